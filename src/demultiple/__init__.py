@@ -1,0 +1,44 @@
+"""Marine seismic multiple attenuation. Units are seconds, metres and hertz throughout."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import flows, io, lines, notebook, plot, scores, separate, signal, subtract, synthetic, transforms
+    from .checks import InputError
+    from .io import read, write
+    from .traces import Separation, Traces
+
+__all__ = [
+    "InputError",
+    "Separation",
+    "Traces",
+    "flows",
+    "io",
+    "lines",
+    "notebook",
+    "plot",
+    "read",
+    "scores",
+    "separate",
+    "signal",
+    "subtract",
+    "synthetic",
+    "transforms",
+    "write",
+]
+
+_HOMES = {"InputError": "checks", "Separation": "traces", "Traces": "traces", "read": "io", "write": "io"}
+
+
+def __getattr__(name: str) -> Any:
+    # Parts load on first use, so that `demultiple --help` does not wait for numba and Matplotlib.
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    if name in __all__:
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

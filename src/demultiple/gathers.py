@@ -1,0 +1,106 @@
+"""What every method owes to real data: gathers told apart, bad samples reported, mutes kept."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .checks import InputError, one_of
+from .headers import WORDS, Array
+from .traces import Separation, Traces, require_alike
+
+NOT_FINITE = "samples are NaN or infinite; they were set to zero and kept out of every fit."
+TOO_SMALL = "gathers have too few live traces at distinct offsets to filter; they were passed through."
+
+
+class Count(UserWarning):
+    """A warning whose count can be summed over the gathers of a file."""
+
+    def __init__(self, count: int, what: str) -> None:
+        super().__init__(count, what)
+        self.count, self.what = count, what
+
+    def __str__(self) -> str:
+        return f"{self.count} {self.what}"
+
+
+def gather_key(headers: Array, usual: str, by: str | None = None) -> str:
+    """Return `by`; else the usual header word; else, if that is unset or never repeats, the other."""
+    if by is not None:
+        return one_of("header", by, WORDS)
+    other = "shot" if usual == "cdp" else "cdp"
+    repeats = {key: len(np.unique(headers[key])) < len(headers) for key in (usual, other)}
+    if repeats[usual] and headers[usual].any():
+        return usual
+    return other if repeats[other] else usual
+
+
+def rows_by_label(labels: Array) -> list[Array]:
+    """Return the rows that carry each label, labels ascending, rows in their own order."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(labels[order][1:] != labels[order][:-1]) + 1)
+
+
+def finite(traces: Traces) -> Traces:
+    """Return the traces with zeros for NaN and infinite samples, and warn of how many there were."""
+    good = np.isfinite(traces.data)
+    if good.all():
+        return traces
+    warnings.warn(Count(int(good.size - good.sum()), NOT_FINITE), stacklevel=3)
+    return traces.with_data(np.where(good, traces.data, 0))
+
+
+def normalised(traces: Traces) -> tuple[Traces, float]:
+    """Return traces whose peak is 1, so that squares neither overflow nor vanish, and the former peak."""
+    peak = max(float(traces.data.max()), -float(traces.data.min()))
+    return (traces.with_data(traces.data / np.float32(peak)) if peak else traces), peak
+
+
+def removing(traces: Traces, multiples: Array, details: dict[str, Any] | None = None) -> Separation:
+    """Take multiples from the untouched data, and leave its zeros zero."""
+    removed = traces.with_data(np.where(traces.data != 0, multiples, 0))
+    return Separation(traces.with_data(traces.data - removed.data), removed, details or {})
+
+
+def require_same_order(data: Array, model: Array, data_x: Array | None, model_x: Array | None) -> None:
+    """Refuse a model whose headers and offsets, where it has any, put its traces in another order."""
+    pairs = {
+        key: (data[key], model[key]) for key in ("shot", "cdp") if np.ptp(data[key]) and np.ptp(model[key])
+    }
+    if data_x is not None and model_x is not None:
+        pairs["offset"] = (np.abs(data_x), np.abs(model_x))
+    for key, (ours, theirs) in pairs.items():
+        differ = np.flatnonzero(np.abs(ours - theirs.astype(float)) > (1 if key == "offset" else 0))
+        if len(differ):
+            row = differ[0]
+            raise InputError(
+                f"Data and model differ in trace order: trace {row + 1} has {key} {ours[row]:g} in the data "
+                f"and {theirs[row]:g} in the model. Sort them alike."
+            )
+
+
+def each_gather(
+    estimate: Callable[..., tuple[Array, dict[str, Any]]], traces: Traces, *models: Traces, key: str
+) -> Separation:
+    """Run `estimate(gather, *models) -> (multiples, details)` on each gather of the header word `key`.
+
+    It sees finite samples, data and models each with a peak of 1, in order of offset, and no dead traces.
+    The details that come back are those of the largest gather.
+    """
+    for model in models:
+        require_alike(traces, model)
+        require_same_order(traces.headers, model.headers, traces.offsets, model.offsets)
+    traces, *others = (finite(each) for each in (traces, *models))
+    multiples = np.zeros_like(traces.data)
+    alive = np.asarray(traces.data.any(axis=1))
+    details: dict[str, Any] = {}
+    for rows in sorted(rows_by_label(traces.headers[key]), key=lambda rows: alive[rows].sum()):
+        rows = rows[alive[rows]]
+        if traces.offsets is not None:
+            rows = rows[np.argsort(traces.offsets[rows], kind="stable")]
+        if len(rows):
+            gather, peak = normalised(traces[rows])
+            found, details = estimate(gather, *(normalised(other[rows])[0] for other in others))
+            multiples[rows] = found * np.float32(peak)
+    return removing(traces, multiples, details)

@@ -1,0 +1,142 @@
+"""What every chapter needs: checked parameters, saved figures, results and claims."""
+
+import ast
+import io
+import json
+from collections.abc import Mapping, MutableMapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+from PIL import Image
+
+from .checks import InputError, one_of, whole, within
+
+__all__ = ["Chapter"]
+
+LARGEST_FIGURE = 295_000  # Bytes
+
+
+class Chapter:
+    """One run of a notebook: `Chapter(globals(), noise=(0.0, 2.0), flow=["radon", "decon"])`.
+
+    Every parameter but `output_dir` gets a rule: (low, high) for a number, which must be whole if
+    both are ints; a list of choices; or one of the types bool, str and dict. Values that papermill
+    passed as text are converted in place, and one that it injected with no rule stops the run.
+    """
+
+    def __init__(self, namespace: MutableMapping[str, Any], **rules: Any) -> None:
+        rules["output_dir"] = str
+        for cell in namespace.get("In", ()):
+            if cell.startswith("# Parameters\n"):  # How papermill heads the cell that it injects.
+                for node in ast.walk(ast.parse(cell)):
+                    if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                        one_of("parameter", node.id, rules)
+        for name, rule in rules.items():
+            namespace[name] = _checked(name, namespace[name], rule)
+        self.folder = Path(namespace["output_dir"])
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.results: dict[str, dict[str, Any]] = {}
+        self._save()
+
+    def figure(self, figure: Figure, name: str, caption: str) -> None:
+        """Save a figure as `name`.png, under 300 kB, and show it with its caption."""
+        from IPython import display
+
+        for dpi in 110, 95, 80, 65, 50:
+            full, small = io.BytesIO(), io.BytesIO()
+            figure.savefig(full, format="png", dpi=dpi)
+            picture = Image.open(full).convert("RGB")
+            picture.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png")
+            if small.tell() < LARGEST_FIGURE:
+                break
+        plt.close(figure)
+        (self.folder / f"{name}.png").write_bytes(small.getvalue())
+        display.display(display.Image(small.getvalue(), alt=name.replace("_", " ")))
+        self.say(caption)
+
+    def say(self, text: str) -> None:
+        """Show Markdown. Prose that states a number or an outcome goes through here."""
+        from IPython import display
+
+        display.display(display.Markdown(text))
+
+    def result(self, name: str, value: float, unit: str = "dB", tolerance: float | None = 0.5) -> float:
+        """Record a number in results.json and return it. A timing has a tolerance of None."""
+        self.results[name] = {"value": float(f"{value:.4g}"), "unit": unit, "tolerance": tolerance}
+        self._save()
+        return value
+
+    def table(
+        self,
+        name: str,
+        rows: Mapping[str, Mapping[str, float]],
+        unit: str = "dB",
+        tolerance: float | None = 0.5,
+    ) -> None:
+        """Record and show a table of numbers, given as {row: {column: value}}."""
+        columns = list(dict.fromkeys(column for row in rows.values() for column in row))
+        lines = [[f"{name} ({unit})" if unit else name, *columns], ["---", *["--:"] * len(columns)]]
+        for label, row in rows.items():
+            for column, value in row.items():
+                self.result(f"{name}: {label}, {column}", value, unit, tolerance)
+            cells = [
+                f"{row[c]:{'.1f' if unit == 'dB' or abs(row[c]) >= 100 else '.3g'}}" if c in row else ""
+                for c in columns
+            ]
+            lines.append([label, *cells])
+        self.say("\n".join(f"| {' | '.join(line)} |" for line in lines))
+
+    def claim(self, statement: str, measured: str, *tests: Any, timed: bool = False) -> None:
+        """Record a claim. It holds if all its tests are true, and partly if some are."""
+        verdict = "holds" if all(tests) else "partly" if any(tests) else "does not hold"
+        self.results[statement] = {
+            "value": verdict,
+            "unit": "verdict",
+            "tolerance": None if timed else 0,
+            "measured": measured,
+        }
+        self._save()
+
+    def claims(self) -> None:
+        """Show the table of claims."""
+        rows = [
+            f"| {statement} | {each['measured']} | **{each['value']}** |"
+            for statement, each in self.results.items()
+            if each["unit"] == "verdict"
+        ]
+        self.say("\n".join(["| Claim | What we measure | Verdict |", "|---|---|---|", *rows]))
+
+    def _save(self) -> None:
+        entries = ",\n".join(
+            f" {json.dumps(name)}: {json.dumps(each)}" for name, each in self.results.items()
+        )
+        (self.folder / "results.json").write_text(f"{{\n{entries}\n}}\n")
+
+
+def _checked(name: str, value: Any, rule: Any) -> Any:
+    if rule is str:
+        return "" if value is None else str(value)
+    if isinstance(rule, list):
+        return one_of(name, value, rule)
+    value = _parsed(value)
+    if isinstance(rule, tuple):
+        return (whole if all(isinstance(bound, int) for bound in rule) else within)(name, value, *rule)
+    if not isinstance(value, rule):
+        raise InputError(f"{name} is {value!r}, but must be a {rule.__name__}.")
+    return value
+
+
+def _parsed(value: Any) -> Any:
+    """Undo papermill's and YAML's habit of leaving `1e-3`, `false` and `(1, 2)` as text."""
+    if isinstance(value, dict):
+        return {key: _parsed(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_parsed(each) for each in value]
+    if not isinstance(value, str):
+        return value
+    try:
+        return ast.literal_eval(value.capitalize() if value in ("true", "false") else value)
+    except (ValueError, SyntaxError):
+        return value

@@ -1,0 +1,63 @@
+"""Curves and bars, with one colour for each method."""
+
+from collections.abc import Iterable, Mapping
+from itertools import cycle
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+# Paul Tol's colour-blind-safe palettes. A label takes the colour of the first name that it starts with.
+COLOURS = {
+    "input": "#888888", "truth": "#000000", "f-k": "#DDAA33", "linear": "#44AA99", "parabolic": "#0077BB",
+    "radon": "#0077BB", "sparse": "#332288", "unary": "#CC3311", "l2 1d": "#88CCEE", "l2": "#009988",
+    "l1": "#AA4499", "srme": "#999933", "decon": "#EE7733", "mwd": "#117733", "local": "#882255",
+    "semblance": "#CC6677", "butterworth": "#DDCC77", "auto": "#EE3377",
+}  # fmt: skip
+OTHERS = ("#0077BB", "#EE7733", "#009988", "#AA4499", "#CC3311", "#999933")
+
+
+def curves(
+    x: ArrayLike, series: Mapping[str, ArrayLike], xlabel: str, ylabel: str, *, ax: Axes | None = None
+) -> Figure:
+    """Draw labelled curves. Those of one method share its colour and differ in their dashes."""
+    ax = ax or plt.subplots(figsize=(7, 3.8), layout="constrained")[1]
+    for (label, values), (colour, repeat) in zip(series.items(), _colours(series), strict=True):
+        marker = "os^D"[repeat % 4] if np.size(x) <= 20 else None
+        style = ("-", "--", ":", "-.")[repeat % 4]
+        ax.plot(x, values, color=colour, linestyle=style, marker=marker, markersize=4, label=label)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.grid(alpha=0.3)
+    ax.legend(fontsize=8)
+    return plt.figure(ax.figure)  # type: ignore[arg-type]
+
+
+def bars(groups: Mapping[str, Mapping[str, float]], xlabel: str, *, columns: int | None = None) -> Figure:
+    """Draw one panel for each group, with a bar for each method in it."""
+    labels = list(dict.fromkeys(label for group in groups.values() for label in group))
+    columns = columns or len(groups)
+    rows = -(-len(groups) // columns)
+    size = (min(11, 3 + 2.5 * columns), rows * (1.1 + 0.24 * len(labels)))
+    figure, axes = plt.subplots(
+        rows, columns, figsize=size, sharex=True, sharey=True, layout="constrained", squeeze=False
+    )
+    for ax, (title, group) in zip(axes.flat, groups.items(), strict=False):
+        values = [group.get(label, np.nan) for label in labels]
+        drawn = ax.barh(labels, values, color=[colour for colour, _ in _colours(labels)])
+        ax.bar_label(drawn, fmt="%.1f", fontsize=8, padding=2)
+        ax.set(title=title, xlabel=xlabel, ylim=(len(labels) - 0.4, -0.6))
+        ax.margins(x=0.18)
+    return figure
+
+
+def _colours(labels: Iterable[str]) -> list[tuple[str, int]]:
+    """Return each label's colour, and how many labels had it before."""
+    others = cycle(OTHERS)
+    found = [
+        next((colour for name, colour in COLOURS.items() if label.lower().startswith(name)), None)
+        or next(others)
+        for label in labels
+    ]
+    return [(colour, found[:index].count(colour)) for index, colour in enumerate(found)]

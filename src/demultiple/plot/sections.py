@@ -1,0 +1,146 @@
+"""Gathers, sections and transform panels."""
+
+import math
+from collections.abc import Mapping
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..checks import one_of
+from ..headers import Array
+from ..traces import Separation, Traces
+from ..transforms.panel import Panel
+
+MOST_WIGGLES = 60
+
+
+def panels(
+    items: Mapping[str, Traces | Panel],
+    *,
+    columns: int | None = None,
+    style: str = "image",
+    clip: float | None = None,
+    percentile: float = 99,
+    times: tuple[float, float] | None = None,
+    height: float = 4.0,
+) -> Figure:
+    """Draw titled traces and transform panels side by side, as an "image" or as "wiggles".
+
+    All traces share one `clip`, by default a percentile of the first's magnitudes. Panels share
+    the clip of the first that has the same axes. `times` limits the view, in seconds.
+    """
+    draw = image if one_of("style", style, ("image", "wiggles")) == "image" else wiggles
+    columns = columns or len(items)
+    rows = math.ceil(len(items) / columns)
+    size = min(11, 0.6 + 2.9 * columns), height * rows
+    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    clips: dict[object, float] = {}
+    before = None
+    for index, (ax, (title, item)) in enumerate(zip(axes.flat, items.items(), strict=False)):
+        if isinstance(item, Traces):
+            item = item if times is None else item.between(*times)
+            clip = clip or _clip(item.data, percentile)
+            draw(ax, item, clip=clip)
+        elif _is_fraction(item):
+            image(ax, item, clip=1)
+        else:
+            image(ax, item, clip=clips.setdefault(item.labels, _clip(item.values, 99.8)))
+        if times and ax.get_ylabel().endswith("(s)"):
+            ax.set_ylim(times[1], times[0])
+        ax.set_title(title, fontsize=10, parse_math=False)
+        scale = ax.get_ylabel(), ax.get_ylim()
+        if index % columns and scale == before:
+            ax.set_ylabel("")
+            ax.tick_params(labelleft=False)
+        before = scale
+    for ax in axes.flat[len(items) :]:
+        ax.set_axis_off()
+    return figure
+
+
+def separation(result: Separation, *, style: str = "image", percentile: float = 99) -> Figure:
+    """Draw the input, the primaries and what was removed, and the transform panel if there is one."""
+    items: dict[str, Traces | Panel] = {
+        "Input": result.input,
+        "Primaries": result.primaries,
+        "Removed": result.multiples,
+    }
+    panel = result.details.get("panel")
+    if panel is not None:
+        items["Transform"] = panel
+    figure = panels(items, style=style, percentile=percentile, height=5.5)
+    if panel is not None and not np.iscomplexobj(panel.values):
+        figure.axes[3].set_ylim(figure.axes[0].get_ylim())
+        if "cut" in result.details:
+            figure.axes[3].plot(result.details["cut"], panel.down, "--", color="#D55E00", linewidth=1)
+            figure.axes[3].set_title("Transform, and the cut", fontsize=10)
+    return figure
+
+
+def image(ax: Axes, item: Traces | Panel, *, clip: float | None = None) -> None:
+    """Draw amplitudes in grey, positive black. Spectra, semblances and gains are drawn in colour."""
+    if isinstance(item, Traces):
+        order, across, label = _lateral_axis(item)
+        values, down, labels = item.data[order], item.times, (label, "Time (s)")
+    else:
+        values, across, down, labels = item.values, item.across, item.down, item.labels
+    clip = clip or _clip(values, 99)
+    is_magnitude = np.iscomplexobj(values) or (isinstance(item, Panel) and _is_fraction(item))
+    steps = np.diff(across)
+    if len(steps) and np.ptp(steps) > 0.1 * np.median(steps):  # Uneven: each pixel takes its nearest trace.
+        even = np.linspace(across[0], across[-1], 8 * len(across))
+        values, across = values[np.interp(even, across, np.arange(len(across))).round().astype(int)], even
+    half = [np.ptp(axis) / (len(axis) - 1) / 2 if len(axis) > 1 else 0.5 for axis in (across, down)]
+    shown = ax.imshow(
+        np.abs(values.T) if is_magnitude else values.T,
+        cmap="viridis" if is_magnitude else "gray_r",
+        vmin=0 if is_magnitude else -clip,
+        vmax=clip,
+        extent=(across[0] - half[0], across[-1] + half[0], down[-1] + half[1], down[0] - half[1]),
+        aspect="auto",
+        interpolation="hanning",
+    )
+    if is_magnitude and not np.iscomplexobj(values):
+        ax.figure.colorbar(shown, ax=ax, aspect=40, pad=0.02)
+    ax.set(xlabel=labels[0], ylabel=labels[1])
+
+
+def wiggles(
+    ax: Axes, traces: Traces, *, clip: float | None = None, colour: str = "black", fill: bool = True
+) -> None:
+    """Draw up to 60 traces with their positive lobes filled. An amplitude of `clip` reaches the next."""
+    order, across, label = _lateral_axis(traces)
+    every = math.ceil(len(order) / MOST_WIGGLES)
+    spacing = every * np.median(np.diff(across)) if len(across) > 1 else 1.0
+    swings = spacing * np.clip(
+        np.nan_to_num(traces.data[order[::every]]) / (clip or _clip(traces.data, 99)), -2, 2
+    )
+    for x, swing in zip(across[::every], swings, strict=True):
+        ax.plot(x + swing, traces.times, color=colour, linewidth=0.4 if fill else 0.8)
+        if fill:
+            ax.fill_betweenx(traces.times, x, x + np.maximum(swing, 0), color=colour, linewidth=0)
+    ax.set(xlabel=label, ylabel="Time (s)", xlim=(across[0] - 2 * spacing, across[-1] + 2 * spacing))
+    ax.set_ylim(traces.t0 + traces.duration, traces.t0)
+
+
+def _lateral_axis(traces: Traces) -> tuple[Array, Array, str]:
+    """Return the order in which to draw traces, and the first coordinate that tells them all apart."""
+    middles = (traces.sources + traces.receivers) / 2
+    along = middles[:, np.ptp(middles, axis=0).argmax()]
+    is_gather = not (np.ptp(traces.headers["cdp"]) and np.ptp(traces.headers["shot"]))
+    for values, label in (traces.offsets if is_gather else None, "Offset (m)"), (along, "Midpoint (m)"):
+        if values is not None and len(np.unique(values.round(1))) == len(traces) > 1:
+            order = np.argsort(values)
+            return order, values[order], label
+    return np.arange(len(traces)), np.arange(len(traces)) + 1.0, "Trace"
+
+
+def _clip(values: Array, percentile: float) -> float:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return max(float(np.percentile(sizes, percentile)), 1e-3 * float(sizes.max())) if sizes.size else 1.0
+
+
+def _is_fraction(panel: Panel) -> bool:
+    return not np.iscomplexobj(panel.values) and panel.values.min() >= 0 and 0 < panel.values.max() <= 1

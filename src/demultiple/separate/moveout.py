@@ -1,0 +1,185 @@
+"""Separation by moveout: transform, keep the multiples' zone, go back, and subtract."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import transforms
+from ..checks import InputError, one_of, within
+from ..gathers import TOO_SMALL, Count, each_gather, gather_key
+from ..headers import Array
+from ..signal.gain import butterworth_gain
+from ..signal.spectra import band
+from ..signal.windows import ramp
+from ..traces import Separation, Traces, offsets_of
+from ..transforms.moveout import Velocity, as_picks
+from ..transforms.panel import Panel, local_amplitude
+from ..transforms.radon import moveout_range, reference_of
+
+FEWEST_OFFSETS = 4
+
+
+def radon(
+    gather: Traces,
+    moveout: Sequence[float] | None = None,
+    cut: ArrayLike | None = None,
+    *,
+    velocity: Velocity | None = None,
+    method: str = "sparse",
+    curve: str = "parabolic",
+    edge: str = "mute",
+    taper: float | None = None,
+    stretch: float = 1.0,
+    reference_offset: float | None = None,
+    moveout_step: float | None = None,
+    max_frequency: float | None = None,
+    damping: float = 0.001,
+    sparsity: float = 0.015,
+    iterations: int = 40,
+    by: str | None = None,
+) -> Separation:
+    """Remove the events whose moveout exceeds `cut`, from each CDP gather.
+
+    `details["panel"]` is the transform of the largest gather, scaled to a gather whose peak is 1.
+
+    Parameters
+    ----------
+    moveout
+        The range of residual moveout to model, in seconds at the reference offset. By default
+        from -3 to 15 periods of the data's central frequency.
+    cut
+        Where the multiples begin: seconds, or rows of (time, cut) for a picked mute. By default one period.
+    velocity
+        The primaries' RMS velocity, as for `transforms.nmo`. With it the gather is corrected, and
+        the multiples are taken back to recorded time. Without it the gather is taken as it is.
+    edge
+        "mute", or "gain" for the Butterworth gain with the record's own multiple zone as its model
+        (Sellam et al., 2007, section 3-2), which smooths the edge where it crosses energy.
+    taper
+        The width in seconds of moveout over which the mute sets in, centred on the cut.
+        By default half a period.
+    stretch
+        The stretch mute. Above it, the data passes unchanged.
+    method, curve, reference_offset, moveout_step, max_frequency, damping, sparsity, iterations
+        As for `transforms.radon`.
+    by
+        The header word that tells gathers apart. By default the CDP, or else the field record.
+    """
+    one_of("method", method, ("sparse", "ls", "rho"))
+    moveout, cut = default_moveouts(gather, moveout, cut)
+    law = _mute_law(cut, *moveout_range(gather, moveout))
+    transform = partial(
+        transforms.radon,
+        moveout=moveout,
+        curve=curve,
+        method=method,
+        reference_offset=reference_of(gather, reference_offset),
+        moveout_step=moveout_step,
+        max_frequency=max_frequency,
+        damping=damping,
+        sparsity=sparsity,
+        iterations=iterations,
+    )
+    return _by_zone(gather, transform, law, velocity, stretch, edge, taper, by)
+
+
+def fk(
+    gather: Traces,
+    cut: float = 0.0,
+    *,
+    velocity: Velocity | None = None,
+    edge: str = "mute",
+    taper: float | None = None,
+    stretch: float = 1.0,
+    reference_offset: float | None = None,
+    by: str | None = None,
+) -> Separation:
+    """Remove the dips that exceed `cut` seconds over the reference offset, in the f-k domain.
+
+    The classic use corrects with a velocity between the primaries' and the multiples', and cuts at
+    zero. Each side of a split spread is filtered apart. The other parameters are those of `radon`.
+    """
+    law = _mute_law(within("cut", cut, -gather.duration, gather.duration, "seconds"), -np.inf, np.inf)
+    reference = reference_of(gather, reference_offset)
+    x = offsets_of(gather)
+    transform = partial(transforms.fk, reference_offset=reference)
+    sides = [rows for rows in (x >= 0, x < 0) if rows.any()]
+    parts = [
+        _by_zone(
+            replace(gather[rows], offsets=np.abs(x[rows])), transform, law, velocity, stretch, edge, taper, by
+        )
+        for rows in sides
+    ]
+    multiples = np.empty_like(gather.data)
+    primaries = np.empty_like(gather.data)
+    for rows, part in zip(sides, parts, strict=True):
+        primaries[rows], multiples[rows] = part.primaries.data, part.multiples.data
+    return Separation(gather.with_data(primaries), gather.with_data(multiples), parts[0].details)
+
+
+def default_moveouts(
+    gather: Traces, moveout: Sequence[float] | None, cut: ArrayLike | None
+) -> tuple[Sequence[float], ArrayLike]:
+    """Fill in the range and the cut from the data's period, which sets the resolution in moveout."""
+    if moveout is not None and cut is not None:
+        return moveout, cut
+    period = min(1 / band(gather.with_data(np.nan_to_num(gather.data, posinf=0, neginf=0))).centre, 0.1)
+    if moveout is None:
+        return (-3 * period, 15 * period), period if cut is None else cut
+    low, high = moveout_range(gather, moveout)
+    return moveout, period if low < period < high else (max(low, 0) + high) / 2
+
+
+def _mute_law(cut: ArrayLike, low: float, high: float) -> Array:
+    """Return rows of (time, cut)."""
+    rows: Any = [(0, cut)] if np.ndim(cut) == 0 else cut
+    if np.ndim(rows) != 2 or np.shape(rows)[1] != 2:
+        raise InputError(f"cut must be seconds, or rows of (time, cut); got {cut!r}.")
+    unit = "seconds, the range of moveout"
+    return np.array(
+        sorted(
+            (within("A cut's time", t, -100, 100, "seconds"), within("cut", q, low, high, unit))
+            for t, q in rows
+        )
+    )
+
+
+def _by_zone(
+    traces: Traces,
+    transform: Callable[[Traces], Panel],
+    law: Array,
+    velocity: Velocity | None,
+    stretch: float,
+    edge: str,
+    taper: float | None,
+    by: str | None,
+) -> Separation:
+    one_of("edge", edge, ("mute", "gain"))
+    if taper is not None:
+        within("taper", taper, 0, traces.duration, "seconds")
+    picks = None if velocity is None else as_picks(velocity)
+
+    def estimate(gather: Traces) -> tuple[Array, dict[str, Any]]:
+        if len(np.unique(np.abs(offsets_of(gather)))) < FEWEST_OFFSETS:
+            warnings.warn(Count(1, TOO_SMALL), stacklevel=5)
+            return np.zeros_like(gather.data), {}
+        flat = gather if picks is None else transforms.nmo(gather, picks, stretch=stretch)
+        panel = transform(flat)
+        assert panel.inverse is not None and panel.moveout is not None
+        cut = np.interp(panel.down, *law.T)
+        width = 0.5 / band(gather).centre if taper is None else max(taper, 1e-9)
+        zone = ramp((panel.moveout - (cut if len(law) > 1 else law[0, 1])) / width + 0.5)
+        if edge == "gain":
+            own = panel.with_values(zone * panel.values)
+            zone = 1 - butterworth_gain(local_amplitude(panel, flat), local_amplitude(own, flat))
+        multiples = flat.with_data(panel.inverse(zone * panel.values))
+        if picks is not None:
+            multiples = transforms.inverse_nmo(multiples, picks, stretch=stretch)
+        return multiples.data, {"panel": panel, "cut": cut}
+
+    return each_gather(estimate, traces, key=gather_key(traces.headers, "cdp", by))

@@ -1,0 +1,27 @@
+"""The Butterworth gain."""
+
+import numpy as np
+
+from ..checks import within
+from ..headers import Array
+
+
+def butterworth_gain(data: Array, model: Array, *, threshold: float = 0.5, order: float = 8) -> Array:
+    """Return 1 / sqrt(1 + (model / (threshold data))^order): a multiple's share is shut out.
+
+    This is equation 3 of Sellam et al. (2007), and equation 16 of Sun and Wang (2016).
+
+    Parameters
+    ----------
+    data, model
+        A and B: magnitudes of the record and of the predicted multiples, point by point.
+    threshold
+        Epsilon: the gain is 0.707 where B / A equals it.
+    order
+        n: how abruptly the gain falls there.
+    """
+    within("threshold", threshold, 1e-3, 100)
+    within("order", order, 0.1, 100)
+    with np.errstate(over="ignore"):
+        ratio = np.abs(model) / np.maximum(threshold * np.abs(data), 1e-30)
+        return 1 / np.sqrt(1 + ratio**order)

@@ -1,0 +1,55 @@
+"""Spectra, and the band from which the methods take their defaults."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from ..gathers import normalised
+from ..headers import Array
+from ..traces import Traces
+
+
+class Band(NamedTuple):
+    """Where the signal is, in hertz."""
+
+    low: float
+    centre: float
+    high: float
+
+
+def spectrum(traces: Traces) -> tuple[Array, Array]:
+    """Return frequencies in hertz, and the root-mean-square amplitude of the traces at each."""
+    unit, peak = normalised(traces)
+    power = (np.abs(fft.rfft(unit.data)) ** 2).mean(axis=0, dtype=float)
+    return fft.rfftfreq(traces.data.shape[1], traces.dt), peak * np.sqrt(power)
+
+
+def autocorrelation(traces: Traces, longest: float) -> Traces:
+    """Return each trace's autocorrelation up to a lag of `longest` seconds, 1 at zero lag."""
+    size = fft.next_fast_len(2 * traces.data.shape[1], real=True)
+    lags = fft.irfft(np.abs(fft.rfft(normalised(traces)[0].data, size)) ** 2, size)
+    lags = lags[:, : min(round(longest / traces.dt) + 1, traces.data.shape[1])]
+    return replace(traces, data=lags / np.maximum(lags[:, :1], 1e-30), t0=0.0)
+
+
+def band(traces: Traces, tail: float = 1e-5) -> Band:
+    """Return the band that leaves out a share `tail` of the signal's power at each end.
+
+    A flat floor of noise does not count as signal.
+    """
+    rows = traces.data[:: max(1, len(traces) // 24)]
+    if not rows.any():
+        rows = traces.data
+    size = fft.next_fast_len(max(rows.shape[1], 64), real=True)
+    ramp = np.minimum(np.arange(1, rows.shape[1] + 1) / max(rows.shape[1] / 20, 1), 1).astype(np.float32)
+    spectra = fft.rfft(rows / max(np.abs(rows).max(), 1e-37) * (ramp * ramp[::-1]) ** 2, size)
+    frequencies = fft.rfftfreq(size, traces.dt)
+    power = uniform_filter1d((np.abs(spectra) ** 2).mean(axis=0, dtype=float), max(1, size // 100))
+    signal = np.maximum(power - 2 * np.quantile(power, 0.1), 0)
+    if signal.sum() < 0.1 * power.sum() or not signal.any():  # Spikes, or noise alone.
+        signal = np.ones_like(power)
+    low, centre, high = np.interp([tail, 0.5, 1 - tail], signal.cumsum() / signal.sum(), frequencies)
+    return Band(max(low, frequencies[1]), max(centre, frequencies[2]), max(high, frequencies[4]))

@@ -1,0 +1,94 @@
+"""The non-linear filter of Sellam et al. (2007)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import transforms
+from ..checks import one_of, within
+from ..gathers import each_gather, gather_key
+from ..headers import Array
+from ..separate.moveout import default_moveouts
+from ..signal.gain import butterworth_gain
+from ..traces import Separation, Traces
+from ..transforms.moveout import Velocity, as_picks
+from ..transforms.panel import local_amplitude
+from ..transforms.radon import reference_of
+
+
+def gain(
+    gather: Traces,
+    model: Traces,
+    *,
+    domain: str = "parabolic",
+    moveout: Sequence[float] | None = None,
+    velocity: Velocity | None = None,
+    threshold: float = 0.5,
+    order: float = 8,
+    smoothing: float = 1.0,
+    smooth_data: bool = True,
+    method: str = "ls",
+    stretch: float = 1.0,
+    by: str | None = None,
+) -> Separation:
+    """Remove what a model of the multiples points at, by the Butterworth gain in a transform domain.
+
+    Only the model's magnitude is used, so its phase and polarity do not matter. Nor does its
+    scale: it is first matched to the data's magnitudes where it is strong.
+    `details` holds the "panel" of the data, the "model" and the "gain".
+
+    Parameters
+    ----------
+    domain
+        "parabolic" or "linear" tau-p, or "fk".
+    threshold, order
+        Epsilon and n of equation 3.
+    smoothing
+        The size of the window over which magnitudes are summed, in resolution cells each way.
+    smooth_data
+        Sum the data's magnitudes (A) over the window too. The paper sums only the model's (B).
+    moveout, velocity, method, stretch, by
+        As for `separate.radon`.
+    """
+    one_of("domain", domain, ("parabolic", "linear", "fk"))
+    one_of("method", method, ("sparse", "ls", "rho"))
+    within("smoothing", smoothing, 0, 100)
+    picks = None if velocity is None else as_picks(velocity)
+    span = default_moveouts(gather, moveout, 0.0)[0]
+    reference = reference_of(gather, None)
+
+    def estimate(data: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
+        if picks is not None:
+            data, predicted = (transforms.nmo(each, picks, stretch=stretch) for each in (data, predicted))
+        predicted = data.with_data(predicted.data)
+        ours, theirs = (
+            transforms.fk(each)
+            if domain == "fk"
+            else transforms.radon(
+                each, span, curve=domain, method=method, reference_offset=reference, like=data
+            )
+            for each in (data, predicted)
+        )
+        a, b = (local_amplitude(each, data, smoothing) for each in (ours, theirs))
+        b = b * matching_scale(a, b)
+        kept = butterworth_gain(a if smooth_data else ours.values, b, threshold=threshold, order=order)
+        assert ours.inverse is not None
+        multiples = data.with_data(ours.inverse((1 - kept) * ours.values))
+        if picks is not None:
+            multiples = transforms.inverse_nmo(multiples, picks, stretch=stretch)
+        return multiples.data, {"panel": ours, "model": theirs, "gain": ours.with_values(kept)}
+
+    return each_gather(estimate, gather, model, key=gather_key(gather.headers, "cdp", by))
+
+
+def matching_scale(data: Array, model: Array) -> float:
+    """Return the median of data over model magnitudes, weighted by the model's power.
+
+    A median, because primaries that share a place with a multiple would inflate a mean.
+    """
+    strong = model > 0.1 * model.max()
+    if not strong.any():
+        return 0.0
+    ratios = data[strong] / model[strong]
+    return float(np.quantile(ratios, 0.5, weights=model[strong] ** 2, method="inverted_cdf"))

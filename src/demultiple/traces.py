@@ -1,0 +1,153 @@
+"""The two things that every method takes and returns."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .checks import InputError, within
+from .headers import Array, new_headers, positions, scaled
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Traces:
+    """Seismic traces with their sampling and geometry.
+
+    `Traces(array, dt=0.004, offsets=x)` is a whole gather. Indexing selects traces, `between`
+    selects times, and two sets of traces can be added or subtracted.
+
+    Attributes
+    ----------
+    data
+        Samples in float32, (trace, sample).
+    dt, t0
+        The sample interval and the time of the first sample, in seconds.
+    offsets
+        Signed distances from source to receiver in metres, or None if they are unknown.
+    headers
+        One 240-byte record a trace, as in the file: `headers["cdp"]`, `headers["shot"]`.
+    file_header
+        What stood before the traces in a SEG-Y file, so that it can be written again.
+    header_unit
+        Metres in one unit of the headers: 0.3048 for a file in feet.
+    """
+
+    data: Array
+    dt: float
+    offsets: Array | None = None
+    t0: float = 0.0
+    headers: Array = field(default_factory=lambda: np.empty(0))
+    file_header: bytes = b""
+    header_unit: float = 1.0
+
+    def __post_init__(self) -> None:
+        if np.iscomplexobj(self.data) or np.ndim(self.data) not in (1, 2) or not np.size(self.data):
+            raise InputError(f"data must be a real (trace, sample) array, not shape {np.shape(self.data)}.")
+        object.__setattr__(self, "data", np.ascontiguousarray(np.atleast_2d(self.data), np.float32))
+        object.__setattr__(self, "dt", within("dt", self.dt, 1e-6, 0.1, "seconds"))
+        object.__setattr__(self, "t0", within("t0", self.t0, -100, 100, "seconds"))
+        if self.offsets is not None:
+            offsets = np.atleast_1d(np.asarray(self.offsets, float))
+            if offsets.shape != (len(self),) or not np.isfinite(offsets).all():
+                raise InputError(
+                    f"{len(self)} traces need as many finite offsets; got shape {offsets.shape}."
+                )
+            object.__setattr__(self, "offsets", offsets)
+        if not len(self.headers):
+            x = 0 if self.offsets is None else self.offsets
+            object.__setattr__(self, "headers", new_headers(len(self), offset=x, receiver_x=x))
+        if len(self.headers) != len(self):
+            raise InputError(f"There are {len(self)} traces but {len(self.headers)} headers.")
+
+    @property
+    def times(self) -> Array:
+        """The time of each sample, in seconds."""
+        return self.t0 + self.dt * np.arange(self.data.shape[1])
+
+    @property
+    def duration(self) -> float:
+        """The length of a trace, in seconds."""
+        return self.dt * self.data.shape[1]
+
+    @property
+    def sources(self) -> Array:
+        """(x, y) of each trace's source, in metres."""
+        return self.header_unit * positions(self.headers, "source")
+
+    @property
+    def receivers(self) -> Array:
+        """(x, y) of each trace's receiver, in metres."""
+        return self.header_unit * positions(self.headers, "receiver")
+
+    @property
+    def water_depths(self) -> Array:
+        """The water depth at each trace's (source, receiver), in metres; zero where it is absent."""
+        words = ("source_water_depth", "receiver_water_depth")
+        return self.header_unit * np.abs(scaled(self.headers, words, "depth_scalar"))
+
+    def with_data(self, data: Array) -> "Traces":
+        """Return the same traces with other samples."""
+        return replace(self, data=data)
+
+    def between(self, start: float, end: float) -> "Traces":
+        """Return the samples from `start` to `end` seconds."""
+        kept = np.flatnonzero((self.times > start - self.dt / 2) & (self.times < end + self.dt / 2))
+        if not len(kept):
+            raise InputError(f"No sample lies from {start:g} to {end:g} seconds in {self}.")
+        return replace(self, data=self.data[:, kept], t0=float(self.times[kept[0]]))
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, index: Any) -> "Traces":
+        rows = np.atleast_1d(np.arange(len(self))[index])
+        offsets = None if self.offsets is None else self.offsets[rows]
+        return replace(self, data=self.data[rows], offsets=offsets, headers=self.headers[rows])
+
+    def __add__(self, other: "Traces") -> "Traces":
+        require_alike(self, other)
+        return self.with_data(self.data + other.data)
+
+    def __sub__(self, other: "Traces") -> "Traces":
+        require_alike(self, other)
+        return self.with_data(self.data - other.data)
+
+    def __repr__(self) -> str:
+        return f"Traces({len(self)} x {self.data.shape[1]} samples at {self.dt:g} s, from {self.t0:g} s)"
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """Primaries and multiples, which sum to the input.
+
+    `details` holds what the method found or used on the way, by name.
+    """
+
+    primaries: Traces
+    multiples: Traces
+    details: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def input(self) -> Traces:
+        """The traces that were separated."""
+        return self.primaries + self.multiples
+
+
+def require_alike(data: Traces, other: Traces) -> None:
+    """Refuse two sets of traces that differ in size or sampling."""
+    same_times = np.allclose([data.dt, data.t0], [other.dt, other.t0], rtol=0, atol=1e-7)
+    if data.data.shape != other.data.shape or not same_times:
+        raise InputError(
+            f"Size and sampling must agree, but one has shape {data.data.shape} at {data.dt:g} s from "
+            f"{data.t0:g} s, and the other {other.data.shape} at {other.dt:g} s from {other.t0:g} s."
+        )
+
+
+def offsets_of(traces: Traces) -> Array:
+    """Return the offsets, for a method that cannot do without them."""
+    if traces.offsets is None:
+        raise InputError(
+            "The headers hold neither offsets nor coordinates. "
+            "Give them with --offsets FIRST STEP (in Python, offsets=)."
+        )
+    return traces.offsets

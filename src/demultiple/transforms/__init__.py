@@ -1,0 +1,19 @@
+"""Moveout corrections, and the domains in which events part."""
+
+from .fk import fk
+from .moveout import inverse_nmo, inverse_t_squared, nmo, residual_nmo, stack, t_squared, velocity_spectrum
+from .panel import Panel
+from .radon import radon
+
+__all__ = [
+    "Panel",
+    "fk",
+    "inverse_nmo",
+    "inverse_t_squared",
+    "nmo",
+    "radon",
+    "residual_nmo",
+    "stack",
+    "t_squared",
+    "velocity_spectrum",
+]

@@ -1,0 +1,138 @@
+"""Normal moveout, t-squared stretch, velocity spectra and stacking."""
+
+from dataclasses import replace
+from os import PathLike
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import uniform_filter1d
+
+from ..checks import InputError, within
+from ..gathers import finite, gather_key, normalised, rows_by_label
+from ..headers import Array, factor
+from ..io.velocity import checked_picks, read_velocity
+from ..signal.resample import resample
+from ..traces import Traces, offsets_of
+from .panel import Panel
+
+Velocity = ArrayLike | str | PathLike[str]
+
+
+def as_picks(velocity: Velocity) -> Array:
+    """Return a table of picks from a file's name, a number, or rows of numbers."""
+    return read_velocity(velocity) if isinstance(velocity, str | PathLike) else checked_picks(velocity)
+
+
+def velocity_field(traces: Traces, velocity: Velocity) -> Array:
+    """Return the velocity at every sample: linear between picks and between CDPs, constant beyond."""
+    picks = as_picks(velocity)
+    if picks.shape[1] == 2:
+        return np.interp(traces.times, *picks.T)[None]
+    picked = np.unique(picks[:, 0])
+    place = np.interp(traces.headers["cdp"], picked, np.arange(len(picked)))
+    field = np.zeros(traces.data.shape)
+    for index in range(int(place.min()), int(np.ceil(place.max())) + 1):
+        function = np.interp(traces.times, *picks[picks[:, 0] == picked[index], 1:].T)
+        field += np.maximum(1 - np.abs(place - index), 0)[:, None] * function
+    return field
+
+
+def _recorded_times(traces: Traces, velocity: Velocity, stretch: float) -> Array:
+    """Return the recorded time of each corrected sample, and NaN above the stretch mute."""
+    within("stretch", stretch, 0.01, 100, "(0.5 is 50 %)")
+    times = np.hypot(traces.times, offsets_of(traces)[:, None] / velocity_field(traces, velocity))
+    if times.shape[1] < 2:
+        raise InputError("Moveout needs traces of two samples or more.")
+    slope = np.gradient(times, traces.dt, axis=1)
+    # Where curves cross, a recorded sample has two corrected times; the later one keeps it.
+    later = np.minimum.accumulate(times[:, ::-1], axis=1)[:, ::-1]
+    valid = np.logical_or.accumulate(slope * (1 + stretch) >= 1, axis=1) & (times <= later)
+    return np.where(valid & (traces.times >= 0), times, np.nan)
+
+
+def _read_at(traces: Traces, times: Array) -> Array:
+    """Interpolate at the given times, and carry mutes along."""
+    positions = (times - traces.t0) / traces.dt
+    values = resample(traces.data, positions)
+    if traces.data.all():
+        return values
+    nearest = np.clip(np.nan_to_num(positions).round(), 0, traces.data.shape[1] - 1).astype(int)
+    return values * np.take_along_axis(traces.data != 0, np.broadcast_to(nearest, values.shape), axis=1)
+
+
+def nmo(traces: Traces, velocity: Velocity, *, stretch: float = 1.0) -> Traces:
+    """Correct for normal moveout, t^2 = t0^2 + x^2 / v(t0)^2.
+
+    Parameters
+    ----------
+    velocity
+        RMS velocity: a number in m/s, rows of (time, velocity) or (CDP, time, velocity), or a file.
+    stretch
+        The top of each trace is muted as far as it is stretched by more than this; 1 is 100 %.
+    """
+    return traces.with_data(_read_at(finite(traces), _recorded_times(traces, velocity, stretch)))
+
+
+def inverse_nmo(traces: Traces, velocity: Velocity, *, stretch: float = 1.0) -> Traces:
+    """Undo `nmo`. What its stretch mute took stays zero."""
+    corrected = np.full(traces.data.shape, np.nan)
+    times = traces.times
+    for row, recorded in zip(corrected, _recorded_times(traces, velocity, stretch), strict=True):
+        valid = ~np.isnan(recorded)
+        if valid.any():
+            row[:] = np.interp(times, recorded[valid], times[valid], left=np.nan, right=np.nan)
+    return traces.with_data(_read_at(finite(traces), corrected))
+
+
+def residual_nmo(traces: Traces, applied: Velocity, velocity: Velocity, *, stretch: float = 1.0) -> Traces:
+    """Take traces corrected with the velocity `applied` to the correction of `velocity`."""
+    return nmo(inverse_nmo(traces, applied, stretch=100), velocity, stretch=stretch)
+
+
+def t_squared(traces: Traces, *, oversampling: float = 2) -> Traces:
+    """Resample evenly in t^2 / T, T being the last time, so that hyperbolas become exact parabolas.
+
+    An event of velocity v then has a moveout of x^2 / (v^2 T) seconds. Frequencies at time t rise by
+    T / (2 t), so early events need `oversampling`, the ratio of new samples to old.
+    """
+    end = within("The last sample's time", traces.times[-1], traces.dt, unit="seconds")
+    dt = traces.dt / within("oversampling", oversampling, 0.5, 64)
+    times = np.sqrt(end * dt * np.arange(int(end / dt + 1e-6) + 1))
+    return replace(traces, data=_read_at(finite(traces), times[None]), dt=dt, t0=0.0)
+
+
+def inverse_t_squared(stretched: Traces, like: Traces) -> Traces:
+    """Undo `t_squared`, back to the sampling of `like`."""
+    times = np.where(like.times < 0, np.nan, like.times**2 / like.times[-1])
+    return replace(stretched, data=_read_at(stretched, times[None]), dt=like.dt, t0=like.t0)
+
+
+def velocity_spectrum(gather: Traces, velocities: ArrayLike, *, window: float = 0.04) -> Panel:
+    """Return the semblance, from 0 to 1, along the hyperbola of each time and trial velocity in m/s."""
+    trials = np.asarray(velocities, float)
+    length = 2 * round(within("window", window, gather.dt, gather.duration, "seconds") / gather.dt / 2) + 1
+    unit = normalised(finite(gather))[0]
+    power = np.zeros((2, len(trials), gather.data.shape[1]))
+    for i, velocity in enumerate(trials):
+        flat = nmo(unit, float(velocity)).data
+        fold = np.maximum((flat != 0).sum(axis=0), len(gather) / 4)  # A few traces agree by chance.
+        power[:, i] = flat.sum(axis=0) ** 2, fold * (flat**2).sum(axis=0)
+    coherent, total = uniform_filter1d(power, length)
+    semblance = np.clip(coherent / (total + 1e-5 * total.max() + 1e-30), 0, 1)
+    return Panel(semblance, trials, gather.times, ("Velocity (m/s)", "Time (s)"))
+
+
+def stack(traces: Traces, *, by: str | None = None) -> Traces:
+    """Average the live samples of each CDP, or of each gather of the header word `by`."""
+    gathers = rows_by_label(traces.headers[gather_key(traces.headers, "cdp", by)])
+    data = finite(traces).data
+    means = [data[rows].sum(axis=0) / np.maximum((data[rows] != 0).sum(axis=0), 1) for rows in gathers]
+    first = traces[np.array([rows[0] for rows in gathers])]
+    middles = np.array([(traces[rows].sources + traces[rows].receivers).mean(axis=0) / 2 for rows in gathers])
+    headers = first.headers
+    headers["offset"] = 0
+    for axis, middle in zip("xy", middles.T / traces.header_unit, strict=True):
+        headers[f"source_{axis}"] = headers[f"receiver_{axis}"] = (
+            middle / factor(headers["coordinate_scalar"])
+        ).round()
+    return replace(first, data=np.array(means), offsets=np.zeros(len(first)))
