@@ -78,6 +78,8 @@ def new_headers(count: int, **words: ArrayLike) -> Array:
             np.asarray(given) * (100 if name.endswith(("_x", "_y", "_depth", "_elevation")) else 1)
         )
         if np.abs(value).max(initial=0) > np.iinfo(headers.dtype[name]).max:
-            raise InputError(f"{name} reaches {np.abs(np.asarray(given)).max():g}, which a trace header cannot hold.")
+            raise InputError(
+                f"{name} reaches {np.abs(np.asarray(given)).max():g}, which a trace header cannot hold."
+            )
         headers[name] = value
     return headers

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -47,8 +48,7 @@ class Chapter:
         for dpi in 110, 95, 80, 65, 50:
             full, small = io.BytesIO(), io.BytesIO()
             figure.savefig(full, format="png", dpi=dpi)
-            picture = Image.open(full).convert("RGB")
-            picture.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png")
+            _with_palette(Image.open(full).convert("RGB")).save(small, "png")
             if small.tell() < LARGEST_FIGURE:
                 break
         plt.close(figure)
@@ -113,6 +113,21 @@ class Chapter:
             f" {json.dumps(name)}: {json.dumps(each)}" for name, each in self.results.items()
         )
         (self.folder / "results.json").write_text(f"{{\n{entries}\n}}\n")
+
+
+def _with_palette(picture: Image.Image) -> Image.Image:
+    """Reduce to 64 greys and 192 colours. One adaptive palette would tint the grey of a seismic image."""
+    pixels = np.asarray(picture)
+    index = np.round(pixels[..., 0] / 255 * 63).astype(np.uint8)
+    palette = np.repeat(np.linspace(0, 255, 64).round().astype(int), 3).tolist()
+    coloured = np.ptp(pixels, axis=2) > 0
+    if coloured.any():
+        colours = Image.fromarray(pixels[coloured][None]).quantize(192, Image.Quantize.MAXCOVERAGE, kmeans=2)
+        index[coloured] = 64 + np.asarray(colours)[0]
+        palette += (colours.getpalette() or [])[: 3 * 192]
+    result = Image.fromarray(index)
+    result.putpalette(palette)
+    return result
 
 
 def _checked(name: str, value: Any, rule: Any) -> Any:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 import unicodedata
+from collections import Counter
 from os import PathLike
 from pathlib import Path
 
@@ -39,14 +40,11 @@ def read_velocity(path: str | PathLike[str]) -> Array:
     rows: dict[int, list[str]] = {}
     for number, line in enumerate(lines, 1):
         cells = _cells(line, separator)
-        if cells and all(NUMBER.fullmatch(cell) for cell in cells):
-            rows[number] = cells
-        elif cells and (NUMBER.fullmatch(cells[0]) if rows else _is_pick_with_typo(cells)):
-            raise InputError(f"{path}, line {number}: {line[:60]!r} is not all numbers. Mend or remove it.")
-        elif rows and any(NUMBER.fullmatch(cell) for cell in cells):
-            raise InputError(f"{path}, line {number}: {line[:60]!r} lies among the picks. Start it with #.")
-        elif not rows and (found := _names(line.lstrip("#% "), separator)):
+        numeric = [bool(NUMBER.fullmatch(cell)) for cell in cells]
+        if not rows and (found := _names(line.lstrip("#% "), separator)):
             names = found
+        elif any(numeric) and (rows or _is_first_pick(cells, numeric, names)):
+            rows[number] = cells
     if not rows:
         raise InputError(f"{path} holds no rows of numbers. Give columns of time and velocity.")
     columns = _columns(path, rows, names)
@@ -110,12 +108,14 @@ def _cells(line: str, separator: str) -> list[str]:
 def _fit(lines: list[str], separator: str) -> tuple[int, bool]:
     """Count the lines that a separator splits into a pick. Blanks win over commas inside numbers."""
     split = [_cells(line, separator) for line in lines[:500]]
-    picks = [cells for cells in split if len(cells) > 1 and all(NUMBER.fullmatch(cell) for cell in cells)]
+    picks = [cells for cells in split if sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > 1]
     return len(picks), separator != "," or not any(" " in cell for cells in picks for cell in cells)
 
 
-def _is_pick_with_typo(cells: list[str]) -> bool:
-    return len(cells) in (2, 3) and all(re.match(r"[+-]?\.?\d", cell) for cell in cells)
+def _is_first_pick(cells: list[str], numeric: list[bool], names: list[str]) -> bool:
+    """Tell a row of picks, even one with a slip in it, from a title with a number in it."""
+    starts_with_digit = [bool(re.match(r"[+-]?\.?\d", cell)) for cell in cells]
+    return len(cells) > 1 and (len(cells) == len(names) or (numeric[0] and sum(starts_with_digit) > 1))
 
 
 def _names(line: str, separator: str) -> list[str]:
@@ -134,12 +134,10 @@ def _role(name: str) -> str | None:
 
 def _columns(path: Path, rows: dict[int, list[str]], names: list[str]) -> dict[str, tuple[str, list[str]]]:
     """Return the name and the cells of each column that matters."""
-    width = len(next(iter(rows.values())))
+    width = Counter(map(len, rows.values())).most_common(1)[0][0]
     for number, cells in rows.items():
         if len(cells) != width:
-            raise InputError(
-                f"{path}, line {number} has {len(cells)} values, and the first pick has {width}."
-            )
+            raise InputError(f"{path}, line {number} has {len(cells)} values, and others have {width}.")
     columns = [list(column) for column in zip(*rows.values(), strict=True)]
     if len(names) == width - 1 and np.array_equal(
         np.diff(_numbers(path, columns[0], list(rows))), [1] * (len(rows) - 1)
@@ -152,8 +150,10 @@ def _columns(path: Path, rows: dict[int, list[str]], names: list[str]) -> dict[s
                 f"{path} has the columns {', '.join(names)}. Keep one each of time and velocity."
             )
         return {role: (name, cells) for role, name, cells in zip(roles, names, columns, strict=True) if role}
-    if width not in (2, 3):
-        raise InputError(f"{path} has {width} columns. Give time and velocity, or CDP, time and velocity.")
+    if width not in (2, 3) or len(names) > width:
+        raise InputError(
+            f"{path} has values in {width} columns. Give time and velocity, or CDP, time and velocity."
+        )
     named = {_role(name): name for name in names}
     return {
         role: (named.get(role, ""), cells) for role, cells in zip(list(ROLES)[-width:], columns, strict=True)
@@ -162,7 +162,7 @@ def _columns(path: Path, rows: dict[int, list[str]], names: list[str]) -> dict[s
 
 def _numbers(path: Path, cells: list[str], lines: list[int]) -> Array:
     """Parse a column. "1,700" is 1700 only beside values like "800", or like "1,700.5"."""
-    cells = [re.sub(r"(?<=\d)[' ](?=\d{3}(\D|$))", "", cell).lower().replace("d", "e") for cell in cells]
+    cells = [re.sub(r"(?<=\d)[' ](?=\d{3}(\D|$))", "", cell) for cell in cells]
     both = [max(",.", key=cell.rfind) for cell in cells if "," in cell and "." in cell]
     if both:
         cells = [cell.replace("," if both[0] == "." else ".", "") for cell in cells]
@@ -171,7 +171,9 @@ def _numbers(path: Path, cells: list[str], lines: list[int]) -> Array:
     values = []
     for line, cell in zip(lines, cells, strict=True):
         try:
-            values.append(float(cell.replace(",", ".")))
+            if not NUMBER.fullmatch(cell):  # Python would take "nan" and "1_0".
+                raise ValueError
+            values.append(float(cell.lower().replace(",", ".").replace("d", "e")))
         except ValueError:
             raise InputError(f"{path}, line {line}: {cell!r} is not a number. Mend it.") from None
     return np.array(values)

@@ -1,0 +1,57 @@
+# Chapters, quickest first.
+CHAPTERS := your_data sellam
+PYTHON ?= python3
+
+ifeq ($(CONDA_DEFAULT_ENV),demultiple)
+BIN := $(CONDA_PREFIX)/bin
+INSTALLED :=
+else
+BIN := .venv/bin
+INSTALLED := .venv/installed
+endif
+
+SOURCES := $(shell find src -name '*.py')
+EXECUTED := $(CHAPTERS:%=book/chapters/%.ipynb)
+PAGES := $(wildcard book/*.* book/_static/*)
+
+.PHONY: book test lab help clean $(CHAPTERS)
+.DELETE_ON_ERROR:
+.NOTPARALLEL:
+
+book: book/_build/html/index.html  ## Run every chapter that is out of date, and build the book (the default)
+
+test: $(INSTALLED)  ## Lint, check types, and run the tests and each notebook with small parameters
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	OMP_NUM_THREADS=1 NUMBA_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+lab: $(INSTALLED)  ## Open the notebooks in JupyterLab
+	$(BIN)/jupyter lab notebooks $(LAB_FLAGS)
+
+help:  ## Show this list
+	@sed -n 's/^\([a-z-]*\):.*  ## /\1\t/p' Makefile | expand -t 14
+	@echo "<chapter>     Run one of: $(CHAPTERS)"
+
+clean:  ## Delete the built book and the executed notebooks, but not the data
+	rm -rf build book/_build book/chapters
+
+$(CHAPTERS): %: book/chapters/%.ipynb
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet uv
+	.venv/bin/uv pip install --quiet --python .venv/bin/python --compile-bytecode -c constraints.txt -e '.[test]'
+	touch $@
+
+# A chapter's figures replace the old ones only once the whole notebook has run.
+book/chapters/%.ipynb: notebooks/%.ipynb $(SOURCES) $(INSTALLED)
+	@rm -rf build/$* && mkdir -p build/$* book/chapters figures
+	$(BIN)/papermill $< build/$*.ipynb -k python3 --no-progress-bar -p output_dir build/$*
+	@rm -rf figures/$* && mkdir figures/$* && cp build/$*/*.png build/$*/results.json figures/$*
+	@mv build/$*.ipynb $@
+
+book/_build/html/index.html: $(EXECUTED) $(PAGES)
+	rm -rf book/_build
+	$(BIN)/jupyter-book build book -q -W -n --keep-going
+	@echo "The book is at $@"

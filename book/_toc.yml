@@ -1,0 +1,13 @@
+format: jb-book
+root: index
+parts:
+  - caption: The papers
+    chapters:
+      - file: chapters/sellam
+  - caption: In practice
+    chapters:
+      - file: chapters/your_data
+  - caption: Reference
+    chapters:
+      - file: install
+      - file: files

@@ -1,0 +1,43 @@
+"""Small records with known parts, and files made without the package's own writer."""
+
+import struct
+
+import numpy as np
+
+import demultiple as dm
+
+OFFSETS = 100 + 25.0 * np.arange(48)
+
+
+def events(arrivals, offsets=OFFSETS, *, dt=0.004, duration=2.0, frequency=25, t0=0.0):
+    """Sum Ricker wavelets along (times, amplitude) pairs. No sample is exactly zero, as in a real record."""
+    times = t0 + dt * np.arange(round(duration / dt))
+    data = 1e-9 * np.ones((len(offsets), len(times)))
+    for arrival, amplitude in arrivals:
+        lag = (np.pi * frequency * (times - np.broadcast_to(arrival, len(offsets))[:, None])) ** 2
+        data += amplitude * (1 - 2 * lag) * np.exp(-lag)
+    return dm.Traces(data, dt, offsets, t0)
+
+
+def corrected(offsets=OFFSETS, **sampling):
+    """Return the record and the primaries of an NMO-corrected gather."""
+    curve = (offsets / 1275) ** 2
+    flat = [(0.5, 1), (0.9, -0.7), (1.4, 0.5)]
+    bent = [(0.85 + 0.15 * curve, 0.8), (1.3 + 0.25 * curve, -0.6)]
+    return events(flat + bent, offsets, **sampling), events(flat, offsets, **sampling)
+
+
+def raw_file(data, *, order=">", kind="f4", code=5, su=False, binary=None, words=None, extended=b""):
+    """Return a file's bytes. `binary` and `words` map a first byte to (struct format, value or values)."""
+
+    def block(size, fields, row=0):
+        raw = bytearray(size)
+        for first, (form, value) in fields.items():
+            struct.pack_into(order + form, raw, first - 1, int(value[row] if np.ndim(value) else value))
+        return bytes(raw)
+
+    samples = data.shape[1]
+    head = block(3600, {3217: ("H", 4000), 3221: ("H", samples), 3225: ("H", code)} | (binary or {}))
+    fields = {115: ("H", samples), 117: ("H", 4000)} | (words or {})
+    body = b"".join(block(240, fields, i) + row.astype(order + kind).tobytes() for i, row in enumerate(data))
+    return body if su else b"\x40" * 3200 + head[3200:] + extended + body

@@ -1,0 +1,38 @@
+import re
+import runpy
+import tomllib
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_conda_environment_agrees_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = {
+        *project["dependencies"],
+        *(each for extra in project["optional-dependencies"].values() for each in extra),
+    }
+    *packages, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert set(packages) - wanted == {"python" + project["requires-python"], "c-compiler", "make", "pip"}
+    assert pip == {"pip": ["-e .[test]"]}
+    pinned = set(re.findall(r"^([\w-]+)==", (ROOT / "constraints.txt").read_text(), re.M))
+    assert {re.match(r"[\w-]+", each)[0] for each in wanted} - pinned == {"demultiple"}
+
+
+def test_results_are_compared_within_their_tolerances():
+    departures = runpy.run_path(str(ROOT / ".ci/compare_results.py"))["departures"]
+
+    def entries(*values):
+        return {
+            name: {"value": v, "tolerance": t}
+            for name, v, t in zip("abcd", values, (0.5, None, 0, 1), strict=False)
+        }
+
+    assert not list(departures(entries(1, 1, "holds"), entries(1.4, 9, "holds")))
+    assert [each[0] for each in departures(entries(1, 1, "holds"), entries(1.6, 9, "partly", 0))] == [
+        "a",
+        "c",
+        "d",
+    ]

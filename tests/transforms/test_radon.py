@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from records import OFFSETS, corrected, events
+from scipy.linalg import toeplitz
+
+import demultiple as dm
+from demultiple.transforms.radon_operator import RadonOperator
+from demultiple.transforms.toeplitz import ToeplitzInverse
+
+RNG = np.random.default_rng(0)
+
+
+def random(*shape):
+    return RNG.normal(size=shape) + 1j * RNG.normal(size=shape)
+
+
+def test_operator_adjoint_and_inverse_are_the_plain_matrices():
+    shape, moveouts = RNG.uniform(0, 1, 13), np.linspace(-0.1, 0.3, 21)
+    operator = RadonOperator(shape, moveouts, 0.004, 64, 20)
+    model, data = random(20, 21), random(20, 13)
+    for f, omega in enumerate(2 * np.pi * np.fft.rfftfreq(64, 0.004)[:20]):
+        matrix = np.exp(-1j * omega * np.outer(shape, moveouts))
+        assert operator.forward(model)[f] == pytest.approx(matrix @ model[f], abs=1e-3)
+        assert operator.adjoint(data)[f] == pytest.approx(matrix.conj().T @ data[f], abs=1e-3)
+        normal = matrix.conj().T @ matrix + 0.5 * np.eye(21)
+        assert operator.inverse(0.5)(model)[f] == pytest.approx(np.linalg.solve(normal, model[f]), abs=1e-3)
+
+
+@pytest.mark.parametrize("size", [2, 7, 8])
+def test_toeplitz_inverse(size):
+    column, vector = random(1, size), random(1, size)
+    column[0, 0] = 4 * size
+    found = ToeplitzInverse(column, np.complex128)(vector)[0]
+    assert toeplitz(column[0]) @ found == pytest.approx(vector[0])
+
+
+@pytest.mark.parametrize("method", ["sparse", "ls", "rho", "adjoint"])
+@pytest.mark.parametrize(("curve", "power"), [("linear", 1), ("parabolic", 2)])
+def test_an_event_focuses_at_its_intercept_and_moveout(method, curve, power):
+    gather = events([(1.0 + 0.2 * (OFFSETS / 1275) ** power, 1)], t0=0.4)
+    panel = dm.transforms.radon(gather, (-0.2, 0.6), curve=curve, method=method)
+    q, t = np.unravel_index(panel.values.argmax(), panel.values.shape)
+    assert (panel.across[q], panel.down[t]) == pytest.approx((0.2, 1.0), abs=0.007)
+
+
+@pytest.mark.parametrize(("method", "floor"), [("sparse", 35), ("ls", 35), ("rho", 15)])
+def test_round_trip(method, floor):
+    gather = corrected()[0]
+    panel = dm.transforms.radon(gather, (-0.3, 0.6), method=method)
+    assert dm.scores.snr(gather, panel.inverse(panel.values)) > floor
+
+
+def test_a_late_steep_event_does_not_wrap_round():
+    gather = events([(1.9 + 0.5 * (OFFSETS / 1275) ** 2, 1)])
+    removed = dm.separate.radon(gather, (-0.1, 0.6), 0.05, method="ls").multiples
+    assert np.abs(removed.between(0, 1).data).max() < 0.005
