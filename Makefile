@@ -1,5 +1,5 @@
 # Chapters, quickest first.
-CHAPTERS := your_data sellam
+CHAPTERS := your_data sellam synthetics
 PYTHON ?= python3
 
 ifeq ($(CONDA_DEFAULT_ENV),demultiple)
@@ -16,6 +16,7 @@ PAGES := $(wildcard book/*.* book/_static/*)
 
 .PHONY: book test lab help clean $(CHAPTERS)
 .DELETE_ON_ERROR:
+.PRECIOUS: data/%_line/version
 .NOTPARALLEL:
 
 book: book/_build/html/index.html  ## Run every chapter that is out of date, and build the book (the default)
@@ -38,6 +39,13 @@ clean:  ## Delete the built book and the executed notebooks, but not the data
 
 $(CHAPTERS): %: book/chapters/%.ipynb
 
+book/chapters/synthetics.ipynb: data/shallow_line/version data/deep_line/version
+
+# The script returns at once unless the earth or the engine has changed.
+data/%_line/version: data_scripts/%_line.py data_scripts/line_flags.py $(wildcard src/demultiple/synthetic/*.py) $(INSTALLED)
+	$(BIN)/python $<
+	@touch $@
+
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet uv
@@ -53,5 +61,5 @@ book/chapters/%.ipynb: notebooks/%.ipynb $(SOURCES) $(INSTALLED)
 
 book/_build/html/index.html: $(EXECUTED) $(PAGES)
 	rm -rf book/_build
-	$(BIN)/jupyter-book build book -q -W -n --keep-going
+	$(BIN)/jupyter-book build book -q -W -n --keep-going >/dev/null
 	@echo "The book is at $@"

@@ -1,6 +1,9 @@
 format: jb-book
 root: index
 parts:
+  - caption: Foundations
+    chapters:
+      - file: chapters/synthetics
   - caption: The papers
     chapters:
       - file: chapters/sellam

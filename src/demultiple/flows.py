@@ -4,15 +4,13 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from . import separate
-from .checks import one_of, within
+from .checks import one_of
 from .io.reader import SeismicFile
 from .separate.moveout import default_moveouts
-from .traces import Separation, offsets_of
+from .traces import Separation
 from .transforms.moveout import as_picks
-from .transforms.radon import moveout_range
+from .transforms.radon import moveout_range, reference_of
 
 __all__ = ["FLOWS", "Flow"]
 
@@ -49,16 +47,11 @@ def checked(name: str, options: Mapping[str, Any]) -> Flow:
 
 def _settle_radon(file: SeismicFile, typical: SeismicFile, options: Options) -> tuple[Options, list[str]]:
     gather = typical.read()
-    offsets_of(gather)
-    assert file.offsets is not None
-    moveout, cut = default_moveouts(gather, options.get("moveout"), options.get("cut"))
-    options = (
-        {"reference_offset": float(np.abs(file.offsets).max()) or 1.0}
-        | options
-        | {"moveout": moveout, "cut": cut}
-    )
+    reference = reference_of(file.geometry(), options.get("reference_offset"))
+    curve = options.get("curve", "parabolic")
+    moveout, cut = default_moveouts(gather, options.get("moveout"), options.get("cut"), reference, curve)
+    options = options | {"moveout": moveout, "cut": cut, "reference_offset": reference}
     low, high = moveout_range(gather, moveout)
-    reference = within("reference_offset", options["reference_offset"], 1e-3, 1e6, "metres")
     where = f"at {cut:.3g} s" if isinstance(cut, int | float) else "as picked"
     notes = [f"Moveout from {low:.3g} to {high:.3g} s at {reference:.0f} m, cut {where}."]
     if options.get("velocity") is None:

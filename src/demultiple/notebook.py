@@ -116,15 +116,15 @@ class Chapter:
 
 
 def _with_palette(picture: Image.Image) -> Image.Image:
-    """Reduce to 64 greys and 192 colours. One adaptive palette would tint the grey of a seismic image."""
+    """Reduce to 128 greys and 128 colours. One adaptive palette would tint the grey of a seismic image."""
     pixels = np.asarray(picture)
-    index = np.round(pixels[..., 0] / 255 * 63).astype(np.uint8)
-    palette = np.repeat(np.linspace(0, 255, 64).round().astype(int), 3).tolist()
+    index = np.round(pixels[..., 0] / 255 * 127).astype(np.uint8)
+    palette = np.repeat(np.linspace(0, 255, 128).round().astype(int), 3).tolist()
     coloured = np.ptp(pixels, axis=2) > 0
     if coloured.any():
-        colours = Image.fromarray(pixels[coloured][None]).quantize(192, Image.Quantize.MAXCOVERAGE, kmeans=2)
-        index[coloured] = 64 + np.asarray(colours)[0]
-        palette += (colours.getpalette() or [])[: 3 * 192]
+        colours = Image.fromarray(pixels[coloured][None]).quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2)
+        index[coloured] = 128 + np.asarray(colours)[0]
+        palette += (colours.getpalette() or [])[: 3 * 128]
     result = Image.fromarray(index)
     result.putpalette(palette)
     return result

@@ -101,3 +101,16 @@ def test_refusals(options, cause):
 def test_no_offsets():
     with pytest.raises(dm.InputError, match="--offsets"):
         dm.separate.radon(replace(corrected()[0], offsets=None))
+
+
+@pytest.mark.parametrize("reference", [600, 2500])
+def test_defaults_follow_the_reference_offset(reference):
+    data, truth = corrected()
+    assert snr(truth, dm.separate.radon(data, reference_offset=reference).primaries) > 25
+
+
+def test_linear_moveout_ignores_the_sign_of_offset():
+    kept = [
+        dm.separate.radon(corrected(x)[0], **RANGE, curve="linear").primaries for x in (OFFSETS, -OFFSETS)
+    ]
+    assert snr(*kept) > 60

@@ -15,7 +15,7 @@ def test_the_gain_is_equation_3():
 def test_a_late_reversed_and_loud_model_still_points_at_the_multiples(domain, floor):
     data, truth = corrected()
     model = data.with_data(-1e7 * np.roll((data - truth).data, 1, axis=1))
-    assert snr(truth, dm.subtract.gain(data, model, domain=domain).primaries) > floor
+    assert snr(truth, dm.subtract.gain(data, model, domain=domain, damping=0.001).primaries) > floor
 
 
 def test_an_empty_model_removes_nothing_and_a_shuffled_one_is_refused():

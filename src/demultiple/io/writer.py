@@ -12,7 +12,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..checks import InputError
-from ..headers import Array, byte_order
+from ..headers import Array, byte_order, offsets_in
 from ..traces import Traces
 from .layout import Layout
 from .reader import runs, start_times
@@ -25,6 +25,12 @@ def write(path: str | PathLike[str], traces: Traces) -> None:
     was read. An older file is replaced only once the new one is complete.
     """
     path = Path(path)
+    stored = offsets_in(traces.headers)
+    stored = np.zeros(len(traces)) if stored is None else stored * traces.header_unit
+    if traces.offsets is not None and np.abs(np.abs(stored) - np.abs(traces.offsets)).max() > 1:
+        warnings.warn(
+            f"{path} keeps the headers as they were, and they do not hold these offsets.", stacklevel=2
+        )
     with whole_file(path) as file:
         put(file, path, traces, np.arange(len(traces)))
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import transforms
 from ..checks import InputError, one_of, within
-from ..gathers import TOO_SMALL, Count, each_gather, gather_key
+from ..gathers import TOO_SMALL, Count, each_gather, gather_key, rows_by_label
 from ..headers import Array
 from ..signal.gain import butterworth_gain
 from ..signal.spectra import band
@@ -19,7 +19,7 @@ from ..signal.windows import ramp
 from ..traces import Separation, Traces, offsets_of
 from ..transforms.moveout import Velocity, as_picks
 from ..transforms.panel import Panel, local_amplitude
-from ..transforms.radon import moveout_range, reference_of
+from ..transforms.radon import CURVES, moveout_range, reference_of
 
 FEWEST_OFFSETS = 4
 
@@ -38,7 +38,7 @@ def radon(
     reference_offset: float | None = None,
     moveout_step: float | None = None,
     max_frequency: float | None = None,
-    damping: float = 0.001,
+    damping: float = 0.003,
     sparsity: float = 0.015,
     iterations: int = 40,
     by: str | None = None,
@@ -71,14 +71,17 @@ def radon(
         The header word that tells gathers apart. By default the CDP, or else the field record.
     """
     one_of("method", method, ("sparse", "ls", "rho"))
-    moveout, cut = default_moveouts(gather, moveout, cut)
-    law = _mute_law(cut, *moveout_range(gather, moveout))
+    reference = reference_of(gather, reference_offset)
+    moveout, cut = default_moveouts(gather, moveout, cut, reference, curve)
+    low, high = moveout_range(gather, moveout)
+    law = _mute_law(cut, low, high)
+    within("taper", taper or 0, 0, high - low, "seconds")
     transform = partial(
         transforms.radon,
         moveout=moveout,
         curve=curve,
         method=method,
-        reference_offset=reference_of(gather, reference_offset),
+        reference_offset=reference,
         moveout_step=moveout_step,
         max_frequency=max_frequency,
         damping=damping,
@@ -109,12 +112,7 @@ def fk(
     x = offsets_of(gather)
     transform = partial(transforms.fk, reference_offset=reference)
     sides = [rows for rows in (x >= 0, x < 0) if rows.any()]
-    parts = [
-        _by_zone(
-            replace(gather[rows], offsets=np.abs(x[rows])), transform, law, velocity, stretch, edge, taper, by
-        )
-        for rows in sides
-    ]
+    parts = [_by_zone(gather[rows], transform, law, velocity, stretch, edge, taper, by) for rows in sides]
     multiples = np.empty_like(gather.data)
     primaries = np.empty_like(gather.data)
     for rows, part in zip(sides, parts, strict=True):
@@ -123,16 +121,33 @@ def fk(
 
 
 def default_moveouts(
-    gather: Traces, moveout: Sequence[float] | None, cut: ArrayLike | None
+    gather: Traces, moveout: Sequence[float] | None, cut: ArrayLike | None, reference: float, curve: str
 ) -> tuple[Sequence[float], ArrayLike]:
-    """Fill in the range and the cut from the data's period, which sets the resolution in moveout."""
+    """Fill in the range and the cut from the resolution: one period at the far end of a full gather."""
     if moveout is not None and cut is not None:
         return moveout, cut
-    period = min(1 / band(gather.with_data(np.nan_to_num(gather.data, posinf=0, neginf=0))).centre, 0.1)
+    labels = gather.headers[gather_key(gather.headers, "cdp")]
+    fullest = gather[max(rows_by_label(labels), key=len)]
+    period = min(1 / band(fullest.with_data(np.nan_to_num(fullest.data, posinf=0, neginf=0))).centre, 0.1)
+    period *= (reference / reference_of(fullest, None)) ** CURVES[one_of("curve", curve, CURVES)]
+    period = min(period, max(gather.duration, 1) / 8)
     if moveout is None:
         return (-3 * period, 15 * period), period if cut is None else cut
     low, high = moveout_range(gather, moveout)
     return moveout, period if low < period < high else (max(low, 0) + high) / 2
+
+
+def is_too_small(gather: Traces) -> bool:
+    """Say, and count in a warning, whether a gather has too few offsets to show any moveout."""
+    small = len(np.unique(np.abs(offsets_of(gather)))) < FEWEST_OFFSETS
+    if small:
+        warnings.warn(Count(1, TOO_SMALL), stacklevel=6)
+    return small
+
+
+def unsigned(gather: Traces) -> Traces:
+    """Return the gather with absolute offsets, so that later with distance means a positive moveout."""
+    return replace(gather, offsets=np.abs(offsets_of(gather)))
 
 
 def _mute_law(cut: ArrayLike, low: float, high: float) -> Array:
@@ -165,11 +180,10 @@ def _by_zone(
     picks = None if velocity is None else as_picks(velocity)
 
     def estimate(gather: Traces) -> tuple[Array, dict[str, Any]]:
-        if len(np.unique(np.abs(offsets_of(gather)))) < FEWEST_OFFSETS:
-            warnings.warn(Count(1, TOO_SMALL), stacklevel=5)
+        if is_too_small(gather):
             return np.zeros_like(gather.data), {}
         flat = gather if picks is None else transforms.nmo(gather, picks, stretch=stretch)
-        panel = transform(flat)
+        panel = transform(unsigned(flat))
         assert panel.inverse is not None and panel.moveout is not None
         cut = np.interp(panel.down, *law.T)
         width = 0.5 / band(gather).centre if taper is None else max(taper, 1e-9)

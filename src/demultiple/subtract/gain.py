@@ -9,7 +9,7 @@ from .. import transforms
 from ..checks import one_of, within
 from ..gathers import each_gather, gather_key
 from ..headers import Array
-from ..separate.moveout import default_moveouts
+from ..separate.moveout import default_moveouts, is_too_small, unsigned
 from ..signal.gain import butterworth_gain
 from ..traces import Separation, Traces
 from ..transforms.moveout import Velocity, as_picks
@@ -29,6 +29,7 @@ def gain(
     smoothing: float = 1.0,
     smooth_data: bool = True,
     method: str = "ls",
+    damping: float = 0.03,
     stretch: float = 1.0,
     by: str | None = None,
 ) -> Separation:
@@ -48,17 +49,21 @@ def gain(
         The size of the window over which magnitudes are summed, in resolution cells each way.
     smooth_data
         Sum the data's magnitudes (A) over the window too. The paper sums only the model's (B).
-    moveout, velocity, method, stretch, by
+    moveout, velocity, method, damping, stretch, by
         As for `separate.radon`.
     """
     one_of("domain", domain, ("parabolic", "linear", "fk"))
     one_of("method", method, ("sparse", "ls", "rho"))
     within("smoothing", smoothing, 0, 100)
     picks = None if velocity is None else as_picks(velocity)
-    span = default_moveouts(gather, moveout, 0.0)[0]
     reference = reference_of(gather, None)
+    span = default_moveouts(gather, moveout, 0.0, reference, "linear")[0]
 
     def estimate(data: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
+        if is_too_small(data):
+            return np.zeros_like(data.data), {}
+        if domain != "fk":
+            data = unsigned(data)
         if picks is not None:
             data, predicted = (transforms.nmo(each, picks, stretch=stretch) for each in (data, predicted))
         predicted = data.with_data(predicted.data)
@@ -66,7 +71,13 @@ def gain(
             transforms.fk(each)
             if domain == "fk"
             else transforms.radon(
-                each, span, curve=domain, method=method, reference_offset=reference, like=data
+                each,
+                span,
+                curve=domain,
+                method=method,
+                damping=damping,
+                reference_offset=reference,
+                like=data,
             )
             for each in (data, predicted)
         )

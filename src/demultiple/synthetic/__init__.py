@@ -1,8 +1,28 @@
 """Earth models, surveys, and records whose primaries are known."""
 
+from .benchmarks import line_model
+from .cache import line
+from .diffraction import diffraction
 from .earth import Earth, Interface
+from .finite_difference import finite_difference, snapshots
 from .noise import noise
 from .rays import ray_points, rays
+from .record import Record
+from .reflectivity import reflectivity
 from .survey import Survey
 
-__all__ = ["Earth", "Interface", "Survey", "noise", "ray_points", "rays"]
+__all__ = [
+    "Earth",
+    "Interface",
+    "Record",
+    "Survey",
+    "diffraction",
+    "finite_difference",
+    "line",
+    "line_model",
+    "noise",
+    "ray_points",
+    "rays",
+    "reflectivity",
+    "snapshots",
+]

@@ -98,6 +98,15 @@ class Survey:
         vector = self.receivers - self.sources
         return np.where(vector[:, 0] < 0, -1, 1) * np.hypot(*vector.T)
 
+    def require_water(self, depth: float) -> None:
+        """Refuse sources or receivers that are not above a sea floor `depth` metres down."""
+        if max(self.depths or (0,)) >= depth:
+            raise InputError(
+                "A source or receiver is outside the water that is modelled, whose base rises to "
+                f"{depth:.0f} m. "
+                "Tow it shallower, or deepen the water or lessen its dip."
+            )
+
     def wavelet(self, omega: Array) -> Array:
         """Return the spectrum of the sampled wavelet, whose peak is 1, at real or complex frequencies."""
         ratio = (omega / (2 * np.pi * self.frequency)) ** 2

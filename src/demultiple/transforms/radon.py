@@ -31,7 +31,7 @@ def radon(
     reference_offset: float | None = None,
     moveout_step: float | None = None,
     max_frequency: float | None = None,
-    damping: float = 0.001,
+    damping: float = 0.003,
     sparsity: float = 0.015,
     iterations: int = 40,
     like: Traces | None = None,
@@ -81,7 +81,8 @@ def radon(
         top = within("max_frequency", max_frequency, 2 / gather.duration, 0.5 / dt, "hertz")
     if moveout_step is None:
         moveout_step = 1 / max(6.5 * centre, 1.25 * min(top, 0.5 / dt)) / max(np.abs(shape).max(), 1)
-    count = 1 + (high - low) / within("moveout_step", moveout_step, 1e-6, high - low + 10, "seconds")
+        moveout_step = min(moveout_step, high - low)
+    count = 1 + (high - low) / within("moveout_step", moveout_step, 1e-6, high - low, "seconds")
     if count > MOST_MOVEOUTS:
         raise InputError(
             f"This takes {count:.0f} moveouts, and the limit is {MOST_MOVEOUTS}. "

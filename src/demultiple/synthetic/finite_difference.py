@@ -1,0 +1,237 @@
+"""2D acoustic modelling of any earth, with Devito."""
+
+import math
+import os
+import shutil
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
+
+import numpy as np
+from scipy import fft
+
+from ..checks import InputError, fits_in_memory, within
+from ..headers import Array
+from ..signal.windows import ramp
+from ..transforms.panel import Panel
+from .earth import Earth
+from .propagator import BORDER, COURANT, SURFACE, Propagator
+from .record import Record
+from .survey import Survey
+
+FEWEST_POINTS = 3.5  # Per wavelength, at 2.5 times the peak frequency in the slowest layer.
+
+# A step with no wavenumbers beyond the grid's. Layers made of it reflect from their true depth, and
+# a dipping one does not diffract like a staircase.
+_CELLS = np.linspace(-4, 4, 801)
+_PULSE = np.sinc(_CELLS) * np.kaiser(len(_CELLS), 4)
+_STEP = (_PULSE.cumsum() - _PULSE / 2) / _PULSE.sum()
+
+
+def finite_difference(
+    earth: Earth,
+    survey: Survey,
+    *,
+    spacing: float | None = None,
+    time_step: float | None = None,
+    margin: float = 200.0,
+) -> Record:
+    """Return the record under a free surface, and the same experiment without surface multiples.
+
+    Both have ghosts, so the survey needs `depths`, and neither has the direct wave. The scheme is of
+    eighth order in space, and its dispersion in time is undone exactly. Shots run on every core.
+
+    Parameters
+    ----------
+    spacing
+        Of the grid, in metres. By default 4.8 points to the shortest wavelength.
+    time_step
+        In seconds. By default just under the limit of stability.
+    margin
+        How far the grid, which moves with the shot, reaches beyond the spread, in metres.
+    """
+    experiment = Experiment(earth, survey, spacing, time_step, margin)
+    both = np.concatenate(list(experiment.shots(range(len(experiment.gathers)))), axis=1)
+    return Record(*(survey.traces(each, earth) for each in both))
+
+
+def snapshots(
+    earth: Earth,
+    survey: Survey,
+    times: Sequence[float],
+    *,
+    spacing: float | None = None,
+    free_surface: bool = True,
+) -> list[Panel]:
+    """Return the pressure of the survey's first shot, direct wave included, at ascending times in seconds."""
+    experiment = Experiment(earth, survey, spacing, None, 200.0)
+    stops = [
+        round(
+            (within("A snapshot's time", t, 0, survey.duration, "seconds") - experiment.times[0])
+            / experiment.dt
+        )
+        for t in times
+    ]
+    if stops != sorted(stops):
+        raise InputError("The times of snapshots must ascend.")
+    position = survey.sources[0, 0]
+    with ThreadPoolExecutor(1) as pool:  # Devito leaves its thread flushing tiny numbers to zero.
+        job = pool.submit(
+            lambda: experiment.propagator().run(
+                experiment.medium(position), free_surface=free_surface, stops=stops
+            )
+        )
+    inner = slice(BORDER, -BORDER), slice(SURFACE, -BORDER)
+    x, z = position + experiment.x[inner[0]], experiment.z[inner[1]]
+    return [Panel(frame[inner], x, z, ("Position (m)", "Depth (m)")) for frame in job.result()[1]]
+
+
+class Experiment:
+    """The grid, time steps and wavelet for a survey over an earth."""
+
+    def __init__(
+        self, earth: Earth, survey: Survey, spacing: float | None, time_step: float | None, margin: float
+    ) -> None:
+        _require_devito()
+        if survey.depths is None:
+            raise InputError(
+                "Finite differences need the survey's depths: at a free surface there is no pressure."
+            )
+        if survey.sources[:, 1].any() or survey.receivers[:, 1].any():
+            raise InputError("A source or receiver lies outside the 2D grid: every y must be zero.")
+        self.earth, self.survey, self.towed = earth, survey, survey.depths
+        shortest = min(earth.velocity) / (2.5 * survey.frequency)
+        self.spacing = h = (
+            shortest / 4.8 if spacing is None else within("spacing", spacing, 0.05, unit="metres")
+        )
+        if h > shortest / FEWEST_POINTS:
+            raise InputError(
+                f"A grid of {h:g} m is dispersive at {survey.frequency:g} Hz. Use a spacing of "
+                f"{shortest / FEWEST_POINTS:.2f} m or less."
+            )
+        self.offsets, self.index = np.unique(survey.offsets.round(6), return_inverse=True)
+        edges = np.flatnonzero(np.diff(survey.sources[:, 0])) + 1
+        self.gathers = np.split(np.arange(len(self.index)), edges)
+        reach = within("margin", margin, 4 * h, 1e5, "metres") + BORDER * h
+        left, right = (
+            math.ceil((reach - min(self.offsets[0], 0)) / h),
+            math.ceil((reach + max(self.offsets[-1], 0)) / h),
+        )
+        self.x = h * np.arange(-left, right + 1)
+        depths = earth.depths(
+            np.arange(survey.sources[:, 0].min() + self.x[0], survey.sources[:, 0].max() + self.x[-1], h)
+        )
+        survey.require_water(depths[0].min() - 4 * h)
+        deepest = max([depths.max(), *(depth for _, depth, _ in earth.diffractors)])
+        self.z = h * np.arange(-SURFACE, math.ceil(deepest / h) + 8 + BORDER)
+        fits_in_memory(200 * len(self.x) * len(self.z), "This grid", "Use a wider spacing.")
+
+        # Band-limiting overshoots at a contrast, so the limit comes from the gridded medium.
+        self.dt = h  # For a moment, so that the medium comes unscaled.
+        media = (self.medium(x) for x in np.quantile(survey.sources[:, 0], [0, 0.5, 1]))
+        self.fastest = max(
+            float(np.sqrt(k * np.maximum(bx, (bz + np.roll(bz, 1, 1)) / 2)).max()) for k, bx, bz in media
+        )
+        stable = COURANT * h / self.fastest
+        self.dt = (
+            min(0.97 * stable, 0.04 / survey.frequency)
+            if time_step is None
+            else within("time_step", time_step, 1e-6, unit="seconds")
+        )
+        if self.dt > stable:
+            raise InputError(
+                f"A time step of {self.dt:g} s is unstable on this grid. Use {stable:.2g} s or less."
+            )
+        self.times = np.arange(-1.5 / survey.frequency, survey.duration + 2 / survey.frequency, self.dt)
+        self._local = threading.local()
+
+    def medium(self, position: float, water_only: bool = False) -> list[Array]:
+        """Return the bulk modulus and the buoyancies around a shot, each times dt / spacing."""
+        earth, h = self.earth, self.spacing
+        density = np.array(earth.density)
+
+        def gridded(values: Array, x: Array, z: Array) -> Array:
+            grid = np.full((len(x), len(z)), values[0])
+            x = position + np.clip(x, self.x[BORDER], self.x[-BORDER])  # Layers run flat into the border.
+            for depths, jump in zip(earth.depths(x), np.diff(values) * (not water_only), strict=True):
+                first, last = np.searchsorted(z, [depths.min() - 4 * h, depths.max() + 4 * h])
+                grid[:, first:last] += jump * np.interp((z[first:last] - depths[:, None]) / h, _CELLS, _STEP)
+                grid[:, last:] += jump
+            return np.maximum(grid, values.min() / 2)
+
+        def heavier(x: Array, z: Array) -> Array | float:
+            factor: Array | float = 1.0
+            for centre, depth, strength in () if water_only else earth.diffractors:
+                blob = np.outer(
+                    np.exp(-(((position + x - centre) / 10) ** 2)), np.exp(-(((z - depth) / 10) ** 2))
+                )
+                factor = factor * (1 + strength * blob)
+            return factor
+
+        x, z = self.x, self.z
+        modulus = heavier(x, z) / gridded(1 / (density * np.array(earth.velocity) ** 2), x, z)
+        along = gridded(1 / density, x + h / 2, z) / heavier(x + h / 2, z)
+        across = 1 / (gridded(density, x, z + h / 2) * heavier(x, z + h / 2))
+        return [each * self.dt / h for each in (modulus, along, across)]
+
+    def propagator(self) -> Propagator:
+        """Return this thread's own propagator."""
+        if not hasattr(self._local, "propagator"):
+            h, dt, size = self.spacing, self.dt, 2 * len(self.times)
+            omega = 2 * np.pi * fft.rfftfreq(size, dt)[1:]
+            felt = 2 / dt * np.sin(omega * dt / 2)  # Leapfrog treats omega as if it were this.
+            rate = (
+                self.survey.wavelet(felt)
+                * self.survey.dt
+                / (1j * felt)
+                * np.exp(1j * omega * (self.times[0] + dt / 2))
+            )
+            wavelet = fft.irfft(np.append(0, rate), size)[: size // 2] * (self.earth.velocity[0] / h) ** 2
+            source = np.array([-self.x[0] / h, SURFACE + self.towed[0] / h])
+            receivers = np.column_stack(
+                np.broadcast_arrays((self.offsets - self.x[0]) / h, SURFACE + self.towed[1] / h)
+            )
+            self._local.propagator = Propagator(
+                (len(self.x), len(self.z)), h, dt, self.fastest, wavelet, source, receivers
+            )
+        return self._local.propagator
+
+    def shots(self, which: Sequence[int]) -> Iterator[Array]:
+        """Yield (record or truth, trace, sample) for each of the given gathers, in order."""
+        survey = self.survey
+        size = fft.next_fast_len(int(np.ptp(self.times) / survey.dt) + 16, real=True)
+        omega = 2 * np.pi * fft.rfftfreq(size, survey.dt)
+        omega = omega[omega < min(2 * np.pi * 3.6 * survey.frequency, 1.9 / self.dt)]
+        fade = ramp((self.times[-1] - self.times) * survey.frequency) * self.dt / survey.dt
+        unwarp = fade[:, None] * np.exp(-2j / self.dt * np.outer(self.times, np.arcsin(omega * self.dt / 2)))
+        resampling = fft.irfft(unwarp, size)[:, : survey.samples].astype(np.float32)
+
+        def both(position: float, water_only: bool = False) -> Array:
+            medium = self.medium(position, water_only)
+            runs = [self.propagator().run(medium, free_surface=free)[0] for free in (True, False)]
+            return np.array(runs) @ resampling
+
+        pool = ThreadPoolExecutor(os.cpu_count())
+        try:
+            through_water = pool.submit(both, 0.0, True)
+            positions = [survey.sources[self.gathers[i][0], 0] for i in which]
+            for i, traces in zip(which, pool.map(both, positions), strict=True):
+                if not np.isfinite(traces).all():
+                    raise InputError(f"The grid was unstable at shot {i + 1}. Use a smaller time_step.")
+                yield (traces - through_water.result())[:, self.index[self.gathers[i]]]
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _require_devito() -> None:
+    if find_spec("devito") is None:
+        raise InputError(
+            'Wave modelling needs Devito. Install it from the checkout: pip install ".[modelling]".'
+        )
+    names = [os.environ["CC"].split()[0]] if os.environ.get("CC") else ["gcc", "cc", "clang"]
+    if not any(map(shutil.which, names)):
+        raise InputError(
+            f"Devito needs a C compiler, and {' or '.join(names)} is not on the PATH. Install one."
+        )
+    import devito  # noqa: F401 - on the calling thread, as it sets signal handlers.
