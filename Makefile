@@ -1,5 +1,5 @@
 # Chapters, quickest first.
-CHAPTERS := your_data sellam synthetics
+CHAPTERS := your_data ventosa_abstract ventosa sellam synthetics
 PYTHON ?= python3
 
 ifeq ($(CONDA_DEFAULT_ENV),demultiple)
@@ -40,6 +40,7 @@ clean:  ## Delete the built book and the executed notebooks, but not the data
 $(CHAPTERS): %: book/chapters/%.ipynb
 
 book/chapters/synthetics.ipynb: data/shallow_line/version data/deep_line/version
+book/chapters/ventosa.ipynb: data/deep_line/version
 
 # The script returns at once unless the earth or the engine has changed.
 data/%_line/version: data_scripts/%_line.py data_scripts/line_flags.py $(wildcard src/demultiple/synthetic/*.py) $(INSTALLED)

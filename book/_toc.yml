@@ -7,6 +7,8 @@ parts:
   - caption: The papers
     chapters:
       - file: chapters/sellam
+      - file: chapters/ventosa_abstract
+      - file: chapters/ventosa
   - caption: In practice
     chapters:
       - file: chapters/your_data

@@ -4,7 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import flows, io, lines, notebook, plot, scores, separate, signal, subtract, synthetic, transforms
+    from . import (
+        flows,
+        io,
+        lines,
+        notebook,
+        plot,
+        predict,
+        scores,
+        separate,
+        signal,
+        subtract,
+        synthetic,
+        transforms,
+    )
     from .checks import InputError
     from .io import read, write
     from .traces import Separation, Traces
@@ -18,6 +31,7 @@ __all__ = [
     "lines",
     "notebook",
     "plot",
+    "predict",
     "read",
     "scores",
     "separate",

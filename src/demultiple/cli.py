@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from .checks import InputError
+from .checks import InputError, one_of
 
 app = typer.Typer(
     help="Attenuate multiples in marine SEG-Y and Seismic Unix files. Units: seconds, metres, hertz.",
@@ -29,7 +29,29 @@ Offsets = Annotated[
 ]
 Dt = Annotated[float | None, Option(metavar="S", help="The sample interval, in place of the headers'.")]
 By = Annotated[str | None, Option(metavar="HEADER", help="The word that tells gathers apart: cdp, shot...")]
-FILE_SETTINGS = ("input_file", "output_file", "multiples", "qc", "offsets", "dt", "by")
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Run on a local Dask cluster of this many processes.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, which must see the files.")
+]
+WaterDepth = Annotated[float | None, Option(metavar="M", help="Else from the headers, else from the data.")]
+WaterVelocity = Annotated[float | None, Option(metavar="M/S", help="Else 1500.")]
+Source = Annotated[
+    str | None, Option(metavar="line|point", help="How the wave spreads; else whichever leaves less.")
+]
+Aperture = Annotated[float | None, Option(metavar="M", help="The longest hop that the operator makes.")]
+FILE_SETTINGS = (
+    "input_file",
+    "output_file",
+    "multiples",
+    "qc",
+    "offsets",
+    "dt",
+    "by",
+    "workers",
+    "scheduler",
+)
 
 
 def number(unit: str, text: str) -> Any:
@@ -74,9 +96,68 @@ def radon(
     offsets: Offsets = None,
     dt: Dt = None,
     by: By = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Remove multiples from CDP gathers by their moveout."""
     _process("radon", dict(locals()))
+
+
+@app.command()
+def predict(
+    input_file: In,
+    output_file: Annotated[Path, Argument(metavar="MODEL", help="Where to write the predicted multiples.")],
+    method: Annotated[str, Option(metavar="mwd|local-mwd|srme", help="How to predict.")] = "mwd",
+    water_depth: WaterDepth = None,
+    water_velocity: WaterVelocity = None,
+    source: Source = None,
+    aperture: Aperture = None,
+    iterations: Annotated[int | None, number("N", "For srme: the number of steps.")] = None,
+    obliquity: Annotated[float | None, number("X", "For srme: 1 if deghosted, -1 with ghosts.")] = None,
+    reflection: Annotated[
+        float | None, number("R", "For MWD: a constant sea-floor coefficient; else fitted.")
+    ] = None,
+    qc: Qc = None,
+    offsets: Offsets = None,
+    dt: Dt = None,
+    by: By = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Predict the multiples, with their recorded sign."""
+    given = dict(locals())
+    flow = one_of("method", given.pop("method"), ("mwd", "local-mwd", "srme"))
+    _process(flow, given | {"output_file": None, "multiples": output_file, "subtraction": "straight"})
+
+
+@app.command()
+def subtract(
+    input_file: In,
+    model: Annotated[Path, Argument(metavar="MODEL", help="The predicted multiples, trace for trace.")],
+    output_file: Out,
+    method: Annotated[
+        str, Option(metavar="l1|l2|unary|semblance|butterworth", help="How to adapt the model.")
+    ] = "l1",
+    traces: Annotated[int | None, number("N", "The width of a window; 1 makes l1, l2 and unary 1D.")] = None,
+    window: Annotated[float | None, number("S", "The length of a window.")] = None,
+    length: Annotated[float | None, number("S", "For l1, l2: the length of the local filters.")] = None,
+    global_length: Annotated[
+        float | None, number("S", "For l1, l2: the length of the global filter.")
+    ] = None,
+    passes: Annotated[int | None, number("N", "For l1, l2: how many times to run both steps.")] = None,
+    max_delay: Annotated[float | None, number("S", "For unary: the search for a delay, each way.")] = None,
+    threshold: Annotated[float | None, number("X", "For semblance, butterworth: lower removes more.")] = None,
+    order: Annotated[float | None, number("N", "For semblance, butterworth: the steepness.")] = None,
+    multiples: Multiples = None,
+    qc: Qc = None,
+    offsets: Offsets = None,
+    dt: Dt = None,
+    by: By = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Adapt a model of the multiples to the data, and subtract it."""
+    _process("subtract", dict(locals()))
 
 
 def _process(flow: str, given: dict[str, Any]) -> None:

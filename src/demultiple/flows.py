@@ -2,52 +2,98 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
-from . import separate
-from .checks import one_of
-from .io.reader import SeismicFile
+from . import separate, subtract
+from .checks import InputError, one_of
+from .gathers import finite, removing
+from .predict import srme
 from .separate.moveout import default_moveouts
-from .traces import Separation
+from .traces import Separation, Traces, require_alike
 from .transforms.moveout import as_picks
 from .transforms.radon import moveout_range, reference_of
 
-__all__ = ["FLOWS", "Flow"]
+__all__ = ["FLOWS", "SUBTRACTIONS", "Flow"]
 
 Options = dict[str, Any]
 
 
 class Flow(NamedTuple):
-    """One method, and what is needed to run it on a file a gather at a time.
+    """One method, and what is needed to run it on a file a piece at a time.
 
     Attributes
     ----------
     run
-        Takes `Traces`, then options as keywords, and returns a `Separation`.
+        Takes `Traces`, then options as keywords, and returns a `Separation`. Its `details` may hold
+        "notes" to print, and "settings": options that the rest of the file must share.
+    documented_by
+        The function whose docstring explains the options.
     key
         The header word by which its gathers usually go.
-    settle
-        Takes the file, a typical gather of it and the options. Returns the options with those
-        filled in that must be the same for the whole file, and a sentence on each.
+    prepare
+        Takes the file's geometry, a typical gather and the options. Returns the options with those
+        filled in that depend on the whole file, and notes on them.
+    reach
+        For a method in which a shot needs its neighbours: takes what `prepare` does, and returns how
+        far away they can be, in metres.
     """
 
     run: Callable[..., Separation]
-    key: str
-    settle: Callable[[SeismicFile, SeismicFile, Options], tuple[Options, list[str]]]
+    documented_by: Callable[..., Any]
+    key: str = "shot"
+    prepare: Callable[[Traces, Traces, Options], tuple[Options, list[str]]] = lambda _, __, options: (
+        options,
+        [],
+    )
+    reach: Callable[[Traces, Traces, Options], float] | None = None
 
 
 def checked(name: str, options: Mapping[str, Any]) -> Flow:
     """Return a flow, after making sure that it has every one of these options."""
     flow = FLOWS[one_of("flow", name, FLOWS)]
-    known = list(inspect.signature(flow.run).parameters)[1:]
+    functions = [flow.run, flow.documented_by]
+    if name == "subtract":
+        if "model" not in options:
+            raise InputError("The subtract flow needs the option model: the file of predicted multiples.")
+        name = one_of("method", options.get("method", "l1"), SUBTRACTIONS)
+        functions[1] = SUBTRACTIONS[name]
+    parameters = (
+        each for function in functions for each in list(inspect.signature(function).parameters.values())[1:]
+    )
+    known = dict.fromkeys(each.name for each in parameters if each.kind != each.VAR_KEYWORD)
     for option in options:
         one_of(f"{name} option", option, known)
     return flow
 
 
-def _settle_radon(file: SeismicFile, typical: SeismicFile, options: Options) -> tuple[Options, list[str]]:
-    gather = typical.read()
-    reference = reference_of(file.geometry(), options.get("reference_offset"))
+def _straight(data: Traces, model: Traces, *, by: str | None = None) -> Separation:
+    require_alike(data, model)
+    return removing(finite(data), finite(model).data)
+
+
+def _subtract(data: Traces, model: Traces, *, method: str = "l1", **options: Any) -> Separation:
+    return SUBTRACTIONS[one_of("method", method, SUBTRACTIONS)](data, model, **options)
+
+
+def _predict_and_subtract(
+    predict: Callable[..., Traces],
+    data: Traces,
+    *,
+    subtraction: str,
+    by: str | None = None,
+    **options: Any,
+) -> Separation:
+    one_of("subtraction", subtraction, SUBTRACTIONS)
+    data = finite(data)
+    details: Options = {}
+    model = predict(data, by=by, details=details, **options)
+    return replace(SUBTRACTIONS[subtraction](data, model, by=by), details=details)
+
+
+def _prepare_radon(geometry: Traces, gather: Traces, options: Options) -> tuple[Options, list[str]]:
+    reference = reference_of(geometry, options.get("reference_offset"))
     curve = options.get("curve", "parabolic")
     moveout, cut = default_moveouts(gather, options.get("moveout"), options.get("cut"), reference, curve)
     options = options | {"moveout": moveout, "cut": cut, "reference_offset": reference}
@@ -59,6 +105,19 @@ def _settle_radon(file: SeismicFile, typical: SeismicFile, options: Options) -> 
     return options | {"velocity": as_picks(options["velocity"])}, notes
 
 
+def _longest_offset(geometry: Traces, gather: Traces, options: Options) -> float:
+    return options.get("aperture") or reference_of(geometry, None)
+
+
+SUBTRACTIONS: dict[str, Callable[..., Separation]] = {
+    "l1": partial(subtract.matching, norm="l1"),
+    "l2": partial(subtract.matching, norm="l2"),
+    "unary": subtract.unary,
+    "straight": _straight,
+}
+
 FLOWS = {
-    "radon": Flow(separate.radon, "cdp", _settle_radon),
+    "radon": Flow(separate.radon, separate.radon, "cdp", _prepare_radon),
+    "subtract": Flow(_subtract, subtract.matching),
+    "srme": Flow(partial(_predict_and_subtract, srme, subtraction="l1"), srme, reach=_longest_offset),
 }

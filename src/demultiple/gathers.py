@@ -1,28 +1,43 @@
 """What every method owes to real data: gathers told apart, bad samples reported, mutes kept."""
 
 import warnings
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
 from .checks import InputError, one_of
 from .headers import WORDS, Array
-from .traces import Separation, Traces, require_alike
+from .traces import Separation, Traces, offsets_of, require_alike
 
+FEWEST_OFFSETS = 4
 NOT_FINITE = "samples are NaN or infinite; they were set to zero and kept out of every fit."
 TOO_SMALL = "gathers have too few live traces at distinct offsets to filter; they were passed through."
 
 
-class Count(UserWarning):
-    """A warning whose count can be summed over the gathers of a file."""
+_TALLY: ContextVar[Counter[str] | None] = ContextVar("tally", default=None)
 
-    def __init__(self, count: int, what: str) -> None:
-        super().__init__(count, what)
-        self.count, self.what = count, what
 
-    def __str__(self) -> str:
-        return f"{self.count} {self.what}"
+def notice(count: int, what: str) -> None:
+    """Warn of `count` things; or, within `tallied`, add them up, so that a file gets one warning."""
+    tally = _TALLY.get()
+    if tally is None:
+        warnings.warn(f"{count} {what}", stacklevel=4)
+    else:
+        tally[what] += count
+
+
+@contextmanager
+def tallied() -> Iterator[Counter[str]]:
+    tally: Counter[str] = Counter()
+    token = _TALLY.set(tally)
+    try:
+        yield tally
+    finally:
+        _TALLY.reset(token)
 
 
 def gather_key(headers: Array, usual: str, by: str | None = None) -> str:
@@ -47,7 +62,7 @@ def finite(traces: Traces) -> Traces:
     good = np.isfinite(traces.data)
     if good.all():
         return traces
-    warnings.warn(Count(int(good.size - good.sum()), NOT_FINITE), stacklevel=3)
+    notice(int(good.size - good.sum()), NOT_FINITE)
     return traces.with_data(np.where(good, traces.data, 0))
 
 
@@ -104,3 +119,11 @@ def each_gather(
             found, details = estimate(gather, *(normalised(other[rows])[0] for other in others))
             multiples[rows] = found * np.float32(peak)
     return removing(traces, multiples, details)
+
+
+def is_too_small(gather: Traces) -> bool:
+    """Say, and count in a warning, whether a gather has too few offsets to show any moveout."""
+    small = len(np.unique(np.abs(offsets_of(gather)))) < FEWEST_OFFSETS
+    if small:
+        notice(1, TOO_SMALL)
+    return small

@@ -45,8 +45,7 @@ class SeismicFile:
 
     def geometry(self) -> Traces:
         """Return the headers as `Traces` of one zero sample each."""
-        unit = _header_unit(self.layout)
-        return Traces(np.zeros((len(self), 1)), self.dt, self.offsets, headers=self.headers, header_unit=unit)
+        return self.with_samples(np.zeros((len(self), 1)))
 
     def read(self) -> Traces:
         starts = self.starts
@@ -62,8 +61,13 @@ class SeismicFile:
             stored = _records(self.path, self.layout, self.rows[first : first + step])["data"]
             with np.errstate(over="ignore", invalid="ignore"):  # Methods report what is not finite.
                 data[first : first + step] = _from_ibm(stored) if self.layout.code == 1 else stored
+        return self.with_samples(data)
+
+    def with_samples(self, data: Array) -> Traces:
         unit = _header_unit(self.layout)
-        return Traces(data, self.dt, self.offsets, starts[0], self.headers, self.layout.file_header, unit)
+        return Traces(
+            data, self.dt, self.offsets, self[:1].starts[0], self.headers, self.layout.file_header, unit
+        )
 
 
 def read(

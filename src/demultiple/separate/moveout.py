@@ -1,6 +1,5 @@
 """Separation by moveout: transform, keep the multiples' zone, go back, and subtract."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import transforms
 from ..checks import InputError, one_of, within
-from ..gathers import TOO_SMALL, Count, each_gather, gather_key, rows_by_label
+from ..gathers import each_gather, gather_key, is_too_small, rows_by_label
 from ..headers import Array
 from ..signal.gain import butterworth_gain
 from ..signal.spectra import band
@@ -20,8 +19,6 @@ from ..traces import Separation, Traces, offsets_of
 from ..transforms.moveout import Velocity, as_picks
 from ..transforms.panel import Panel, local_amplitude
 from ..transforms.radon import CURVES, moveout_range, reference_of
-
-FEWEST_OFFSETS = 4
 
 
 def radon(
@@ -135,14 +132,6 @@ def default_moveouts(
         return (-3 * period, 15 * period), period if cut is None else cut
     low, high = moveout_range(gather, moveout)
     return moveout, period if low < period < high else (max(low, 0) + high) / 2
-
-
-def is_too_small(gather: Traces) -> bool:
-    """Say, and count in a warning, whether a gather has too few offsets to show any moveout."""
-    small = len(np.unique(np.abs(offsets_of(gather)))) < FEWEST_OFFSETS
-    if small:
-        warnings.warn(Count(1, TOO_SMALL), stacklevel=6)
-    return small
 
 
 def unsigned(gather: Traces) -> Traces:

@@ -7,9 +7,9 @@ import numpy as np
 
 from .. import transforms
 from ..checks import one_of, within
-from ..gathers import each_gather, gather_key
+from ..gathers import each_gather, gather_key, is_too_small
 from ..headers import Array
-from ..separate.moveout import default_moveouts, is_too_small, unsigned
+from ..separate.moveout import default_moveouts, unsigned
 from ..signal.gain import butterworth_gain
 from ..traces import Separation, Traces
 from ..transforms.moveout import Velocity, as_picks

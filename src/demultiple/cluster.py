@@ -1,0 +1,73 @@
+"""The same tasks in this process or on Dask, which does the scheduling and the retries."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
+from itertools import islice
+from typing import Any
+
+from .checks import InputError, whole
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+_ALONE = threading.Lock()
+
+
+@contextmanager
+def mapper(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
+    """Give a `map` that yields results as they finish, with only a few tasks under way at a time."""
+    if workers is None and scheduler is None:
+        yield map
+        return
+    if workers is not None and scheduler is not None:
+        raise InputError("Give --workers for a local cluster or --scheduler for an existing one, not both.")
+    import distributed
+
+    with ExitStack() as stack:
+        address: Any = scheduler
+        if workers is not None:
+            # A scheduler runs whatever it is sent, so ours is reachable from this machine only.
+            cluster = distributed.LocalCluster(
+                n_workers=whole("workers", workers, 1, 256),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                scheduler_port=0,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            address = stack.enter_context(cluster)
+        try:
+            client = stack.enter_context(distributed.Client(address, timeout=10, set_as_default=False))
+            client.wait_for_workers(1, timeout=60)
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler with workers answers at {address}: {error}") from None
+
+        def run(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+            futures = (client.submit(_on_one_thread, function, task, pure=False) for task in tasks)
+            running = distributed.as_completed(
+                list(islice(futures, 2 * sum(client.nthreads().values()))), loop=client.loop
+            )
+            for future in running:
+                running.update(list(islice(futures, 1)))
+                try:
+                    yield future.result()
+                except distributed.KilledWorker:
+                    raise InputError(
+                        "One piece killed every worker that took it, probably for memory. Use fewer workers."
+                    ) from None
+
+        yield run
+
+
+def _on_one_thread(function: Callable[[Any], Any], task: Any) -> Any:
+    import numba
+    from threadpoolctl import threadpool_limits
+
+    numba.set_num_threads(1)
+    threadpool_limits(1, "blas")
+    with (
+        _ALONE if numba.threading_layer() == "workqueue" else nullcontext()
+    ):  # That layer is not thread-safe.
+        return function(task)

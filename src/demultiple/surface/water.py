@@ -1,0 +1,161 @@
+"""The water layer: its depth, and where its events lie in a record."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, uniform_filter1d
+from scipy.signal import find_peaks, hilbert
+
+from ..checks import InputError, within
+from ..headers import Array
+from ..signal.windows import ramp
+from ..traces import Traces
+from .grid import Grid, Line
+
+
+def depths_on(grid: Grid, water_depth: ArrayLike | None) -> Array:
+    """Return the depth at each station of a line, or the one depth of a lone gather.
+
+    It comes from `water_depth` (metres, or rows of position along the line and depth), else the
+    headers, else the data.
+    """
+    stations = grid.stations if isinstance(grid, Line) else grid.midpoints[:1]
+    headed = grid.traces.water_depths
+    if water_depth is not None:
+        table = np.array([[0, water_depth]] if np.ndim(water_depth) == 0 else water_depth, object)
+        if table.ndim != 2 or table.shape[1] != 2:
+            raise InputError("water_depth must be metres, or rows of (position along the line, depth).")
+        for depth in table[:, 1]:
+            checked_depth(grid, depth)
+        return _profile(stations, *table.astype(float).T)
+    if headed.any():
+        checked_depth(grid, headed.max(), "The water depth in the headers")
+        if isinstance(grid, Line):
+            return _profile(stations, grid.positions[headed > 0], headed[headed > 0])
+        distance = np.where(headed.any(axis=1), np.abs(grid.recorded_offsets), np.inf)
+        nearest = headed[distance.argmin()]
+        return nearest[nearest > 0].mean(keepdims=True)
+    if not isinstance(grid, Line):
+        return np.array([depth_from_data(grid)])
+    trusted = grid.midpoints[grid.trusted & (grid.offsets < grid.offsets[grid.trusted].min() + grid.spacing)]
+    places = np.linspace(trusted.min(), trusted.max(), max(5, len(trusted) // 5))
+    found = np.array([depth_from_data(grid.gather_at(place)) for place in places])
+    usual = median_filter(found, 5, mode="mirror")
+    return _profile(stations, places, np.where(np.abs(found - usual) < 0.15 * usual, found, usual))
+
+
+def depth_origin(traces: Traces, water_depth: object) -> str:
+    return (
+        "as given"
+        if water_depth is not None
+        else "from the headers"
+        if traces.water_depths.any()
+        else "from the data"
+    )
+
+
+def checked_depth(grid: Grid, depth: object, name: str = "water_depth") -> float:
+    deepest = grid.velocity * float(grid.times[-1]) / 2
+    return within(name, depth, 5, round(deepest), "metres, whose echo would end the record")
+
+
+def _profile(stations: Array, positions: Array, depths: Array) -> Array:
+    """Interpolate soundings, averaging repeats. Beyond them the floor keeps its slope for a short way."""
+    distinct, index = np.unique(positions.round(1), return_inverse=True)
+    means = np.bincount(index, depths) / np.bincount(index)
+    if len(distinct) > 1:
+        inner = np.clip(distinct[[0, -1]] + [200, -200], distinct[0], distinct[-1])
+        slopes = (means[[0, -1]] - np.interp(inner, distinct, means)) / (distinct[[0, -1]] - inner)
+        ends = np.maximum(means[[0, -1]] + slopes * [-300, 300], means[[0, -1]] / 2)
+        distinct, means = (
+            np.r_[distinct[0] - 300, distinct, distinct[-1] + 300],
+            np.r_[ends[0], means, ends[1]],
+        )
+    profile = np.interp(stations, distinct, means)
+    is_rounded = (
+        not (depths % 1).any() and len(stations) > 1
+    )  # Whole metres would make the floor a staircase.
+    return gaussian_filter1d(profile, 2.0, mode="nearest") if is_rounded else profile
+
+
+def floor_times(grid: Grid, depths: Array, order: int = 0) -> Array:
+    """Return the time of the sea-floor primary, or of one of its multiples, at each pair."""
+    if not isinstance(grid, Line):
+        return np.hypot(grid.offsets, 2 * (order + 1) * depths[0]) / grid.velocity
+    # Exact for the primary of a plane floor.
+    product = depths[grid.source] * depths[grid.receiver]
+    slope = np.interp(
+        grid.midpoints,
+        grid.stations,
+        np.gradient(gaussian_filter1d(depths, 4.0, mode="nearest"), grid.spacing),
+    )
+    return np.sqrt(grid.offsets**2 + 4 * (order + 1) ** 2 * product / (1 + slope**2)) / grid.velocity
+
+
+def without_direct_wave(grid: Grid, floor: Array) -> Array:
+    """Return weights (pair, time) that mute the direct wave, as far as it comes before the `floor` times."""
+    period, times = np.float32(grid.period), grid.times
+    direct = (np.abs(grid.offsets) / grid.velocity).astype(np.float32)[:, None]
+    end = np.minimum(direct + 4 * period, floor.astype(np.float32)[:, None] - np.float32(1.2) * period)
+    weights = np.ones(grid.samples.shape, np.float32)
+    rows, columns = (end > direct)[:, 0], times < end.max()
+    inside = ramp((times[columns] - direct[rows]) / period + 2) * ramp(
+        (end[rows] - times[columns]) / period * 2
+    )
+    weights[np.ix_(rows, columns)] -= inside
+    return weights
+
+
+def floor_window(grid: Grid, depths: Array, until: Array | None = None) -> Array:
+    """Return weights (pair, time) that keep the sea-floor primary: two periods, or half-way to its multiple."""
+    floor, multiple = (floor_times(grid, depths, order).astype(np.float32)[:, None] for order in (0, 1))
+    period = np.float32(grid.period)
+    end = np.minimum(floor + 2 * period, (floor + multiple) / 2) if until is None else until
+    return ramp((grid.times - floor) / period + 3) * ramp((end - grid.times) / period * 2 + 0.5)
+
+
+def periodicity(grid: Grid, depths: Array) -> Array:
+    """Return how much a lone gather resembles its own negative, one round trip later, for each trial depth.
+
+    This is the autocorrelation of each plane wave at its own delay, 2 kz h, from a whitened spectrum.
+    """
+    samples = grid.samples * np.sqrt(grid.times)
+    samples *= without_direct_wave(grid, np.full(len(samples), np.inf)) if len(samples) > 1 else 1
+    envelope = np.sqrt(
+        uniform_filter1d((samples**2).mean(axis=0, dtype=float), round(12 * grid.period / grid.dt) | 1).clip(
+            0
+        )
+    )
+    samples /= np.sqrt(envelope + 0.01 * envelope.max() + 1e-30)
+    power = np.abs(fft.fft(grid.field(samples)[:, 0])) ** 2
+    level = gaussian_filter1d(power.sum(axis=1), 0.25 * grid.size * grid.dt / grid.period)
+    power /= (level + 0.03 * level.max() + 1e-30)[:, None]
+    squared = (grid.omega[:, None] / grid.velocity) ** 2 - grid.wavenumbers**2
+    steep = squared > (0.35 * grid.omega[:, None] / grid.velocity) ** 2
+    step = np.pi / (8 * depths.max())
+    by_kz = np.bincount((np.sqrt(squared[steep]) / step).round().astype(int), power[steep])
+    return -(np.cos(2 * step * np.outer(depths, np.arange(len(by_kz)))) @ by_kz) / max(by_kz.sum(), 1e-30)
+
+
+def depth_candidates(grid: Grid, count: int) -> Array:
+    """Return the likeliest depths of a lone gather, best first."""
+    length = grid.velocity * grid.period
+    depths = np.arange(0.55 * length, max(grid.velocity * grid.times[-1] / 4, length), length / 60)
+    score = periodicity(grid, depths)
+    # The sea floor is the first strong reflection, so a depth gains from a peak at its own time.
+    near = np.flatnonzero(grid.trusted)[np.argsort(np.abs(grid.offsets[grid.trusted]))[:6]]
+    quiet = without_direct_wave(grid, np.full(len(grid.samples), np.inf))[near] if len(near) > 1 else 1
+    envelopes = np.abs(hilbert(grid.samples[near] * quiet * np.sqrt(grid.times)))
+    echo = sum(
+        np.interp(np.hypot(x, 2 * depths) / grid.velocity, grid.times, each)
+        for x, each in zip(grid.offsets[near], envelopes, strict=True)
+    )
+    echo = maximum_filter1d(echo, 61) / max(np.max(echo), 1e-30)
+    earlier = np.maximum.accumulate(np.pad(echo, (120, 0))[: len(echo)])
+    score *= 0.3 + echo * (1 - earlier / 2)
+    peaks = find_peaks(np.pad(score, 1, constant_values=-9))[0] - 1
+    return depths[peaks[np.argsort(-score[peaks])[:count]]]
+
+
+def depth_from_data(grid: Grid) -> float:
+    return float(depth_candidates(grid, 1)[0])

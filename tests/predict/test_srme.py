@@ -1,0 +1,66 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import demultiple as dm
+from demultiple.scores import snr
+from demultiple.signal.convolution import convolve
+from demultiple.synthetic import Earth, Survey, reflectivity
+
+EARTH = Earth.layers([150, 300], [1500, 1650, 2200])
+
+
+@pytest.mark.parametrize(("depths", "obliquity"), [(None, 1), ((6, 8), -1)])
+@pytest.mark.parametrize("source", ["line", "point"])
+def test_a_lone_streamer_gather_and_its_settings(depths, obliquity, source):
+    record = reflectivity(EARTH, Survey.streamer(0, 70, 12.5, 60, duration=1.4, depths=depths), source=source)
+    details = {}
+    model = dm.predict.srme(record.recorded, details=details)
+    assert snr(record.truth, record.recorded - model) > 20
+    assert details["settings"] == {"obliquity": obliquity, "source": source}
+
+
+def test_iterating_mends_the_higher_orders():
+    record = reflectivity(EARTH, Survey.split_spread(0, 12.5, 60, duration=1.4))
+    once, often = (
+        snr(record.truth, record.recorded - dm.predict.srme(record.recorded, iterations=n)) for n in (1, 4)
+    )
+    assert often > max(once + 10, 28)
+
+
+def test_a_sparse_streamer_over_a_rugose_floor_in_any_order_and_heading():
+    line = dm.synthetic.line("shallow_line", small=True)
+    line = line[(line.recorded.offsets >= 50) & (line.recorded.headers["shot"] % 2 == 1)]
+    settings = {"obliquity": -1, "source": "line"}
+    model = dm.predict.srme(line.recorded, **settings)
+    inside = line.truth.receivers[:, 0] <= 1200
+    assert snr(line.truth[inside], (line.recorded - model)[inside]) > 20
+    order = np.random.default_rng(0).permutation(len(model))
+    turned = line.recorded[order]
+    for end in "source", "receiver":
+        x = turned.headers[f"{end}_x"].copy()
+        turned.headers[f"{end}_x"], turned.headers[f"{end}_y"] = 0.6 * x + 5e7, 0.8 * x + 6e8
+    assert snr(model[order], dm.predict.srme(turned, **settings)) > 40
+
+
+def test_a_recording_delay_is_honoured():
+    record = reflectivity(EARTH, Survey.split_spread(0, 12.5, 40, duration=1.2)).recorded
+    assert snr(dm.predict.srme(record).between(0.1, 2), dm.predict.srme(record.between(0.1, 2))) > 35
+
+
+def test_geometry_that_cannot_be_handled():
+    cables = reflectivity(EARTH, Survey.streamer(0, 50, 12.5, 20, cables=(-50, 50), duration=0.5)).recorded
+    with pytest.raises(dm.InputError, match="several cables"):
+        dm.predict.srme(cables)
+    with pytest.raises(dm.InputError, match="--offsets"):
+        dm.predict.srme(replace(cables, offsets=None))
+    bend = [(50 * i, 60 * abs(i - 5)) for i in range(11)]
+    with pytest.raises(dm.InputError, match="straight"):
+        dm.predict.srme(reflectivity(EARTH, Survey.streamer(bend, 50, 25, 20, duration=0.5)).recorded)
+
+
+def test_the_banded_convolution_is_the_matrix_product():
+    rng, apart = np.random.default_rng(0), np.abs(np.subtract.outer(np.arange(170), np.arange(170)))
+    left, right = ((rng.normal(size=(2, 170, 170)) * (apart <= reach)).astype("c8") for reach in (30, 9))
+    assert np.abs(convolve(left, right, (30, 9)) - np.einsum("fsx,fxr->fsr", left, right)).max() < 1e-4
