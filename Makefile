@@ -1,5 +1,5 @@
 # Chapters, quickest first.
-CHAPTERS := your_data ventosa_abstract ventosa sellam synthetics
+CHAPTERS := your_data ventosa_abstract ventosa sellam synthetics poole sun_wang
 PYTHON ?= python3
 
 ifeq ($(CONDA_DEFAULT_ENV),demultiple)
@@ -41,6 +41,7 @@ $(CHAPTERS): %: book/chapters/%.ipynb
 
 book/chapters/synthetics.ipynb: data/shallow_line/version data/deep_line/version
 book/chapters/ventosa.ipynb: data/deep_line/version
+book/chapters/poole.ipynb book/chapters/sun_wang.ipynb: data/shallow_line/version
 
 # The script returns at once unless the earth or the engine has changed.
 data/%_line/version: data_scripts/%_line.py data_scripts/line_flags.py $(wildcard src/demultiple/synthetic/*.py) $(INSTALLED)

@@ -9,6 +9,8 @@ parts:
       - file: chapters/sellam
       - file: chapters/ventosa_abstract
       - file: chapters/ventosa
+      - file: chapters/poole
+      - file: chapters/sun_wang
   - caption: In practice
     chapters:
       - file: chapters/your_data

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         synthetic,
         transforms,
     )
+    from .automatic import auto
     from .checks import InputError
     from .io import read, write
     from .traces import Separation, Traces
@@ -26,6 +27,8 @@ __all__ = [
     "InputError",
     "Separation",
     "Traces",
+    "auto",
+    "field",
     "flows",
     "io",
     "lines",
@@ -42,7 +45,14 @@ __all__ = [
     "write",
 ]
 
-_HOMES = {"InputError": "checks", "Separation": "traces", "Traces": "traces", "read": "io", "write": "io"}
+_HOMES = {
+    "auto": "automatic",
+    "InputError": "checks",
+    "Separation": "traces",
+    "Traces": "traces",
+    "read": "io",
+    "write": "io",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -160,6 +160,50 @@ def subtract(
     _process("subtract", dict(locals()))
 
 
+@app.command()
+def decon(
+    input_file: In,
+    output_file: Out,
+    water_depth: WaterDepth = None,
+    iterations: Annotated[
+        int | None, number("N", "Second-order steps; 0 is conventional deconvolution.")
+    ] = None,
+    gap: Annotated[float | None, number("S", "When the operator starts; else from the water depth.")] = None,
+    length: Annotated[float | None, number("S", "How long the operator lasts.")] = None,
+    aperture: Aperture = None,
+    water_velocity: WaterVelocity = None,
+    source: Source = None,
+    multiples: Multiples = None,
+    qc: Qc = None,
+    offsets: Offsets = None,
+    dt: Dt = None,
+    by: By = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Remove water-layer multiples by second-order predictive deconvolution."""
+    _process("decon", dict(locals()))
+
+
+@app.command()
+def auto(
+    input_file: In,
+    output_file: Out,
+    water_depth: WaterDepth = None,
+    water_velocity: WaterVelocity = None,
+    source: Source = None,
+    multiples: Multiples = None,
+    qc: Qc = None,
+    offsets: Offsets = None,
+    dt: Dt = None,
+    by: By = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Remove water-layer multiples with nothing to set."""
+    _process("auto", dict(locals()))
+
+
 def _process(flow: str, given: dict[str, Any]) -> None:
     from .lines import process
 
@@ -178,4 +222,4 @@ def main() -> None:
     except OSError as error:
         sys.exit(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
     except MemoryError:
-        sys.exit("error: out of memory. Use smaller gathers (--by) or a shorter --aperture.")
+        sys.exit("error: out of memory. Check how gathers are told apart (--by).")

@@ -6,11 +6,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from . import separate, subtract
+import numpy as np
+
+from . import predict, separate, subtract
+from .automatic import auto
 from .checks import InputError, one_of
-from .gathers import finite, removing
-from .predict import srme
+from .gathers import finite, is_too_small, normalised, removing
 from .separate.moveout import default_moveouts
+from .surface import water
+from .surface.grid import Grid
 from .traces import Separation, Traces, require_alike
 from .transforms.moveout import as_picks
 from .transforms.radon import moveout_range, reference_of
@@ -78,7 +82,7 @@ def _subtract(data: Traces, model: Traces, *, method: str = "l1", **options: Any
 
 
 def _predict_and_subtract(
-    predict: Callable[..., Traces],
+    prediction: Callable[..., Traces],
     data: Traces,
     *,
     subtraction: str,
@@ -88,7 +92,7 @@ def _predict_and_subtract(
     one_of("subtraction", subtraction, SUBTRACTIONS)
     data = finite(data)
     details: Options = {}
-    model = predict(data, by=by, details=details, **options)
+    model = prediction(data, by=by, details=details, **options)
     return replace(SUBTRACTIONS[subtraction](data, model, by=by), details=details)
 
 
@@ -109,15 +113,39 @@ def _longest_offset(geometry: Traces, gather: Traces, options: Options) -> float
     return options.get("aperture") or reference_of(geometry, None)
 
 
+def _water_aperture(geometry: Traces, gather: Traces, options: Options) -> float:
+    """Return the longest hop that a water-layer operator will make anywhere on the line."""
+    longest = _longest_offset(geometry, gather, options)
+    if options.get("aperture") or is_too_small(gather[gather.data.any(axis=1)]):
+        return longest
+    grid = Grid(normalised(finite(gather))[0], None, options.get("water_velocity", 1500), lag=None)
+    given: Any = options.get("water_depth")
+    if given is None and geometry.water_depths.any():
+        deepest = geometry.water_depths.max()
+    else:
+        deepest = water.depths_on(grid, given)[0] if np.ndim(given) == 0 else np.asarray(given)[:, -1].max()
+    return min(water.usual_aperture(deepest, grid.velocity * grid.period), longest)
+
+
+def _predicting(prediction: Callable[..., Traces], subtraction: str) -> Callable[..., Separation]:
+    return partial(_predict_and_subtract, prediction, subtraction=subtraction)
+
+
 SUBTRACTIONS: dict[str, Callable[..., Separation]] = {
     "l1": partial(subtract.matching, norm="l1"),
     "l2": partial(subtract.matching, norm="l2"),
     "unary": subtract.unary,
+    "semblance": partial(subtract.local_filter, measure="semblance"),
+    "butterworth": partial(subtract.local_filter, measure="amplitude"),
     "straight": _straight,
 }
 
 FLOWS = {
     "radon": Flow(separate.radon, separate.radon, "cdp", _prepare_radon),
     "subtract": Flow(_subtract, subtract.matching),
-    "srme": Flow(partial(_predict_and_subtract, srme, subtraction="l1"), srme, reach=_longest_offset),
+    "srme": Flow(_predicting(predict.srme, "l1"), predict.srme, reach=_longest_offset),
+    "mwd": Flow(_predicting(predict.mwd, "straight"), predict.mwd, reach=_water_aperture),
+    "local-mwd": Flow(_predicting(predict.local_mwd, "straight"), predict.mwd, reach=_water_aperture),
+    "decon": Flow(separate.deconvolve, separate.deconvolve, reach=_water_aperture),
+    "auto": Flow(auto, auto, reach=_water_aperture),
 }

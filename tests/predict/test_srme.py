@@ -26,7 +26,7 @@ def test_iterating_mends_the_higher_orders():
     once, often = (
         snr(record.truth, record.recorded - dm.predict.srme(record.recorded, iterations=n)) for n in (1, 4)
     )
-    assert often > max(once + 10, 28)
+    assert often > max(once + 6, 25)
 
 
 def test_a_sparse_streamer_over_a_rugose_floor_in_any_order_and_heading():

@@ -13,6 +13,7 @@ from ..signal.windows import ramp
 from ..surface.grid import Details, Grid, each_grid, sources_to_try, spreading
 from ..surface.water import depths_on, floor_times, without_direct_wave
 from ..traces import Traces
+from .snell import bounce
 
 OBLIQUITIES = (1, 0, -1)
 MOST_TRACES = 400  # On which the wavelet's inverse is fitted.
@@ -25,6 +26,7 @@ def srme(
     aperture: float | None = None,
     obliquity: float | None = None,
     deconvolve: bool = True,
+    pairing: str | None = None,
     source: str | None = None,
     water_velocity: float = 1500.0,
     by: str | None = None,
@@ -48,6 +50,8 @@ def srme(
         ghosts left in. By default whichever of 1, 0 and -1 leaves least.
     deconvolve
         Apply A to the last step too. Without it the model has the squared wavelet and no true scale.
+    pairing
+        "weighted" or "literal" applies the Snell constraint of `local_mwd`.
     source
         "line", or "point" for field records, which are scaled by the root of time for the prediction.
         By default whichever leaves less.
@@ -74,7 +78,7 @@ def srme(
             power, kind = min(
                 choices, key=lambda each: _iterate(trial, 2, aperture, each[0], each[1], True)[1]
             )
-        multiples = _iterate(grid, iterations, aperture, power, kind, deconvolve)[0]
+        multiples = _iterate(grid, iterations, aperture, power, kind, deconvolve, pairing)[0]
         note = f"SRME for a {kind} source, with an obliquity of cos^{power:g}."
         return multiples, {"settings": {"obliquity": power, "source": kind}, "notes": [note]}
 
@@ -82,19 +86,24 @@ def srme(
 
 
 def _iterate(
-    grid: Grid, iterations: int, aperture: float | None, power: float, source: str, deconvolve: bool
+    grid: Grid,
+    iterations: int,
+    aperture: float | None,
+    power: float,
+    source: str,
+    deconvolve: bool,
+    pairing: str | None = None,
 ) -> tuple[Array, float]:
     """Return the multiples at the grid's pairs, and the L1 norm of what they leave."""
     gain = spreading(grid, source)
     data = gain * grid.samples
     recorded, multiples = grid.field(data), np.zeros_like(data)
-    taper = np.float32(1) if aperture is None else grid.taper(aperture)
     spectra = np.empty((len(grid.omega), len(data)), np.complex64)
     for step in range(iterations):
         primaries = grid.field(np.subtract(data, multiples, out=multiples)) if step else recorded
-        for part in grid.chunks():
+        for part in grid.chunks() if pairing is None else [slice(None)]:
             leaning = _oblique(grid, recorded[part], grid.omega[part], power)
-            spectra[part] = -grid.pairs_of(grid.convolve(leaning, primaries[part] * taper, aperture))
+            spectra[part] = -grid.pairs_of(bounce(grid, primaries[part], aperture, pairing)(leaning))
         del primaries
         if deconvolve or step + 1 < iterations:
             spectra *= _inverse_wavelet(grid, data, spectra)[:, None]

@@ -95,25 +95,22 @@ def unary(
 def _smooth_phase(
     frame: MorletFrame, filters: list[Array], delays: list[Array], moved: list[Array], neighbours: int
 ) -> list[Array]:
-    """Give each filter the mean phase of the nearby scales, counting the integer delay as phase."""
-    turns = [
-        np.exp(-2j * np.pi * frequencies[:, None, None] * step * frame.dt * delay).astype(np.complex64)
-        for frequencies, step, delay in zip(frame.frequencies, frame.steps, delays, strict=True)
+    """Give each filter the mean phase of the nearby scales, each restated for this scale's integer delay."""
+    votes = [vote for a, x in zip(filters, moved, strict=True) for vote in a * np.abs(a) * np.abs(x) ** 2]
+    seconds = [
+        each
+        for delay, step in zip(delays, frame.steps, strict=True)
+        for each in delay * np.float32(step * frame.dt)
     ]
-    votes = [
-        vote
-        for a, turn, x in zip(filters, turns, moved, strict=True)
-        for vote in a * turn * np.abs(a) * np.abs(x) ** 2
-    ]
-    result, voices = [], len(filters[0])
-    for octave, (a, turn) in enumerate(zip(filters, turns, strict=True)):
-        total = np.zeros_like(a)
-        for voice in range(voices):
-            scale = octave * voices + voice
-            for vote in votes[max(scale - neighbours, 0) : scale + neighbours + 1]:
-                total[voice] += vote[:, np.arange(a.shape[2]) * vote.shape[1] // a.shape[2]]
-        result.append(np.abs(a) * np.exp(1j * np.angle(total * turn.conj())))
-    return result
+    omegas = (2 * np.pi * frame.frequencies.ravel()).tolist()
+    smoothed = []
+    for scale, own in enumerate(seconds):
+        total = np.zeros(own.shape, np.complex64)
+        for other in range(max(scale - neighbours, 0), min(scale + neighbours + 1, len(votes))):
+            times = np.arange(own.shape[1]) * votes[other].shape[1] // own.shape[1]
+            total += votes[other][:, times] * np.exp(1j * omegas[other] * (own - seconds[other][:, times]))
+        smoothed.append(np.exp(1j * np.angle(total)))
+    return [np.abs(a) * smoothed[octave * len(a) : (octave + 1) * len(a)] for octave, a in enumerate(filters)]
 
 
 @kernel

@@ -32,14 +32,15 @@ class Grid:
     whose field has one source and wraps round in offset; `Line` is the 2D case.
     """
 
-    is_line = False
+    is_line = False  # Whether a field is a matrix of stations, and not shots whose receivers wrap round.
 
     def __init__(
-        self, traces: Traces, spread: Spread | None, velocity: float, *, lag: float, fill: bool = True
+        self, traces: Traces, spread: Spread | None, velocity: float, *, lag: float | None, fill: bool = True
     ) -> None:
-        """`lag` is the longest delay, in seconds, that convolutions will add."""
+        """`lag` is the longest delay, in seconds, that convolutions will add; None allows for water bounces."""
+        lag = (0.5 if self.is_line else 1) * traces.times[-1] if lag is None else lag
         self.traces, self.dt = traces, traces.dt
-        self.velocity = within("water_velocity", velocity, 1000, 3000, "m/s")
+        self.velocity = self.copy_velocity = within("water_velocity", velocity, 1000, 3000, "m/s")
         self.skipped = round(traces.t0 / traces.dt)
         if abs(traces.t0 / traces.dt - self.skipped) > 0.01 or self.skipped + traces.data.shape[1] < 8:
             raise InputError(
@@ -69,6 +70,11 @@ class Grid:
         fits_in_memory(100 * self.width * self.size, "This gather's grid", "Are its offsets right?")
         self.offsets = self.spacing * np.arange(-self.reach, self.reach + 1)
         self.midpoints = np.zeros(len(self.offsets))
+        self.steps: tuple[float, ...] = (self.spacing,)
+        self.where: Any = (
+            np.zeros(len(self.offsets), int),
+            np.arange(-self.reach, self.reach + 1),
+        )
         gap = self._gap(x) if fill else np.empty(0)
         extra = fill_gap(Traces(data, self.dt, x), gap, self.velocity) if len(gap) else data[:0]
         # What was not recorded on one side of the shot is taken from the other.
@@ -116,7 +122,7 @@ class Grid:
 
     def pairs_of(self, field: Array) -> Array:
         """Return (frequency, pair) of a field."""
-        return field[:, 0, np.arange(-self.reach, self.reach + 1)]
+        return field[:, *self.where]
 
     def in_time(self, spectra: Array) -> Array:
         """Return (pair, time) from (frequency, pair)."""
@@ -124,7 +130,7 @@ class Grid:
 
     def recorded(self, samples: Array) -> Array:
         """Take one trace a pair back to the positions and times of the record."""
-        data = nmo_copy(self._back, samples, self.offsets, self.recorded_offsets, self.dt, self.velocity)
+        data = nmo_copy(self._back, samples, self.offsets, self.recorded_offsets, self.dt, self.copy_velocity)
         return data[:, self.skipped :] if self.skipped >= 0 else np.pad(data, ((0, 0), (-self.skipped, 0)))
 
     def convolve(self, data: Array, operator: Array, aperture: float | None = None) -> Array:
@@ -179,6 +185,7 @@ class Line(Grid):
         self.source, self.receiver = (
             FADE + each for each in np.nonzero((apart >= 0) & (apart <= self.reach))
         )
+        self.points = np.outer(self.stations, [1, 0])
         self.offsets = dx * (self.receiver - self.source)
         self.midpoints = (self.stations[self.source] + self.stations[self.receiver]) / 2
         shot_at = (self.stations > origin - dx) & (self.stations < spread.sources[:, 0].max() + dx)
@@ -260,6 +267,14 @@ class Line(Grid):
             np.abs(part.midpoints - self.middle) < half / 2
         )
         return part
+
+    def recorded(self, samples: Array) -> Array:
+        """A prediction that is not reciprocal comes as two: with the source first along the line, and last."""
+        if samples.ndim == 2:
+            return super().recorded(samples)
+        return np.where(
+            np.diff(self.positions) >= 0, super().recorded(samples[0]), super().recorded(samples[1])
+        )
 
     def pairs_of(self, field: Array) -> Array:
         return (field[:, self.source, self.receiver] + field[:, self.receiver, self.source]) / 2

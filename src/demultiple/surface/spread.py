@@ -71,6 +71,7 @@ def spread_of(traces: Traces, by: str | None = None) -> Spread:
     along, across = (points / turn).real, (points / turn).imag
     bowed = np.polynomial.Polynomial.fit(along, across, min(2, len(np.unique(along)) - 1))(along)
     if np.abs(across - bowed).max() > max(step, 0.01 * np.ptp(along)) / 2:
+        turn *= 1 if ((receivers - sources) @ [1, 1j] / turn).real.mean() >= 0 else -1
         spread_out = np.ptp((shots / turn).imag) > max(np.ptp(across) / 2, 0.1 * np.ptp((shots / turn).real))
         return Spread(
             "areal" if spread_out else "cables",

@@ -10,7 +10,7 @@ from ..checks import InputError, within
 from ..headers import Array
 from ..signal.windows import ramp
 from ..traces import Traces
-from .grid import Grid, Line
+from .grid import FADE, Grid, Line
 
 
 def depths_on(grid: Grid, water_depth: ArrayLike | None) -> Array:
@@ -94,6 +94,8 @@ def floor_times(grid: Grid, depths: Array, order: int = 0) -> Array:
 
 def without_direct_wave(grid: Grid, floor: Array) -> Array:
     """Return weights (pair, time) that mute the direct wave, as far as it comes before the `floor` times."""
+    if not grid.offsets.any():
+        return np.ones(grid.samples.shape, np.float32)
     period, times = np.float32(grid.period), grid.times
     direct = (np.abs(grid.offsets) / grid.velocity).astype(np.float32)[:, None]
     end = np.minimum(direct + 4 * period, floor.astype(np.float32)[:, None] - np.float32(1.2) * period)
@@ -106,12 +108,38 @@ def without_direct_wave(grid: Grid, floor: Array) -> Array:
     return weights
 
 
-def floor_window(grid: Grid, depths: Array, until: Array | None = None) -> Array:
-    """Return weights (pair, time) that keep the sea-floor primary: two periods, or half-way to its multiple."""
-    floor, multiple = (floor_times(grid, depths, order).astype(np.float32)[:, None] for order in (0, 1))
+def floor_window(grid: Grid, floor: Array, multiple: Array, longer: float = 0.0) -> Array:
+    """Return weights (pair, time) that keep the sea-floor primary, from its time and its multiple's (pair, 1).
+
+    They end two periods after it or half-way to the multiple, and then `longer` seconds later.
+    """
     period = np.float32(grid.period)
-    end = np.minimum(floor + 2 * period, (floor + multiple) / 2) if until is None else until
+    end = np.minimum(floor + 2 * period, (floor + multiple) / 2) + np.float32(longer)
     return ramp((grid.times - floor) / period + 3) * ramp((end - grid.times) / period * 2 + 0.5)
+
+
+def described(grid: Grid, depths: Array) -> str:
+    depths = depths[FADE:-FADE] if isinstance(grid, Line) else depths
+    return f"{depths.min():.0f} m" if np.ptp(depths) < 1 else f"{depths.min():.0f} to {depths.max():.0f} m"
+
+
+def usual_aperture(depth: float, wavelength: float) -> float:
+    """Return a hop in the water long enough for angles of 75 degrees."""
+    return 8 * max(depth, 1.5 * wavelength)
+
+
+def _nearest(grid: Grid) -> Array:
+    return np.flatnonzero(grid.trusted)[np.argsort(np.abs(grid.offsets[grid.trusted]))[:6]]
+
+
+def _direct_wave_mute(grid: Grid) -> Array:
+    """Mute a direct wave before the depth is known: only if there is one, lest a shallow floor go instead."""
+    near, direct = _nearest(grid), np.abs(grid.offsets) / grid.velocity
+    sizes = np.abs(grid.samples[near])
+    early = grid.times < direct[near, None] + 0.4 * grid.period
+    if (sizes * early).max() < 0.1 * sizes.max():
+        return np.ones((len(direct), 1), np.float32)
+    return without_direct_wave(grid, direct + 3.2 * grid.period)
 
 
 def periodicity(grid: Grid, depths: Array) -> Array:
@@ -120,7 +148,7 @@ def periodicity(grid: Grid, depths: Array) -> Array:
     This is the autocorrelation of each plane wave at its own delay, 2 kz h, from a whitened spectrum.
     """
     samples = grid.samples * np.sqrt(grid.times)
-    samples *= without_direct_wave(grid, np.full(len(samples), np.inf)) if len(samples) > 1 else 1
+    samples *= _direct_wave_mute(grid)
     envelope = np.sqrt(
         uniform_filter1d((samples**2).mean(axis=0, dtype=float), round(12 * grid.period / grid.dt) | 1).clip(
             0
@@ -143,8 +171,8 @@ def depth_candidates(grid: Grid, count: int) -> Array:
     depths = np.arange(0.55 * length, max(grid.velocity * grid.times[-1] / 4, length), length / 60)
     score = periodicity(grid, depths)
     # The sea floor is the first strong reflection, so a depth gains from a peak at its own time.
-    near = np.flatnonzero(grid.trusted)[np.argsort(np.abs(grid.offsets[grid.trusted]))[:6]]
-    quiet = without_direct_wave(grid, np.full(len(grid.samples), np.inf))[near] if len(near) > 1 else 1
+    near = _nearest(grid)
+    quiet = _direct_wave_mute(grid)[near]
     envelopes = np.abs(hilbert(grid.samples[near] * quiet * np.sqrt(grid.times)))
     echo = sum(
         np.interp(np.hypot(x, 2 * depths) / grid.velocity, grid.times, each)

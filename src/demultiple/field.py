@@ -1,0 +1,95 @@
+"""Four public marine records: where they come from, and their geometry."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .checks import InputError, one_of
+from .io import read, write
+from .synthetic.cache import cache_folder
+from .traces import Traces
+
+__all__ = ["RECORDS", "download", "folder", "load"]
+
+HOST = "https://raw.githubusercontent.com"
+YILMAZ = "PAULGOYES/SeismicUnixBook/71ee359ccd89f30c509f06d1276489d6b48c526b/Capitulo_02/Archivos/Oz_Yilmaz"
+
+
+class Origin(NamedTuple):
+    """A file's name, its repository, commit and folder, its SHA-256, and offsets (first, step) if it has none."""
+
+    file: str
+    place: str
+    sha256: str
+    offsets: tuple[float, float] | None = None
+
+
+RECORDS = {
+    "gulf_of_mexico": Origin(
+        "gom_cdp_nmo.su",
+        "msacchi/SeismicLab/f9d112f969a5e754753bd95a27d2e702f98b0784/SeismicLab_data",
+        "84619fb223eb0146a7ca70833d77873385104418e70624f26e4c80209305e990",
+    ),
+    "viking_graben": Origin(
+        "cmp807_raw.HH",
+        "Lipeng-Lai/Multiples_Suppression/9b84d4ec1a8575c045414ac35bee554854b2a1b7/seislet",
+        "b29f800cff88b1970ae17727ca726d57e6a179da69e837b66bf85531f8ae3118",
+        (262, 50),
+    ),
+    "yilmaz_30": Origin(
+        "ozdata.30",
+        YILMAZ,
+        "29e36dd3974a10c072d6c8fcbe8e94b504cdcd0e4dc62349075eb9eda143c812",
+        (2605.75, -25),
+    ),
+    "yilmaz_16": Origin(
+        "ozdata.16", YILMAZ, "e0d90e98d45bb09a9fb029c4336361ffcd6c5e9b69e7244ed83bf51d97a88968", (1408, -25)
+    ),
+}
+
+
+def folder() -> Path:
+    """Return where the records are looked for: DEMULTIPLE_DATA if it is set, else the cache's `field`."""
+    return Path(os.environ.get("DEMULTIPLE_DATA") or cache_folder() / "field")
+
+
+def load(name: str) -> Traces:
+    """Return one of `RECORDS`, with its offsets."""
+    return _read(folder(), RECORDS[one_of("record", name, RECORDS)])
+
+
+def download(host: str = HOST) -> Path:
+    """Fetch the records that the cache lacks, check their hashes, and convert the Viking Graben gather to SEG-Y.
+
+    DEMULTIPLE_DATA is only read: a record that is there is not fetched.
+    """
+    import pooch
+
+    target = cache_folder() / "field"
+    target.mkdir(parents=True, exist_ok=True)
+    for origin in RECORDS.values():
+        if folder() == target or not (folder() / origin.file).exists():
+            try:
+                pooch.retrieve(f"{host}/{origin.place}/{origin.file}", origin.sha256, origin.file, target)
+            except (OSError, ValueError) as error:
+                raise InputError(f"{origin.file} could not be downloaded whole: {error}") from None
+        if origin.file.endswith(".HH"):
+            write(target / "cmp807_raw.sgy", _read(folder(), origin))
+    return target
+
+
+def _read(where: Path, origin: Origin) -> Traces:
+    path = next(
+        (each / origin.file for each in (where, cache_folder() / "field") if (each / origin.file).is_file()),
+        None,
+    )
+    if path is None:
+        raise InputError(f"{origin.file} is not in {where}. Run make field-data, or set DEMULTIPLE_DATA.")
+    if path.suffix != ".HH":
+        return read(path, offsets=origin.offsets)
+    # SEPlib: a text header, then 60 traces of 1000 big-endian floats.
+    assert origin.offsets is not None
+    data = np.frombuffer(path.read_bytes()[-240_000:], ">f4").reshape(60, 1000)
+    return Traces(data, 0.004, origin.offsets[0] + origin.offsets[1] * np.arange(60))

@@ -1,0 +1,80 @@
+"""One more bounce at the surface, with or without Snell's law as a constraint (Sun and Wang, equation 10)."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import fft
+
+from ..checks import one_of
+from ..headers import Array
+from ..surface.grid import Grid
+from ..transforms.local import PlaneWaves
+
+TRACES = 15  # In a window of the local transform.
+
+
+def bounce(
+    grid: Grid, operator: Array, aperture: float | None, pairing: str | None, taper: float = 0.4
+) -> Callable[[Array], Array]:
+    """Return the function that sums data[s, x] operator[x, r] over the stations x within `aperture` of r.
+
+    With a `pairing` both are split into local plane waves along x, and each slope of the data meets
+    only the opposite slope of the operator. That needs the fields at every frequency.
+    """
+    weights = np.ones((1, 1), np.float32) if aperture is None else grid.taper(aperture, taper)
+    if pairing is None:
+        limited = operator * weights
+        return lambda data: grid.convolve(data, limited, aperture)
+
+    def constrained(data: Array) -> Array:
+        result = np.empty(data.shape, np.complex64)
+        for part, ours, theirs in paired_waves(grid, data, grid.swapped(operator), pairing):
+            theirs *= weights[..., None]
+            if grid.is_line:
+                result[part] = ours.reshape(*ours.shape[:2], -1) @ theirs.reshape(
+                    *theirs.shape[:2], -1
+                ).transpose(0, 2, 1)
+            else:
+                result[part] = fft.ifft((fft.fft(ours, axis=2) * fft.fft(theirs, axis=2)).sum(axis=3))
+        return result
+
+    return constrained
+
+
+def paired_waves(
+    grid: Grid, data: Array, operator: Array, pairing: str
+) -> Iterator[tuple[slice, Array, Array]]:
+    """Yield frequencies, and the plane waves (frequency, row, x, slope) of two fields whose last axis is x.
+
+    The operator's slope axis holds what each slope of the data is to meet. "literal" is the one opposite
+    slope, which is less than a Fresnel zone. "weighted" adds its neighbours, by the window's resolution.
+    """
+    is_literal = one_of("pairing", pairing, ("weighted", "literal")) == "literal"
+    waves = PlaneWaves(grid.spacing * np.arange(grid.width), TRACES, grid.band.high)
+    turn = 0 if grid.is_line else grid.width // 2  # A lone gather's field wraps round.
+    fields = [np.roll(each, turn, axis=2) if turn else each for each in (data, operator)]
+    # The operator's spectrum is flat, so it is weighted by the data's to give weights that suit the band.
+    shape = np.abs(data).mean(axis=(1, 2), keepdims=True)[::2]
+    energies = [
+        waves.energy(each, grid.omega[::2], 2)
+        for each in (fields[0][::2], fields[1][::2] * (shape / max(shape.max(), 1e-30)))
+    ]
+    mismatch = waves.slopes[:, None] + (1 if grid.is_line else -1) * waves.slopes  # An offset runs against x.
+    step = max(2, 2**22 // (data[0].size * len(waves.slopes)))
+    for first in range(0, len(data), step):
+        part = slice(first, first + step)
+        omega = grid.omega[part]
+        ours, theirs = (
+            waves.at_traces(waves.solve(each[part], omega, energy), omega, summed=False)
+            for each, energy in zip(fields, energies, strict=True)
+        )
+        resolution = np.exp(-((omega[:, None, None] * mismatch * waves.width / 5) ** 2) / 2)
+        meets = (np.abs(mismatch) < 1e-12)[None] if is_literal else resolution * (resolution > 1e-6)
+        theirs = (theirs.reshape(len(omega), -1, len(mismatch)) @ meets.astype(np.complex64)).reshape(
+            theirs.shape
+        )
+        yield (
+            (part, np.roll(ours, -turn, axis=2), np.roll(theirs, -turn, axis=2))
+            if turn
+            else (part, ours, theirs)
+        )

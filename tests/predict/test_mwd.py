@@ -1,0 +1,71 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import demultiple as dm
+from demultiple import synthetic
+from demultiple.predict import contributions, local_mwd, mwd
+from demultiple.scores import snr
+from demultiple.synthetic import Earth, Interface, Survey, rays, reflectivity
+
+EARTH = Earth.layers([120, 350], [1500, 1750, 2300], [1000, 1900, 2200])
+SHOT = Survey.split_spread(0, 12.5, 50, duration=1.2)
+X = np.arange(0, 601, 15.0)
+LINE = Survey.fixed_spread(X, X, duration=0.8, frequency=15)
+MIDDLE = np.abs(np.hstack([LINE.sources, LINE.receivers])[:, ::2] - 300).max(axis=1) <= 120
+
+
+def without_depths(traces):
+    headers = traces.headers.copy()
+    headers["source_water_depth"] = headers["receiver_water_depth"] = 0
+    return replace(traces, headers=headers)
+
+
+@pytest.mark.parametrize("source", ["line", "point"])
+def test_the_water_layer_is_found_from_the_data_alone(source):
+    record, found = reflectivity(EARTH, SHOT, source=source), {}
+    model = mwd(without_depths(record.recorded), details=found)
+    assert found["water_depth"] == pytest.approx(120, abs=0.5)
+    assert found["reflection"] == pytest.approx(1825 / 4825, abs=0.02)
+    assert found["floor_velocity"] == pytest.approx(1750, abs=25)
+    assert found["settings"]["source"] == source
+    assert snr(record.water_layer_truth, record.recorded - model) > 25
+
+
+def test_a_line_fits_the_floors_velocity():
+    record, found = reflectivity(EARTH, LINE), {}
+    model = mwd(record.recorded, details=found)
+    assert found["floor_velocity"] == pytest.approx(1750, abs=60)
+    assert snr(record.water_layer_truth[MIDDLE], (record.recorded - model)[MIDDLE]) > 28
+
+
+@pytest.mark.parametrize(("term", "path"), [("receiver", (2, 0, 1)), ("source", (1, 0, 2))])
+def test_each_side_gives_its_own_peg_leg_under_a_dipping_floor(term, path):
+    earth = Earth([Interface(70, 5), Interface(330, -3)], [1500] * 3, [1000, 2000, 2500])
+    model = mwd(rays(earth, LINE, (2,)), reflection=1 / 3, terms=[term], source="line")
+    assert snr(rays(earth, LINE, path)[MIDDLE], model[MIDDLE]) > 22
+
+
+def test_the_greens_function_of_a_rugose_floor_matches_devito():
+    earth = Earth([Interface(100, 2, rugosity=5, wavelength=400)], [1500] * 2, [1000, 2000])
+    record = synthetic.finite_difference(earth, replace(LINE, duration=0.6, depths=(7, 7)))
+    table = np.column_stack([X, earth.depths(X)[0]])
+    model = mwd(without_depths(record.recorded), water_depth=table, reflection=1 / 3, source="line")
+    assert snr((record.recorded - record.truth)[MIDDLE], model[MIDDLE]) > 22
+
+
+@pytest.mark.parametrize("survey", [replace(SHOT, duration=0.8, frequency=15), LINE], ids=["lone", "line"])
+def test_the_constraint_keeps_the_sum_and_fades_the_tails(survey):
+    data = reflectivity(EARTH, survey).recorded
+    given, index = {"reflection": 0.3, "aperture": 500}, len(data) // 2
+    plain = mwd(data, **given, source="line", terms=["receiver"])[index]
+    assert snr(plain, local_mwd(data, **given, source="line", terms=["receiver"])[index]) > 20
+    wide, narrow = (contributions(data, index, **given, pairing=each).data for each in (None, "weighted"))
+    assert snr(plain, wide.sum(axis=0)) > 35 and snr(plain, narrow.sum(axis=0)) > 20
+    assert np.square(narrow[:15]).sum() < 0.1 * np.square(wide[:15]).sum()
+
+
+def test_a_depth_beyond_the_record_is_refused():
+    with pytest.raises(dm.InputError, match="from 5 to 897 metres"):
+        mwd(reflectivity(EARTH, SHOT).recorded, water_depth=3000)

@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+
+import demultiple as dm
+from demultiple import synthetic
+from demultiple.scores import snr
+from demultiple.separate import deconvolve
+from demultiple.separate.gated_operator import Gate, GatedOperator
+from demultiple.surface.grid import Grid, Line
+from demultiple.surface.grids_3d import Areal, Cables, Single
+from demultiple.surface.spread import spread_of
+from demultiple.synthetic import Earth, Interface, Survey, reflectivity
+
+EARTH = Earth.layers([120, 350], [1500, 1650, 2200])
+SQUARE = [(x, y) for x in range(0, 240, 30) for y in range(0, 240, 30)]
+
+
+def ringing(floor=False):
+    """Return a lone primary's series for r = 1/3 and 150 m of water, summed by hand, and the primaries."""
+    n, (data, truth) = np.arange(14), np.zeros((2, 1000))
+    data[325 + 50 * n], truth[325] = 0.2 * (n + 1) * (-1 / 3) ** n, 0.2
+    if floor:
+        data[50 + 50 * n], truth[50] = (-1 / 3) ** n / 3, 1 / 3
+    return dm.Traces(data, 0.004), truth
+
+
+@pytest.mark.parametrize("depth", [150, None])
+def test_a_lone_primary_is_recovered_by_backus_filter(depth):
+    data, truth = ringing()
+    result = deconvolve(data, water_depth=depth, iterations=4)
+    assert snr(truth, result.primaries) > 60
+    assert result.details["operator"].data[0, 50] == pytest.approx(-1 / 3, abs=1e-3)
+    assert result.details["second_order"].data[0, 425] == pytest.approx(-0.2 / 9, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*diverge")
+def test_each_term_is_needed():
+    data, truth = ringing(floor=True)
+    assert snr(truth, deconvolve(data, water_depth=150, iterations=8).primaries) > 50
+    for switch in {"iterations": 0}, {"second_order": False}, {"shallow_term": False}:
+        assert snr(truth, deconvolve(data, water_depth=150, **switch).primaries) < 25
+
+
+@pytest.mark.parametrize(
+    ("kind", "survey"),
+    [
+        (Single, Survey.cmp([0], duration=0.5)),
+        (Grid, Survey.streamer(0, 0, 12.5, 12, duration=0.5)),
+        (Line, Survey.streamer(range(0, 200, 25), 0, 25, 8, duration=0.5)),
+        (Cables, Survey.streamer([0, 50], 50, 25, 8, (-50, 50), duration=0.5)),
+        (Areal, Survey.fixed_spread(SQUARE, SQUARE, duration=0.5)),
+    ],
+)
+def test_the_operator_has_its_adjoint_and_fits_what_it_predicts(kind, survey):
+    rng = np.random.default_rng(0)
+    traces = survey.traces(rng.normal(size=(len(survey.sources), 125)), EARTH)
+    extra = {"copy_velocity": 2000, "margin": 100, "steps": (25, 25)} if kind is Cables else {}
+    grid = kind(traces, None if kind in (Single, Grid) else spread_of(traces), 1500, lag=0.3, **extra)
+    g = GatedOperator(
+        grid, Gate(-0.01, 5, 90, 40, 100), np.full(grid.width if grid.is_line else 1, 60.0), 1500
+    )
+    field = grid.field(grid.samples)
+    rows, forward, adjoint = g.linear(field)
+    taps, samples = rng.normal(size=np.prod(g.shape)), rng.normal(size=(len(rows), 125)).astype("f4")
+    assert np.vdot(forward(taps), samples) == pytest.approx(np.vdot(taps, adjoint(samples)), rel=1e-3)
+    assert snr(2 * grid.in_time(grid.pairs_of(g.convolve(field, taps)))[rows], forward(taps)) > 80
+
+
+def test_a_streamer_gather_with_ghosts():
+    record = reflectivity(EARTH, Survey.streamer(0, 60, 12.5, 60, duration=1.4, depths=(6, 8)))
+    old, new = (
+        snr(record.water_layer_truth, deconvolve(record.recorded, iterations=n).primaries) for n in (0, 5)
+    )
+    assert new > max(old + 4, 24)
+
+
+def test_a_line_over_a_rugose_floor():
+    line = synthetic.line("shallow_line", small=True)
+    line = line[np.abs(line.truth.offsets) <= 250]
+    middle = np.abs(line.truth.sources[:, 0] - 1000) <= 50
+    assert (
+        snr(line.truth[middle], deconvolve(line.recorded, iterations=3, source="line").primaries[middle]) > 22
+    )
+
+
+def test_divergence_stops_at_the_best_step_and_says_so():
+    hard = reflectivity(
+        Earth.layers([100, 300], [1500, 2600, 3000]), Survey.split_spread(0, 12.5, 80, duration=1.6)
+    )
+    with pytest.warns(UserWarning, match="diverge"):
+        result = deconvolve(hard.recorded, iterations=20, robust=False, source="line")
+    best = int(np.argmin(result.details["misfits"]))
+    assert len(result.details["misfits"]) < 21
+    assert (
+        snr(
+            result.primaries,
+            deconvolve(hard.recorded, iterations=best, robust=False, source="line").primaries,
+        )
+        > 60
+    )
+
+
+def test_several_cables_take_the_3d_form_and_the_command_gives_the_same(tmp_path):
+    earth = Earth([Interface(100), Interface(900, 4, 2)], [1500, 2500, 3000], [1000, 1300, 1500])
+    survey = Survey.streamer(
+        [0, 50, 100, 150], 100, 25, 16, (-120, -40, 40, 120), dt=0.008, duration=1.4, frequency=15
+    )
+    events = [synthetic.diffraction(earth, survey, (a, b)) for a in range(4) for b in range(4 - a)]
+    dm.write(tmp_path / "in.sgy", sum(events[1:], events[0]))
+    old, new = (deconvolve(dm.read(tmp_path / "in.sgy"), iterations=n).primaries for n in (0, 3))
+    assert snr(events[0], new) > snr(events[0], old) + 6
+    report = dm.lines.process("decon", tmp_path / "in.sgy", tmp_path / "out.sgy", {"iterations": 3})
+    assert "several cables" in report.notes[1]
+    assert snr(new, dm.read(tmp_path / "out.sgy")) > 50
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"water_depth": 9000}, "metres"), ({"gap": 200}, "seconds"), ({"iterations": -1}, "iterations")],
+)
+def test_refusals(options, cause):
+    with pytest.raises(dm.InputError, match=cause):
+        deconvolve(ringing()[0], **options)
