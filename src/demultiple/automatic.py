@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .gathers import finite, gather_key, removing, rows_by_label
 from .headers import Array
-from .predict.floor_fit import fit_flat
+from .predict.floor_fit import fit_flat, fit_slope, tilting
 from .predict.mwd import choose_floor, describe, predicted
 from .signal.spectra import band
 from .subtract import matching
@@ -35,7 +35,8 @@ def auto(
     """Find the water layer, predict its multiples to true amplitude, and adapt them only as far as that helps.
 
     The depth comes from the record's periodicity; one that is given, or in the headers, is refined. The
-    floor's strength and velocity are those that leave the least L1 norm. If none leaves noticeably less
+    floor's strength and velocity, and for a lone shot its dip, are
+    those that leave the least L1 norm. If none leaves noticeably less
     than the record itself, nothing is removed. `details` holds "notes" in words, and "water_depth",
     "reflection", "floor_velocity" and "adaptation". The parameters are those of `predict.mwd`.
     """
@@ -43,20 +44,27 @@ def auto(
 
     def predict(grid: Grid) -> tuple[Array, Details]:
         origin = water.depth_origin(grid.traces, water_depth)
-        if origin == "from the data" and not grid.is_line:
-            trials = (
-                fit_flat(grid, each, sources[-1], free_depth=True, steps=8)
-                for each in water.depth_candidates(grid, 3)
+        if grid.is_line:
+            samples, found = predicted(
+                grid, *choose_floor(grid, water.depths_on(grid, water_depth), None, True, sources, True), True
             )
-            depths = np.array([min(trials).depth])
         else:
-            depths = water.depths_on(grid, water_depth)
-        samples, found = predicted(grid, *choose_floor(grid, depths, None, True, sources, True), True)
-        if found["left"] > 1 - LEAST_GAIN or found["reflection"] < 0.04:
+            is_unknown = origin == "from the data"
+            samples, found = _lone(
+                grid,
+                water.depth_candidates(grid, 2, is_first=True)
+                if is_unknown
+                else water.depths_on(grid, water_depth),
+                sources,
+            )
+        if found["left"] > 1 - LEAST_GAIN or found["reflection"] < 0.03:
             return 0 * samples, {"notes": ["No water-layer multiples were found, so nothing was removed."]}
-        return samples, found | {
-            "notes": [describe(grid, found, origin if "data" in origin else f"{origin} and refined")]
-        }
+        notes = [describe(grid, found, origin if "data" in origin else f"{origin} and refined")]
+        if found.get("dip"):
+            notes.append(
+                f"Its multiples drift with offset, as a dip of {found['dip']:.1f} degrees would make them."
+            )
+        return samples, found | {"notes": notes}
 
     traces = finite(traces)
     details: Details = {}
@@ -77,6 +85,21 @@ def auto(
     return removing(traces, model.data, details)
 
 
+def _lone(grid: Grid, depths: Array, sources: tuple[str, ...]) -> tuple[Array, Details]:
+    """Predict a lone gather from the best of several depths, each tried flat and with its best slope."""
+    starts = {(float(depth), 0.0) for depth in depths} | {
+        fit_slope(grid, float(depth), sources[-1]) for depth in depths
+    }
+    depth, slope = min(
+        sorted(starts),
+        key=lambda each: fit_flat(grid, each[0], sources[-1], free_depth=True, steps=12, slope=each[1]),
+    )
+    fit = min(fit_flat(grid, depth, each, free_depth=True, slope=slope) for each in sources)
+    samples, found = predicted(grid, np.array([fit.depth]), fit.floor, fit.source, False)
+    tilted = grid.in_time(grid.spectra(samples) * tilting(grid, slope)) if slope else samples
+    return tilted, found | {"left": fit.left, "dip": float(np.degrees(np.arctan(slope)))}
+
+
 def _helpful_adaptation(rest: Traces, model: Traces, by: str | None) -> str:
     """Name the adaptation that removes most beyond what it removes by chance.
 
@@ -84,7 +107,9 @@ def _helpful_adaptation(rest: Traces, model: Traces, by: str | None) -> str:
     moved by a few periods each way, so that it no longer lies on the multiples.
     """
     period = round(1 / band(model).centre / model.dt)
-    decoys = [model.with_data(np.roll(model.data, round(shift * period), axis=1)) for shift in (-2.7, 3.3)]
+    decoys = [
+        model.with_data(np.roll(model.data, round(shift * period), axis=1)) for shift in (-4.4, -2.7, 3.3)
+    ]
     gain = np.sqrt(np.maximum(rest.times, 0))
     before = (np.abs(rest.data) @ gain).sum()
     merits = {"none": LEAST_GAIN}
@@ -93,6 +118,5 @@ def _helpful_adaptation(rest: Traces, model: Traces, by: str | None) -> str:
             1 - (np.abs(matching(rest, each, by=by, **settings).primaries.data) @ gain).sum() / before
             for each in (model, *decoys)
         )
-        merits[name] = real - 2 * np.mean(chance)
-        print(name, real, chance)
+        merits[name] = real - 2.5 * max(chance)
     return max(merits, key=merits.__getitem__)

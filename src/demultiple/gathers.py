@@ -72,6 +72,12 @@ def normalised(traces: Traces) -> tuple[Traces, float]:
     return (traces.with_data(traces.data / np.float32(peak)) if peak else traces), peak
 
 
+def unmuted(data: Array) -> Array:
+    """Say which samples lie between a trace's first and last that are not zero."""
+    live = data != 0
+    return np.logical_or.accumulate(live, axis=1) & np.logical_or.accumulate(live[:, ::-1], axis=1)[:, ::-1]
+
+
 def removing(traces: Traces, multiples: Array, details: dict[str, Any] | None = None) -> Separation:
     """Take multiples from the untouched data, and leave its zeros zero."""
     removed = traces.with_data(np.where(traces.data != 0, multiples, 0))

@@ -43,8 +43,6 @@ class Chapter:
 
     def figure(self, figure: Figure, name: str, caption: str) -> None:
         """Save a figure as `name`.png, under 300 kB, and show it with its caption."""
-        from IPython import display
-
         for dpi in 110, 95, 80, 65, 50:
             full, small = io.BytesIO(), io.BytesIO()
             figure.savefig(full, format="png", dpi=dpi)
@@ -53,8 +51,24 @@ class Chapter:
                 break
         plt.close(figure)
         (self.folder / f"{name}.png").write_bytes(small.getvalue())
-        display.display(display.Image(small.getvalue(), alt=name.replace("_", " ")))
-        self.say(caption)
+        self.results[name] = {"value": caption, "unit": "figure", "tolerance": None}
+        self._save()
+        self._show(name)
+
+    def replay(self, folder: Path) -> None:
+        """Take over and show the figures and results of an earlier run, for a chapter that lacks its data."""
+        self.results = json.loads((folder / "results.json").read_text())
+        self._save()
+        for name, each in self.results.items():
+            if each["unit"] == "figure":
+                (self.folder / f"{name}.png").write_bytes((folder / f"{name}.png").read_bytes())
+                self._show(name)
+
+    def _show(self, name: str) -> None:
+        from IPython import display
+
+        display.display(display.Image((self.folder / f"{name}.png").read_bytes(), alt=name.replace("_", " ")))
+        self.say(self.results[name]["value"])
 
     def say(self, text: str) -> None:
         """Show Markdown. Prose that states a number or an outcome goes through here."""

@@ -11,6 +11,7 @@ from ..surface import water
 from ..surface.grid import Grid, spreading
 from .sea_floor import FlatWater, Floor
 
+STEEPEST = 0.05  # The slope of the floor, about 3 degrees, up to which `tilting` is worth trying.
 RATIOS = (1.0, 1.07, 1.14, 1.22, 1.33, 1.5, 1.8)
 
 
@@ -59,7 +60,14 @@ def fit_scale(
 
 
 def fit_flat(
-    grid: Grid, depth: float, source: str, *, free_depth: bool, by_angle: bool = True, steps: int = 70
+    grid: Grid,
+    depth: float,
+    source: str,
+    *,
+    free_depth: bool,
+    by_angle: bool = True,
+    steps: int = 70,
+    slope: float = 0.0,
 ) -> Fitted:
     """Fit a flat floor to a lone gather: its strength, its velocity, and if asked its depth."""
     depths, rows = np.array([depth]), grid.some_trusted(120)
@@ -67,7 +75,7 @@ def fit_flat(
     weights = misfit_weights(grid, rows, depths)
     data, weights = grid.samples[rows] * weights, weights / spreading(grid, source)
     operator, first, columns = FlatWater(grid), 2 * record - primary, grid.where[1][rows]
-    wavelength = grid.velocity * grid.period
+    wavelength, tilt = grid.velocity * grid.period, tilting(grid, slope)[:, rows]
 
     def unpacked(x: Array) -> tuple[float, Floor]:
         floor = Floor(float(np.clip(x[0], 0, 0.9)), float(np.clip(x[1], 0.95, 3)) if by_angle else 1.0)
@@ -75,7 +83,7 @@ def fit_flat(
 
     def left(x: Array) -> float:
         g = operator(*unpacked(x))
-        multiples = grid.in_time(fft.ifft(g * (first - g * record), overwrite_x=True)[:, columns])
+        multiples = grid.in_time(fft.ifft(g * (first - g * record), overwrite_x=True)[:, columns] * tilt)
         return float(np.abs(data - weights * multiples).sum())
 
     start = min((np.array([r, 1, 0]) for r in (0.08, 0.2, 0.35, 0.5)), key=left)
@@ -88,3 +96,32 @@ def fit_flat(
         options={"initial_simplex": simplex, "maxfev": steps, "xatol": 1e-3, "fatol": 1e-4},
     )
     return Fitted(float(found.fun), *unpacked(found.x), source)
+
+
+def tilting(grid: Grid, slope: float) -> Array:
+    """Return the delays (frequency, pair) that let a lone shot's floor deepen by `slope` metres a metre.
+
+    To first order, each multiple bounces at the depth under its trace's midpoint.
+    """
+    return np.exp(-1j * np.outer(grid.omega, slope * grid.offsets / grid.velocity)).astype(np.complex64)
+
+
+def fit_slope(grid: Grid, depth: float, source: str) -> tuple[float, float]:
+    """Return the depth at the source and the slope at which predicted multiples correlate best with a lone shot.
+
+    The slope is zero unless another is clearly better.
+    """
+    depths, rows = np.array([depth]), np.flatnonzero(grid.trusted)
+    record, primary = (fft.fft(each[:, 0]) for each in inputs(grid, depths, source))
+    first = fft.ifft(FlatWater(grid)(depth, Floor(0.5)) * (2 * record - primary))[:, grid.where[1][rows]]
+    weighted = grid.samples[rows] * np.sqrt(grid.times) * (misfit_weights(grid, rows, depths) > 0)
+    cross = first * grid.spectra(weighted).conj()
+    step = grid.velocity * grid.period / 12 / np.abs(grid.offsets).max()
+    count = min(int(STEEPEST / step), 60)
+    slopes, delays = step * np.arange(-count, count + 1), grid.period * np.linspace(-1, 1, 49)
+    summed = np.array([(cross * tilting(grid, slope)[:, rows]).sum(axis=1) for slope in slopes])
+    scores = (summed @ np.exp(-1j * np.outer(grid.omega, delays))).real
+    best, delay = np.unravel_index(scores.argmax(), scores.shape)
+    if scores.max() < 1.2 * scores[count].max():
+        return depth, 0.0
+    return depth + float(delays[delay]) * grid.velocity / 2, float(slopes[best])

@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..checks import whole, within
-from ..gathers import FEWEST_OFFSETS, finite, normalised, notice, removing
+from ..gathers import FEWEST_OFFSETS, finite, normalised, notice, removing, unmuted
 from ..headers import Array
 from ..signal.windows import ramp
 from ..surface import water
@@ -330,12 +330,12 @@ def _iterate(grid: Grid, g: GatedOperator, depths: Array, gate: Gate, plan: _Pla
     taps, previous = np.zeros(np.prod(g.shape)), None
     history: list[tuple[float, Array, Array | None]] = []
     diverged = False
-    residual = None
+    residual: Any = None
     for step in range(plan.iterations + 1):
         rows, forward, adjoint = g.linear(steps.source_of(previous))
         target = steps.data[rows]
         live = (
-            (target != 0)
+            unmuted(target)
             * (grid.times**0.25 / steps.gain)
             * ramp((grid.times[-1] - grid.times) / grid.period + isinstance(grid, Single))
         )
@@ -376,7 +376,7 @@ def _solve(forward: Any, adjoint: Any, weights: Array, target: Array, unknowns: 
         lambda residual: adjoint(weights * residual.reshape(target.shape).astype(np.float32)),
         dtype=np.float32,
     )
-    return lsqr(system, (weights * target).ravel(), atol=1e-6, btol=1e-6, iter_lim=steps)[0]
+    return lsqr(system, (weights * target).ravel(), atol=1e-6, btol=1e-6, conlim=1e4, iter_lim=steps)[0]
 
 
 def _details(g: GatedOperator, fit: _Fit, depths: Array, origin: str) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 from scipy.signal import find_peaks, hilbert
 
 from ..checks import InputError, within
@@ -36,10 +36,10 @@ def depths_on(grid: Grid, water_depth: ArrayLike | None) -> Array:
         nearest = headed[distance.argmin()]
         return nearest[nearest > 0].mean(keepdims=True)
     if not isinstance(grid, Line):
-        return np.array([depth_from_data(grid)])
+        return np.array([depth_candidates(grid, 1)[0]])
     trusted = grid.midpoints[grid.trusted & (grid.offsets < grid.offsets[grid.trusted].min() + grid.spacing)]
     places = np.linspace(trusted.min(), trusted.max(), max(5, len(trusted) // 5))
-    found = np.array([depth_from_data(grid.gather_at(place)) for place in places])
+    found = np.array([depth_candidates(grid.gather_at(place), 1)[0] for place in places])
     usual = median_filter(found, 5, mode="mirror")
     return _profile(stations, places, np.where(np.abs(found - usual) < 0.15 * usual, found, usual))
 
@@ -165,25 +165,23 @@ def periodicity(grid: Grid, depths: Array) -> Array:
     return -(np.cos(2 * step * np.outer(depths, np.arange(len(by_kz)))) @ by_kz) / max(by_kz.sum(), 1e-30)
 
 
-def depth_candidates(grid: Grid, count: int) -> Array:
-    """Return the likeliest depths of a lone gather, best first."""
+def depth_candidates(grid: Grid, count: int, *, is_first: bool = False) -> Array:
+    """Return the likeliest depths of a lone gather, best first.
+
+    A depth gains if its echo is the record's first strong arrival. With `is_first` it has to be.
+    """
     length = grid.velocity * grid.period
     depths = np.arange(0.55 * length, max(grid.velocity * grid.times[-1] / 4, length), length / 60)
     score = periodicity(grid, depths)
-    # The sea floor is the first strong reflection, so a depth gains from a peak at its own time.
     near = _nearest(grid)
-    quiet = _direct_wave_mute(grid)[near]
-    envelopes = np.abs(hilbert(grid.samples[near] * quiet * np.sqrt(grid.times)))
-    echo = sum(
-        np.interp(np.hypot(x, 2 * depths) / grid.velocity, grid.times, each)
-        for x, each in zip(grid.offsets[near], envelopes, strict=True)
+    envelopes = np.abs(hilbert(grid.samples[near] * _direct_wave_mute(grid)[near] * np.sqrt(grid.times)))
+    breaks = grid.times[(envelopes > 0.25 * envelopes.max(axis=1, keepdims=True)).argmax(axis=1)]
+    # In periods. A wavelet's envelope breaks before its peak if it is zero-phase, and after its start if causal.
+    lateness = (
+        np.median(np.hypot(grid.offsets[near], 2 * depths[:, None]) / grid.velocity - breaks, axis=1)
+        / grid.period
     )
-    echo = maximum_filter1d(echo, 61) / max(np.max(echo), 1e-30)
-    earlier = np.maximum.accumulate(np.pad(echo, (120, 0))[: len(echo)])
-    score *= 0.3 + echo * (1 - earlier / 2)
+    fits = ramp(2 * (lateness + 2)) * ramp(2 * (2 - lateness))
+    score = np.where(fits > 0, score, -1) if is_first and fits.any() else score * (0.3 + fits)
     peaks = find_peaks(np.pad(score, 1, constant_values=-9))[0] - 1
     return depths[peaks[np.argsort(-score[peaks])[:count]]]
-
-
-def depth_from_data(grid: Grid) -> float:
-    return float(depth_candidates(grid, 1)[0])
