@@ -1,5 +1,5 @@
 # Chapters, quickest first.
-CHAPTERS := your_data ventosa_abstract ventosa sellam synthetics poole sun_wang
+CHAPTERS := your_data ventosa_abstract primer sweep ventosa sellam synthetics field poole sun_wang speed comparison
 PYTHON ?= python3
 
 ifeq ($(CONDA_DEFAULT_ENV),demultiple)
@@ -12,9 +12,10 @@ endif
 
 SOURCES := $(shell find src -name '*.py')
 EXECUTED := $(CHAPTERS:%=book/chapters/%.ipynb)
+FIELD_RECORDS := $(wildcard $(addprefix $(or $(DEMULTIPLE_DATA),data/field)/,gom_cdp_nmo.su cmp807_raw.HH ozdata.30 ozdata.16))
 PAGES := $(wildcard book/*.* book/_static/*)
 
-.PHONY: book test lab help clean $(CHAPTERS)
+.PHONY: book test lab field-data help clean $(CHAPTERS)
 .DELETE_ON_ERROR:
 .PRECIOUS: data/%_line/version
 .NOTPARALLEL:
@@ -30,6 +31,9 @@ test: $(INSTALLED)  ## Lint, check types, and run the tests and each notebook wi
 lab: $(INSTALLED)  ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks $(LAB_FLAGS)
 
+field-data: $(INSTALLED)  ## Download the four public field records
+	$(BIN)/python data_scripts/field.py
+
 help:  ## Show this list
 	@sed -n 's/^\([a-z-]*\):.*  ## /\1\t/p' Makefile | expand -t 14
 	@echo "<chapter>     Run one of: $(CHAPTERS)"
@@ -39,9 +43,11 @@ clean:  ## Delete the built book and the executed notebooks, but not the data
 
 $(CHAPTERS): %: book/chapters/%.ipynb
 
-book/chapters/synthetics.ipynb: data/shallow_line/version data/deep_line/version
+book/chapters/synthetics.ipynb book/chapters/comparison.ipynb: data/shallow_line/version data/deep_line/version
 book/chapters/ventosa.ipynb: data/deep_line/version
 book/chapters/poole.ipynb book/chapters/sun_wang.ipynb: data/shallow_line/version
+book/chapters/sweep.ipynb: notebooks/sweep.yml notebooks/ventosa_abstract.ipynb
+book/chapters/field.ipynb: $(FIELD_RECORDS)
 
 # The script returns at once unless the earth or the engine has changed.
 data/%_line/version: data_scripts/%_line.py data_scripts/line_flags.py $(wildcard src/demultiple/synthetic/*.py) $(INSTALLED)
@@ -57,11 +63,13 @@ data/%_line/version: data_scripts/%_line.py data_scripts/line_flags.py $(wildcar
 # A chapter's figures replace the old ones only once the whole notebook has run.
 book/chapters/%.ipynb: notebooks/%.ipynb $(SOURCES) $(INSTALLED)
 	@rm -rf build/$* && mkdir -p build/$* book/chapters figures
-	$(BIN)/papermill $< build/$*.ipynb -k python3 --no-progress-bar -p output_dir build/$*
+	$(BIN)/papermill $< build/$*.ipynb -k python3 --no-progress-bar --log-level WARNING -p output_dir build/$*
 	@rm -rf figures/$* && mkdir figures/$* && cp build/$*/*.png build/$*/results.json figures/$*
 	@mv build/$*.ipynb $@
 
 book/_build/html/index.html: $(EXECUTED) $(PAGES)
 	rm -rf book/_build
+	$(BIN)/python book/generate.py
 	$(BIN)/jupyter-book build book -q -W -n --keep-going >/dev/null
+	@test $(words $(FIELD_RECORDS)) = 4 || echo "The field records are missing, so that chapter shows stored figures. See make field-data."
 	@echo "The book is at $@"

@@ -7,7 +7,13 @@ execute:
 parse:
   myst_enable_extensions: [colon_fence, dollarmath]
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline]
+  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   config:
     nb_render_markdown_format: myst
-    myst_heading_anchors: 2
+    nb_code_prompt_show: Show the code
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    napoleon_use_ivar: true
+    napoleon_use_param: false
+    nitpick_ignore_regex: [["py:.*", ".*"]]
+    html_theme_options: {use_download_button: true}

@@ -3,6 +3,7 @@ root: index
 parts:
   - caption: Foundations
     chapters:
+      - file: chapters/primer
       - file: chapters/synthetics
   - caption: The papers
     chapters:
@@ -11,10 +12,22 @@ parts:
       - file: chapters/ventosa
       - file: chapters/poole
       - file: chapters/sun_wang
+      - file: chapters/gallery
   - caption: In practice
     chapters:
+      - file: chapters/comparison
+      - file: chapters/field
       - file: chapters/your_data
+      - file: chapters/speed
+      - file: scaling
   - caption: Reference
     chapters:
       - file: install
+      - file: chapters/sweep
+      - file: chapters/command_line
+      - file: chapters/api
       - file: files
+      - file: misprints
+      - file: glossary
+      - file: bibliography
+      - file: code

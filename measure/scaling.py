@@ -1,13 +1,12 @@
 """Measure each command's time and peak memory on long lines, and rewrite book/scaling.md.
 
-It takes about a quarter of an hour on two cores, and 2.5 GB of temporary disk space.
+It takes about a quarter of an hour, and 2.5 GB of temporary disk space.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +29,7 @@ COMMANDS = {
     "decon": "decon in.sgy out.sgy",
     "auto": "auto in.sgy out.sgy",
 }
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 ON_THE_LARGE_LINE = ("radon --method ls", "subtract --method unary", "predict --method mwd")
 
 
@@ -49,15 +49,17 @@ def write_line(folder: Path, shots: int, channels: int, spacing: float, **sampli
 
 
 def measure(folder: Path, command: str) -> tuple[float, float]:
-    """Return seconds and peak megabytes, start-up included."""
-    start = time.perf_counter()
+    """Return processor seconds and peak megabytes, start-up included."""
     child = subprocess.Popen(
-        [sys.executable, "-m", "demultiple", *command.split()], cwd=folder, stdout=subprocess.DEVNULL
+        [sys.executable, "-m", "demultiple", *command.split()],
+        cwd=folder,
+        env=os.environ | ONE_THREAD,
+        stdout=subprocess.DEVNULL,
     )
     _, status, usage = os.wait4(child.pid, 0)
     if status:
         sys.exit(f"demultiple {command} failed.")
-    found = time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    found = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     print(f"{command}: {found[0]:.1f} s, {found[1]:.0f} MB", flush=True)
     return found
 
@@ -76,9 +78,8 @@ def main() -> None:
     ]
     for label in COMMANDS:
         (t, m), (long_t, long_m) = runs[100][label], runs[1000][label]
-        lines.append(
-            f"| `{label}` | {t:.1f} s, {m:.0f} MB | {long_t:.1f} s, {long_m:.0f} MB | {long_t / t:.1f} | {long_m / m:.2f} |"
-        )
+        sizes = f"{t:.1f} s, {m:.0f} MB | {long_t:.1f} s, {long_m:.0f} MB"
+        lines.append(f"| `{label}` | {sizes} | {long_t / t:.1f} | {long_m / m:.2f} |")
     lines += [
         "",
         "| 1,000 shots by 120 channels by 1,500 samples (750 MB) | Time | Peak memory |",

@@ -1,6 +1,8 @@
 import json
+import re
 from pathlib import Path
 
+import nbformat
 import papermill
 import pytest
 
@@ -10,28 +12,47 @@ NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 
 
 def execute(name, folder, **parameters):
-    parameters["output_dir"] = "run"
-    papermill.execute_notebook(
-        NOTEBOOKS / f"{name}.ipynb",
-        folder / "out.ipynb",
-        parameters,
-        kernel_name="python3",
-        cwd=folder,
-        progress_bar=False,
+    """Run a notebook, and after it the code in its folded answers."""
+    notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
+    answers = re.findall(
+        r"```python\n(.*?)```",
+        "".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown"),
+        re.S,
     )
+    notebook.cells += [nbformat.v4.new_code_cell(code) for code in answers]
+    parameters["output_dir"] = "run"
+    done = papermill.execute_notebook(
+        notebook, folder / "out.ipynb", parameters, kernel_name="python3", cwd=folder, progress_bar=False
+    )
+    assert not [
+        out.text for cell in done.cells for out in cell.get("outputs", ()) if out.get("name") == "stderr"
+    ]
     return json.loads((folder / "run/results.json").read_text())
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb")))
 def test_each_notebook_runs_with_small_parameters(name, tmp_path):
-    cells = json.loads((NOTEBOOKS / f"{name}.ipynb").read_text())["cells"]
+    cells = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4).cells
     assert not any(cell.get("outputs") for cell in cells)
-    (parameters,) = (
-        "".join(cell["source"]) for cell in cells if "parameters" in cell["metadata"].get("tags", ())
-    )
+    (parameters,) = (cell.source for cell in cells if "parameters" in cell.metadata.get("tags", ()))
     assert execute(name, tmp_path, **({"quick": True} if "quick =" in parameters else {}))
     sizes = [path.stat().st_size for path in (tmp_path / "run").glob("fig*.png")]
     assert sizes and max(sizes) < 300_000
+
+
+def test_the_field_chapter_shows_its_stored_figures_without_the_records(tmp_path, monkeypatch):
+    monkeypatch.setenv("DEMULTIPLE_DATA", str(tmp_path))
+    assert execute("field", tmp_path) == json.loads(
+        (NOTEBOOKS.parent / "figures/field/results.json").read_text()
+    )
+
+
+def test_your_data_takes_a_file_a_flow_and_options(tmp_path):
+    survey = dm.synthetic.Survey.streamer(0, 50, 12.5, 40, duration=1)
+    record = dm.synthetic.reflectivity(dm.synthetic.Earth.layers([120, 300], [1500, 1650, 2200]), survey)
+    dm.write(tmp_path / "my shot.su", record.recorded)
+    execute("your_data", tmp_path, input_file="my shot.su", flow="mwd", options={"water_depth": "1.2e2"})
+    assert dm.scores.snr(record.water_layer_truth, dm.read(tmp_path / "run/primaries.su")) > 20
 
 
 def test_a_misspelt_parameter_stops_the_run(tmp_path):

@@ -1,3 +1,4 @@
+import ast
 import re
 import runpy
 import tomllib
@@ -36,3 +37,17 @@ def test_results_are_compared_within_their_tolerances():
         "c",
         "d",
     ]
+
+
+def test_imports_run_one_way():
+    page = (ROOT / "book/code.md").read_text()
+    order = [
+        name for row in re.findall(r"^\| (`.*?) \|", page, re.M) for name in re.findall(r"`(\w+)/?`", row)
+    ]
+    for path in (ROOT / "src/demultiple").rglob("*.py"):
+        parts = path.relative_to(ROOT / "src/demultiple").with_suffix("").parts
+        if not parts[0].startswith("__"):
+            for node in ast.walk(ast.parse(path.read_text())):
+                if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                    used = [node.module.split(".")[0]] if node.module else [each.name for each in node.names]
+                    assert all(order.index(each) < order.index(parts[0]) for each in used), path

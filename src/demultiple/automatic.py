@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .gathers import finite, gather_key, removing, rows_by_label
+from .gathers import finite, removing
 from .headers import Array
 from .predict.floor_fit import fit_flat, fit_slope, tilting
 from .predict.mwd import choose_floor, describe, predicted
@@ -67,22 +67,23 @@ def auto(
         return samples, found | {"notes": notes}
 
     traces = finite(traces)
+    spread = spread_of(traces, by)
+    multiples = np.zeros_like(traces.data)
     details: Details = {}
-    model = each_grid(predict, traces, by, water_velocity, details, lag=None)
-    gathers = rows_by_label(traces.headers[gather_key(traces.headers, "shot", by)])
-    for group in [gathers] if spread_of(traces, by).kind == "line" else [[rows] for rows in gathers]:
-        rows, sample = np.concatenate(group), np.concatenate(sample_of(group))
+    for group in [spread.gathers] if spread.kind != "gathers" else [[rows] for rows in spread.gathers]:
+        rows, details = np.sort(np.concatenate(group)), {}
+        data, sample = traces[rows], np.isin(rows, np.concatenate(sample_of(group)))
+        model = each_grid(predict, data, by, water_velocity, details, lag=None)
         if model.data[sample].any():
-            details["adaptation"] = name = _helpful_adaptation(
-                traces[sample] - model[sample], model[sample], by
-            )
+            # In very shallow water a filter can slide the model onto the primaries, and decoys do not show that.
+            periods = 2 * details["water_depth"].min() / water_velocity * band(model[sample]).centre
+            name = _helpful_adaptation((data - model)[sample], model[sample], by) if periods >= 3 else "none"
             if name != "none":
-                model.data[rows] += matching(
-                    traces[rows] - model[rows], model[rows], by=by, **ADAPTATIONS[name]
-                ).multiples.data
-    if "adaptation" in details:
-        details["notes"].append(f"Adaptation: {details['adaptation']}.")
-    return removing(traces, model.data, details)
+                model += matching(data - model, model, by=by, **ADAPTATIONS[name]).multiples
+            details["adaptation"] = name
+            details["notes"].append(f"Adaptation: {name}.")
+        multiples[rows] = model.data
+    return removing(traces, multiples, details)
 
 
 def _lone(grid: Grid, depths: Array, sources: tuple[str, ...]) -> tuple[Array, Details]:

@@ -76,16 +76,16 @@ def download(host: str = HOST) -> Path:
             except (OSError, ValueError) as error:
                 raise InputError(f"{origin.file} could not be downloaded whole: {error}") from None
         if origin.file.endswith(".HH"):
-            write(target / "cmp807_raw.sgy", _read(folder(), origin))
+            write(
+                target / "cmp807_raw.sgy",
+                _read(target if (target / origin.file).exists() else folder(), origin),
+            )
     return target
 
 
 def _read(where: Path, origin: Origin) -> Traces:
-    path = next(
-        (each / origin.file for each in (where, cache_folder() / "field") if (each / origin.file).is_file()),
-        None,
-    )
-    if path is None:
+    path = where / origin.file
+    if not path.is_file():
         raise InputError(f"{origin.file} is not in {where}. Run make field-data, or set DEMULTIPLE_DATA.")
     if path.suffix != ".HH":
         return read(path, offsets=origin.offsets)

@@ -25,15 +25,17 @@ class Chapter:
     Every parameter but `output_dir` gets a rule: (low, high) for a number, which must be whole if
     both are ints; a list of choices; or one of the types bool, str and dict. Values that papermill
     passed as text are converted in place, and one that it injected with no rule stops the run.
+    `is_batch` says whether papermill passed any.
     """
 
     def __init__(self, namespace: MutableMapping[str, Any], **rules: Any) -> None:
         rules["output_dir"] = str
-        for cell in namespace.get("In", ()):
-            if cell.startswith("# Parameters\n"):  # How papermill heads the cell that it injects.
-                for node in ast.walk(ast.parse(cell)):
-                    if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-                        one_of("parameter", node.id, rules)
+        # papermill heads the cell that it injects with this comment.
+        injected = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters\n")]
+        self.is_batch = bool(injected)
+        for node in ast.walk(ast.parse("\n".join(injected))):
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                one_of("parameter", node.id, rules)
         for name, rule in rules.items():
             namespace[name] = _checked(name, namespace[name], rule)
         self.folder = Path(namespace["output_dir"])

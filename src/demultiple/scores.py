@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter
-from scipy.signal import hilbert
 
 from .checks import InputError
 from .headers import Array
-from .signal.spectra import band
+from .signal.spectra import analytic, band
 from .traces import Separation, Traces
 
 __all__ = ["damage", "multiple_left", "snr"]
@@ -39,7 +38,7 @@ def multiple_left(truth: Traces, result: Separation) -> float:
 
 def _split_error(truth: Traces, result: Separation) -> tuple[Array, Array, Array, Array]:
     primaries, kept, recorded = _samples(truth, result.primaries, result.input)
-    p, m, e = (hilbert(each) for each in (primaries, recorded - primaries, kept - primaries))
+    p, m, e = (analytic(each) for each in (primaries, recorded - primaries, kept - primaries))
     size = (9, round(4 / band(truth).centre / truth.dt) | 1)
     pp, mm, pm, pe, me = (
         uniform_filter(a.conj() * b, size) for a, b in ((p, p), (m, m), (p, m), (p, e), (m, e))

@@ -8,8 +8,8 @@ from scipy.optimize import minimize, minimize_scalar
 
 from ..headers import Array
 from ..surface import water
-from ..surface.grid import Grid, spreading
-from .sea_floor import FlatWater, Floor
+from ..surface.grid import Grid
+from .sea_floor import FlatWater, Floor, gain_for
 
 STEEPEST = 0.05  # The slope of the floor, about 3 degrees, up to which `tilting` is worth trying.
 RATIOS = (1.0, 1.07, 1.14, 1.22, 1.33, 1.5, 1.8)
@@ -29,7 +29,7 @@ def inputs(grid: Grid, depths: Array, source: str) -> tuple[Array, Array]:
     floor, multiple = (water.floor_times(grid, depths, order).astype(np.float32)[:, None] for order in (0, 1))
     data = water.without_direct_wave(grid, floor[:, 0])
     data *= grid.samples
-    data *= spreading(grid, source)
+    data *= gain_for(grid, source)
     record = grid.field(data)
     for first in range(0, len(data), 4096):
         rows = slice(first, first + 4096)
@@ -73,7 +73,7 @@ def fit_flat(
     depths, rows = np.array([depth]), grid.some_trusted(120)
     record, primary = (fft.fft(each[:, 0]) for each in inputs(grid, depths, source))
     weights = misfit_weights(grid, rows, depths)
-    data, weights = grid.samples[rows] * weights, weights / spreading(grid, source)
+    data, weights = grid.samples[rows] * weights, weights / gain_for(grid, source)
     operator, first, columns = FlatWater(grid), 2 * record - primary, grid.where[1][rows]
     wavelength, tilt = grid.velocity * grid.period, tilting(grid, slope)[:, rows]
 
@@ -115,13 +115,15 @@ def fit_slope(grid: Grid, depth: float, source: str) -> tuple[float, float]:
     record, primary = (fft.fft(each[:, 0]) for each in inputs(grid, depths, source))
     first = fft.ifft(FlatWater(grid)(depth, Floor(0.5)) * (2 * record - primary))[:, grid.where[1][rows]]
     weighted = grid.samples[rows] * np.sqrt(grid.times) * (misfit_weights(grid, rows, depths) > 0)
+    weighted /= gain_for(grid, source)
     cross = first * grid.spectra(weighted).conj()
     step = grid.velocity * grid.period / 12 / np.abs(grid.offsets).max()
-    count = min(int(STEEPEST / step), 60)
+    count = min(int(min(STEEPEST, depth / 2 / np.abs(grid.offsets).max()) / step), 60)
     slopes, delays = step * np.arange(-count, count + 1), grid.period * np.linspace(-1, 1, 49)
+    delays = delays[np.abs(delays) < depth / 2 / grid.velocity]  # No more than a quarter of the water period.
     summed = np.array([(cross * tilting(grid, slope)[:, rows]).sum(axis=1) for slope in slopes])
     scores = (summed @ np.exp(-1j * np.outer(grid.omega, delays))).real
     best, delay = np.unravel_index(scores.argmax(), scores.shape)
     if scores.max() < 1.2 * scores[count].max():
-        return depth, 0.0
+        best, delay = np.intp(count), scores[count].argmax()
     return depth + float(delays[delay]) * grid.velocity / 2, float(slopes[best])

@@ -10,11 +10,11 @@ from ..checks import one_of, whole, within
 from ..gathers import finite, normalised
 from ..headers import Array
 from ..surface import water
-from ..surface.grid import Details, Grid, Line, each_grid, sources_to_try, spreading
+from ..surface.grid import Details, Grid, Line, each_grid, sources_to_try
 from ..surface.spread import require_2d, spread_of
 from ..traces import Traces
 from .floor_fit import RATIOS, fit_flat, fit_scale, inputs
-from .sea_floor import Floor, green
+from .sea_floor import Floor, gain_for, green
 from .snell import bounce, paired_waves
 
 TERMS = ("receiver", "source", "both", "first-order")
@@ -145,7 +145,7 @@ def contributions(
             [(a[:, 0] * b[:, 0, hop]).sum(axis=2) for _, a, b in paired_waves(grid, ours, theirs, pairing)]
         )
     inside = np.flatnonzero(weights > 0)[np.argsort(x[weights > 0])]
-    return Traces(peak * grid.in_time(spectra * weights)[inside], grid.dt, x[inside])
+    return Traces(peak * grid.in_time(spectra * weights)[inside] / gain_for(grid, "line"), grid.dt, x[inside])
 
 
 def choose_floor(
@@ -237,7 +237,7 @@ def predicted(
                 )
                 spectra[2 + i, part] = one_way - ("first-order" in terms) * shallow
     del record, primary
-    gain, rows = spreading(grid, source), grid.some_trusted(600)
+    gain, rows = gain_for(grid, source), grid.some_trusted(600)
     first, second = (grid.in_time(each[:, rows]) / gain for each in spectra[:2])
     scale, left = fit_scale(grid, rows, depths, first, second, 0.95 / max(abs(floor.reflection), 0.03))
     scale = scale if scaled else 1.0

@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from ..compiled import kernel
 from ..headers import Array
-from ..surface.grid import Grid, Line
+from ..surface.grid import Grid, Line, spreading
 
 
 class Floor(NamedTuple):
@@ -35,19 +35,36 @@ class Floor(NamedTuple):
 
 
 class FlatWater:
-    """The operator g = -R exp(-2 i kz depth) of a lone gather, by wavenumber."""
+    """The operator g = -R exp(-2 i kz depth) of a lone gather, by wavenumber, for data scaled by `gain_for`."""
 
     def __init__(self, grid: Grid) -> None:
-        k = np.maximum(grid.omega, 1e-3)[:, None] / grid.velocity
-        self.sine = (np.abs(grid.wavenumbers) / k).astype(np.float32)
-        self.real, self.decay = (
-            np.sqrt(np.maximum(sign * (k**2 - grid.wavenumbers**2), 0)).astype(np.float32) for sign in (1, -1)
-        )
+        self.k = ((grid.omega[:, None] - 1j * _damping(grid)) / grid.velocity).astype(np.complex64)
+        self.kx, self.mirror = np.unique(np.abs(grid.wavenumbers).astype(np.float32), return_inverse=True)
+        self.kz = -1j * np.sqrt(self.kx**2 - self.k**2)
 
     def __call__(self, depth: float, floor: Floor) -> Array:
-        phase = np.float32(2 * depth) * self.real
-        size = np.exp(-np.minimum(np.float32(2 * depth) * self.decay, 25))
-        return floor.coefficient(self.sine) * (1j * size * np.sin(phase) - size * np.cos(phase))
+        above = self.kz * np.float32((1 + floor.reflection) / (1 - floor.reflection + 1e-9))
+        below = (
+            self.kz
+            if floor.ratio == 1
+            else -1j * np.sqrt(self.kx**2 - (self.k / np.float32(floor.ratio)) ** 2)
+        )
+        phase = np.float32(2 * depth) * self.kz
+        delay = np.exp(np.maximum(phase.imag, -25)) * (np.cos(phase.real) - 1j * np.sin(phase.real))
+        return ((below - above) / (above + below) * delay)[:, self.mirror]
+
+
+def gain_for(grid: Grid, source: str) -> Array:
+    """Return what the data is multiplied by before a bounce, and the prediction divided by after it.
+
+    A lone gather's operator is periodic in offset, so near-horizontal waves would come round again, late,
+    and wrap in time. Fading the data, and giving the operator the matching complex frequency, prevents that.
+    """
+    return spreading(grid, source) * np.exp(-np.float32(_damping(grid)) * grid.times)
+
+
+def _damping(grid: Grid) -> float:
+    return 0.0 if grid.is_line else 4 / (grid.size * grid.dt)
 
 
 def green(grid: Grid, depths: Array, floor: Floor, part: slice, aperture: float) -> Array:

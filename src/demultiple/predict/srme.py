@@ -134,7 +134,9 @@ def _inverse_wavelet(grid: Grid, data: Array, spectra: Array) -> Array:
         np.abs(grid.spectra(data[rows])).mean(axis=1), max(1, round(grid.size * grid.dt * 6))
     )
     whitening = amplitude / (amplitude**2 + (0.03 * amplitude.max()) ** 2)
-    half = round(1.5 * grid.period / grid.dt)
+    # A filter that reached a whole water period would move multiples onto their primaries.
+    nearest = np.abs(data[rows[np.abs(grid.offsets[rows]).argmin()]])
+    half = max(round(min(0.8 * grid.period / grid.dt, 0.3 * (nearest > nearest.max() / 2).argmax())), 2)
     gain = np.sqrt(grid.times) * ramp((grid.times[-1] - grid.times) / (half * grid.dt + 1e-9) - 0.5)
     model = fft.irfft((spectra[:, rows] * whitening[:, None]).T, grid.size)[:, : len(gain)]
     taps = global_filter(data[rows] * gain, model * gain, half)

@@ -53,3 +53,11 @@ def band(traces: Traces, tail: float = 1e-5) -> Band:
         signal = np.ones_like(power)
     low, centre, high = np.interp([tail, 0.5, 1 - tail], signal.cumsum() / signal.sum(), frequencies)
     return Band(max(low, frequencies[1]), max(centre, frequencies[2]), max(high, frequencies[4]))
+
+
+def analytic(data: Array) -> Array:
+    """Return traces plus i times their Hilbert transform. Importing SciPy's would add a second to every command."""
+    size = data.shape[-1]
+    spectra = fft.rfft(data)
+    spectra[..., 1 : (size + 1) // 2] *= 2
+    return fft.ifft(spectra, size)

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
-from scipy.signal import find_peaks, hilbert
 
 from ..checks import InputError, within
 from ..headers import Array
+from ..signal.spectra import analytic
 from ..signal.windows import ramp
 from ..traces import Traces
 from .grid import FADE, Grid, Line
@@ -171,10 +171,10 @@ def depth_candidates(grid: Grid, count: int, *, is_first: bool = False) -> Array
     A depth gains if its echo is the record's first strong arrival. With `is_first` it has to be.
     """
     length = grid.velocity * grid.period
-    depths = np.arange(0.55 * length, max(grid.velocity * grid.times[-1] / 4, length), length / 60)
+    depths = np.arange(0.6 * length, max(grid.velocity * grid.times[-1] / 4, length), length / 60)
     score = periodicity(grid, depths)
     near = _nearest(grid)
-    envelopes = np.abs(hilbert(grid.samples[near] * _direct_wave_mute(grid)[near] * np.sqrt(grid.times)))
+    envelopes = np.abs(analytic(grid.samples[near] * _direct_wave_mute(grid)[near] * np.sqrt(grid.times)))
     breaks = grid.times[(envelopes > 0.25 * envelopes.max(axis=1, keepdims=True)).argmax(axis=1)]
     # In periods. A wavelet's envelope breaks before its peak if it is zero-phase, and after its start if causal.
     lateness = (
@@ -183,5 +183,7 @@ def depth_candidates(grid: Grid, count: int, *, is_first: bool = False) -> Array
     )
     fits = ramp(2 * (lateness + 2)) * ramp(2 * (2 - lateness))
     score = np.where(fits > 0, score, -1) if is_first and fits.any() else score * (0.3 + fits)
-    peaks = find_peaks(np.pad(score, 1, constant_values=-9))[0] - 1
+    # A maximum at the shallow end is the wavelet or its ghost, not a sea floor.
+    peaks = 1 + np.flatnonzero((score[1:-1] > score[:-2]) & (score[1:-1] >= score[2:]))
+    peaks = peaks if len(peaks) else np.array([score.argmax()])
     return depths[peaks[np.argsort(-score[peaks])[:count]]]

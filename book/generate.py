@@ -1,0 +1,113 @@
+"""Write the pages that follow from the chapters' results and from the code, into book/chapters."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import demultiple as dm
+from demultiple.cli import app
+
+ROOT = Path(__file__).parents[1]
+OUT = ROOT / "book/chapters"
+PAPERS = {
+    "sellam": "Sellam et al. (2007)",
+    "ventosa_abstract": "Ventosa et al., abstract",
+    "ventosa": "Ventosa et al. (2012)",
+    "poole": "Poole",
+    "sun_wang": "Sun and Wang (2016)",
+}
+PARTS = (
+    "separate",
+    "predict",
+    "subtract",
+    "transforms",
+    "signal",
+    "synthetic",
+    "scores",
+    "plot",
+    "io",
+    "flows",
+    "lines",
+    "field",
+    "notebook",
+)
+
+
+def entries(chapter: str, unit: str) -> dict[str, dict]:
+    results = json.loads((ROOT / "figures" / chapter / "results.json").read_text())
+    return {name: each for name, each in results.items() if each["unit"] == unit}
+
+
+def claims() -> list[str]:
+    lines = ["| Paper | Claim | Verdict |", "|---|---|---|"]
+    for chapter, paper in PAPERS.items():
+        for index, (claim, each) in enumerate(entries(chapter, "verdict").items()):
+            link = f"[{paper}](chapters/{chapter}.ipynb)" * (not index)
+            lines.append(f"| {link} | {claim} | **{each['value']}** |")
+    return lines
+
+
+def gallery() -> list[str]:
+    lines = [
+        "# Gallery\n",
+        "Each paper's figure, as we reproduce it. Numbers are the paper's,",
+        "except that our copy of Ventosa et al. (2012) has none.",
+        "Figures marked *ours* have no counterpart in the paper.",
+    ]
+    for chapter, paper in PAPERS.items():
+        lines += [f"\n## [{paper}]({chapter}.ipynb)\n", "::::{grid} 1 1 2 2", ":gutter: 2"]
+        for name, each in sorted(entries(chapter, "figure").items()):
+            lines += [
+                ":::{grid-item-card}",
+                f"![{name.replace('_', ' ')}](figures/{chapter}/{name}.png)\n",
+                each["value"],
+                ":::",
+            ]
+        lines.append("::::")
+    return lines
+
+
+def command_line() -> list[str]:
+    lines = [
+        "# The command line\n",
+        "`demultiple` and `python -m demultiple` are the same. See also [files and limits](../files.md).",
+    ]
+    for command in app.registered_commands:
+        name = command.callback.__name__
+        text = subprocess.check_output([sys.executable, "-m", "demultiple", name, "--help"], text=True)
+        lines += [f"\n## {name}\n", "```text", text.rstrip(), "```"]
+    return lines
+
+
+def api() -> list[str]:
+    lines = [
+        "# The Python package\n",
+        "Everything public is on this page, and is reached from `import demultiple as dm`.",
+    ]
+    top = [name for name in dm.__all__ if name not in PARTS]
+    for module, names in {
+        "demultiple": top,
+        **{f"demultiple.{part}": getattr(dm, part).__all__ for part in PARTS},
+    }.items():
+        lines += [f"\n## {module}\n", "```{eval-rst}"]
+        for name in names:
+            item = getattr(sys.modules[module], name)
+            if isinstance(item, dict):
+                lines += [f".. py:data:: {module}.{name}\n", f"   Keys: {', '.join(item)}.\n"]
+            else:
+                lines += [
+                    f".. autoclass:: {module}.{name}\n   :members:\n"
+                    if isinstance(item, type)
+                    else f".. autofunction:: {module}.{name}\n"
+                ]
+        lines.append("```")
+    return lines
+
+
+if __name__ == "__main__":
+    shutil.rmtree(OUT / "figures", ignore_errors=True)
+    shutil.copytree(ROOT / "figures", OUT / "figures")
+    for page in claims, gallery, command_line, api:
+        (OUT / f"{page.__name__}.md").write_text("\n".join(page()) + "\n")

@@ -1,0 +1,37 @@
+import hashlib
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import numpy as np
+import pytest
+
+import demultiple as dm
+from demultiple import field
+
+
+def test_the_downloader_checks_hashes_and_converts(tmp_path, monkeypatch):
+    samples = np.arange(60_000, dtype=">f4")
+    raw = b"n1=1000 n2=60\n" + samples.tobytes()
+    (tmp_path / "repository").mkdir()
+    (tmp_path / "repository/gather.HH").write_bytes(raw)
+    good = field.Origin("gather.HH", "repository", hashlib.sha256(raw).hexdigest(), (262, 50))
+    monkeypatch.setattr(field, "cache_folder", lambda: tmp_path / "cache")
+    monkeypatch.delenv("DEMULTIPLE_DATA", raising=False)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    host = f"http://127.0.0.1:{server.server_port}"
+    try:
+        monkeypatch.setattr(field, "RECORDS", {"a": good._replace(sha256="0" * 64)})
+        with pytest.raises(dm.InputError, match="could not be downloaded"):
+            field.download(host)
+        with pytest.raises(dm.InputError, match="make field-data"):
+            field.load("a")
+        monkeypatch.setattr(field, "RECORDS", {"a": good})
+        converted = dm.read(field.download(host) / "cmp807_raw.sgy")
+    finally:
+        server.shutdown()
+        server.server_close()
+    assert (converted.data.ravel() == samples).all() and converted.offsets[-1] == 3212
+    assert (field.load("a").data == converted.data).all()
