@@ -13,9 +13,7 @@ def departures(committed: dict, fresh: dict) -> Iterator[str]:
             yield f"{name}: {'new' if name in fresh else 'gone'}"
         elif committed[name]["tolerance"] is not None:
             old, new = committed[name]["value"], fresh[name]["value"]
-            if not (
-                old == new or (not isinstance(old, str) and abs(new - old) <= committed[name]["tolerance"])
-            ):
+            if not (old == new or (not isinstance(old, str) and abs(new - old) <= committed[name]["tolerance"])):
                 yield f"{name}: was {old}, is {new}"
 
 
@@ -24,9 +22,7 @@ def main() -> int:
     paths = sorted(Path("figures").glob("*/results.json"))
     for path in paths:
         stored = subprocess.run(["git", "show", f"HEAD:{path}"], capture_output=True, check=False).stdout
-        found += [
-            f"{path}: {each}" for each in departures(json.loads(stored or "{}"), json.loads(path.read_text()))
-        ]
+        found += [f"{path}: {each}" for each in departures(json.loads(stored or "{}"), json.loads(path.read_text()))]
     print(*found, f"{len(found)} departures in {len(paths)} chapters", sep="\n")
     return int(bool(found) or not paths)
 

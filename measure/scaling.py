@@ -22,10 +22,7 @@ COMMANDS = {
         f"subtract --method {each}": f"subtract in.sgy model.sgy out.sgy --method {each}"
         for each in ("l1", "l2", "unary", "semblance", "butterworth")
     },
-    **{
-        f"predict --method {each}": f"predict in.sgy out.sgy --method {each}"
-        for each in ("mwd", "local-mwd", "srme")
-    },
+    **{f"predict --method {each}": f"predict in.sgy out.sgy --method {each}" for each in ("mwd", "local-mwd", "srme")},
     "decon": "decon in.sgy out.sgy",
     "auto": "auto in.sgy out.sgy",
 }
@@ -35,15 +32,11 @@ ON_THE_LARGE_LINE = ("radon --method ls", "subtract --method unary", "predict --
 
 def write_line(folder: Path, shots: int, channels: int, spacing: float, **sampling: float) -> None:
     """Write one shot over flat layers again and again, 25 m apart, with its true multiples as the model."""
-    record = reflectivity(
-        EARTH, Survey.streamer(0, 2 * spacing, spacing, channels, depths=(6, 8), **sampling)
-    )
+    record = reflectivity(EARTH, Survey.streamer(0, 2 * spacing, spacing, channels, depths=(6, 8), **sampling))
     for name, part in ("in.sgy", record.recorded), ("model.sgy", record.recorded - record.truth):
         with whole_file(folder / name) as file:
             for shot in range(shots):
-                traces = Survey.streamer(25 * shot, 2 * spacing, spacing, channels, **sampling).traces(
-                    part.data, EARTH
-                )
+                traces = Survey.streamer(25 * shot, 2 * spacing, spacing, channels, **sampling).traces(part.data, EARTH)
                 traces.headers["shot"] = shot + 1
                 put(file, folder / name, traces, shot * channels + np.arange(channels))
 
@@ -80,16 +73,10 @@ def main() -> None:
         (t, m), (long_t, long_m) = runs[100][label], runs[1000][label]
         sizes = f"{t:.1f} s, {m:.0f} MB | {long_t:.1f} s, {long_m:.0f} MB"
         lines.append(f"| `{label}` | {sizes} | {long_t / t:.1f} | {long_m / m:.2f} |")
-    lines += [
-        "",
-        "| 1,000 shots by 120 channels by 1,500 samples (750 MB) | Time | Peak memory |",
-        "|---|--:|--:|",
-    ]
+    lines += ["", "| 1,000 shots by 120 channels by 1,500 samples (750 MB) | Time | Peak memory |", "|---|--:|--:|"]
     lines += [f"| `{label}` | {t:.0f} s | {m:.0f} MB |" for label, (t, m) in large.items()]
     page = Path(__file__).parents[1] / "book/scaling.md"
-    page.write_text(
-        page.read_text().partition("## Measurements")[0] + "## Measurements\n\n" + "\n".join(lines) + "\n"
-    )
+    page.write_text(page.read_text().partition("## Measurements")[0] + "## Measurements\n\n" + "\n".join(lines) + "\n")
 
 
 if __name__ == "__main__":

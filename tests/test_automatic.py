@@ -26,10 +26,7 @@ def causal(traces):
 def test_a_direct_wave_ghosts_a_point_source_and_an_unknown_wavelet():
     record = reflectivity(EARTH, SURVEY, source="point")
     direct = events(
-        [(SURVEY.offsets / 1500, np.abs(record.recorded.data).max())],
-        SURVEY.offsets,
-        duration=1.5,
-        frequency=20,
+        [(SURVEY.offsets / 1500, np.abs(record.recorded.data).max())], SURVEY.offsets, duration=1.5, frequency=20
     )
     data, truth = (bare(causal(each + direct)) for each in (record.recorded, record.water_layer_truth))
     result = dm.auto(data)
@@ -46,9 +43,7 @@ def test_a_wrong_depth_is_refined():
 def test_a_record_without_multiples_is_left_alone():
     clean = bare(reflectivity(EARTH, SURVEY).truth)
     result = dm.auto(clean)
-    assert (result.primaries.data == clean.data).all() and "No water-layer multiples" in result.details[
-        "notes"
-    ][1]
+    assert (result.primaries.data == clean.data).all() and "No water-layer multiples" in result.details["notes"][1]
 
 
 def test_adaptation_is_used_when_the_model_is_wrong_in_a_way_that_it_can_mend():
@@ -65,18 +60,12 @@ def test_bad_samples_dead_traces_scale_and_order(flow):
     samples, order = record.recorded.data * 1e20, np.random.default_rng(0).permutation(50)
     samples[[7, 30]], samples[20, 10] = 0, np.nan
     with pytest.warns(UserWarning, match="1 samples are NaN"):
-        kept = (
-            dm.flows.FLOWS[flow]
-            .run(record.recorded.with_data(samples)[order])
-            .primaries.data[np.argsort(order)]
-        )
+        kept = dm.flows.FLOWS[flow].run(record.recorded.with_data(samples)[order]).primaries.data[np.argsort(order)]
     live = samples.any(axis=1)
     assert not kept[~live].any()
     assert snr(record.truth[live], kept[live] / 1e20) > 18
 
 
 def test_very_shallow_water_is_not_adapted():
-    record = reflectivity(
-        Earth.layers([50, 370], [1500, 1650, 2200]), Survey.streamer(0, 0, 12.5, 65, duration=1.2)
-    )
+    record = reflectivity(Earth.layers([50, 370], [1500, 1650, 2200]), Survey.streamer(0, 0, 12.5, 65, duration=1.2))
     assert snr(record.truth, dm.auto(bare(record.recorded)).primaries) > 15

@@ -64,9 +64,7 @@ def test_a_file_gives_what_one_call_does_wherever_it_runs(gathers, scheduler):
 @pytest.mark.parametrize("flow", ["srme", "mwd", "local-mwd", "decon", "auto"])
 def test_blocks_of_a_line_have_no_seams(shots, flow):
     record, *files = shots
-    options = {"source": "line"} | {"srme": {"subtraction": "straight"}, "decon": {"iterations": 2}}.get(
-        flow, {}
-    )
+    options = {"source": "line"} | {"srme": {"subtraction": "straight"}, "decon": {"iterations": 2}}.get(flow, {})
     assert "2D line" in lines.process(flow, *files, options).notes[1]
     result = dm.read(files[1])
     inner = range(0, len(result) - 5 * 12, 12)  # Bounce points behind the first shots were never recorded.
@@ -104,9 +102,7 @@ def test_a_model_that_does_not_match_is_refused_with_the_difference(gathers, tmp
         with pytest.raises(dm.InputError, match=cause):
             lines.process("subtract", *gathers, {"model": tmp_path / "model.sgy"})
     with pytest.raises(dm.InputError, match="no unary option 'length'"):
-        lines.process(
-            "subtract", *gathers, {"model": tmp_path / "model.sgy", "method": "unary", "length": 0.1}
-        )
+        lines.process("subtract", *gathers, {"model": tmp_path / "model.sgy", "method": "unary", "length": 0.1})
 
 
 def test_a_full_disk_leaves_only_the_older_output(gathers, monkeypatch):
@@ -127,10 +123,7 @@ def test_a_full_disk_leaves_only_the_older_output(gathers, monkeypatch):
 def test_an_interrupted_run_leaves_only_the_older_output(gathers, stop):
     words = [sys.executable, "-m", "demultiple", "radon", *gathers, "--iterations", "5000"]
     run = subprocess.Popen(
-        words,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        words, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     )
     while not list(gathers[0].parent.glob(".*.partial")) and run.poll() is None:
         time.sleep(0.05)

@@ -15,18 +15,14 @@ def execute(name, folder, **parameters):
     """Run a notebook, and after it the code in its folded answers."""
     notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
     answers = re.findall(
-        r"```python\n(.*?)```",
-        "".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown"),
-        re.S,
+        r"```python\n(.*?)```", "".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown"), re.S
     )
     notebook.cells += [nbformat.v4.new_code_cell(code) for code in answers]
     parameters["output_dir"] = "run"
     done = papermill.execute_notebook(
         notebook, folder / "out.ipynb", parameters, kernel_name="python3", cwd=folder, progress_bar=False
     )
-    assert not [
-        out.text for cell in done.cells for out in cell.get("outputs", ()) if out.get("name") == "stderr"
-    ]
+    assert not [out.text for cell in done.cells for out in cell.get("outputs", ()) if out.get("name") == "stderr"]
     return json.loads((folder / "run/results.json").read_text())
 
 
@@ -42,9 +38,7 @@ def test_each_notebook_runs_with_small_parameters(name, tmp_path):
 
 def test_the_field_chapter_shows_its_stored_figures_without_the_records(tmp_path, monkeypatch):
     monkeypatch.setenv("DEMULTIPLE_DATA", str(tmp_path))
-    assert execute("field", tmp_path) == json.loads(
-        (NOTEBOOKS.parent / "figures/field/results.json").read_text()
-    )
+    assert execute("field", tmp_path) == json.loads((NOTEBOOKS.parent / "figures/field/results.json").read_text())
 
 
 def test_your_data_takes_a_file_a_flow_and_options(tmp_path):

@@ -27,23 +27,16 @@ def test_results_are_compared_within_their_tolerances():
 
     def entries(*values):
         return {
-            name: {"value": v, "tolerance": t}
-            for name, v, t in zip("abcd", values, (0.5, None, 0, 1), strict=False)
+            name: {"value": v, "tolerance": t} for name, v, t in zip("abcd", values, (0.5, None, 0, 1), strict=False)
         }
 
     assert not list(departures(entries(1, 1, "holds"), entries(1.4, 9, "holds")))
-    assert [each[0] for each in departures(entries(1, 1, "holds"), entries(1.6, 9, "partly", 0))] == [
-        "a",
-        "c",
-        "d",
-    ]
+    assert [each[0] for each in departures(entries(1, 1, "holds"), entries(1.6, 9, "partly", 0))] == ["a", "c", "d"]
 
 
 def test_imports_run_one_way():
     page = (ROOT / "book/code.md").read_text()
-    order = [
-        name for row in re.findall(r"^\| (`.*?) \|", page, re.M) for name in re.findall(r"`(\w+)/?`", row)
-    ]
+    order = [name for row in re.findall(r"^\| (`.*?) \|", page, re.M) for name in re.findall(r"`(\w+)/?`", row)]
     for path in (ROOT / "src/demultiple").rglob("*.py"):
         parts = path.relative_to(ROOT / "src/demultiple").with_suffix("").parts
         if not parts[0].startswith("__"):

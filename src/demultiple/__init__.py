@@ -4,20 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import (
-        flows,
-        io,
-        lines,
-        notebook,
-        plot,
-        predict,
-        scores,
-        separate,
-        signal,
-        subtract,
-        synthetic,
-        transforms,
-    )
+    from . import flows, io, lines, notebook, plot, predict, scores, separate, signal, subtract, synthetic, transforms
     from .automatic import auto
     from .checks import InputError
     from .io import read, write

@@ -52,18 +52,14 @@ def auto(
             is_unknown = origin == "from the data"
             samples, found = _lone(
                 grid,
-                water.depth_candidates(grid, 2, is_first=True)
-                if is_unknown
-                else water.depths_on(grid, water_depth),
+                water.depth_candidates(grid, 2, is_first=True) if is_unknown else water.depths_on(grid, water_depth),
                 sources,
             )
         if found["left"] > 1 - LEAST_GAIN or found["reflection"] < 0.03:
             return 0 * samples, {"notes": ["No water-layer multiples were found, so nothing was removed."]}
         notes = [describe(grid, found, origin if "data" in origin else f"{origin} and refined")]
         if found.get("dip"):
-            notes.append(
-                f"Its multiples drift with offset, as a dip of {found['dip']:.1f} degrees would make them."
-            )
+            notes.append(f"Its multiples drift with offset, as a dip of {found['dip']:.1f} degrees would make them.")
         return samples, found | {"notes": notes}
 
     traces = finite(traces)
@@ -92,8 +88,7 @@ def _lone(grid: Grid, depths: Array, sources: tuple[str, ...]) -> tuple[Array, D
         fit_slope(grid, float(depth), sources[-1]) for depth in depths
     }
     depth, slope = min(
-        sorted(starts),
-        key=lambda each: fit_flat(grid, each[0], sources[-1], free_depth=True, steps=12, slope=each[1]),
+        sorted(starts), key=lambda each: fit_flat(grid, each[0], sources[-1], free_depth=True, steps=12, slope=each[1])
     )
     fit = min(fit_flat(grid, depth, each, free_depth=True, slope=slope) for each in sources)
     samples, found = predicted(grid, np.array([fit.depth]), fit.floor, fit.source, False)
@@ -108,9 +103,7 @@ def _helpful_adaptation(rest: Traces, model: Traces, by: str | None) -> str:
     moved by a few periods each way, so that it no longer lies on the multiples.
     """
     period = round(1 / band(model).centre / model.dt)
-    decoys = [
-        model.with_data(np.roll(model.data, round(shift * period), axis=1)) for shift in (-4.4, -2.7, 3.3)
-    ]
+    decoys = [model.with_data(np.roll(model.data, round(shift * period), axis=1)) for shift in (-4.4, -2.7, 3.3)]
     gain = np.sqrt(np.maximum(rest.times, 0))
     before = (np.abs(rest.data) @ gain).sum()
     merits = {"none": LEAST_GAIN}

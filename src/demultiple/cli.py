@@ -24,34 +24,17 @@ Out = Annotated[Path, Argument(metavar="OUT", help="Where to write the primaries
 Multiples = Annotated[Path | None, Option(metavar="FILE", help="Also write what was removed.")]
 Qc = Annotated[Path | None, Option(metavar="PNG", help="Draw a typical gather before and after.")]
 Offsets = Annotated[
-    tuple[float, float] | None,
-    Option(metavar="FIRST STEP", help="Each gather's offsets, in place of the headers'."),
+    tuple[float, float] | None, Option(metavar="FIRST STEP", help="Each gather's offsets, in place of the headers'.")
 ]
 Dt = Annotated[float | None, Option(metavar="S", help="The sample interval, in place of the headers'.")]
 By = Annotated[str | None, Option(metavar="HEADER", help="The word that tells gathers apart: cdp, shot...")]
-Workers = Annotated[
-    int | None, Option(metavar="N", help="Run on a local Dask cluster of this many processes.")
-]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, which must see the files.")
-]
+Workers = Annotated[int | None, Option(metavar="N", help="Run on a local Dask cluster of this many processes.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, which must see the files.")]
 WaterDepth = Annotated[float | None, Option(metavar="M", help="Else from the headers, else from the data.")]
 WaterVelocity = Annotated[float | None, Option(metavar="M/S", help="Else 1500.")]
-Source = Annotated[
-    str | None, Option(metavar="line|point", help="How the wave spreads; else whichever leaves less.")
-]
+Source = Annotated[str | None, Option(metavar="line|point", help="How the wave spreads; else whichever leaves less.")]
 Aperture = Annotated[float | None, Option(metavar="M", help="The longest hop that the operator makes.")]
-FILE_SETTINGS = (
-    "input_file",
-    "output_file",
-    "multiples",
-    "qc",
-    "offsets",
-    "dt",
-    "by",
-    "workers",
-    "scheduler",
-)
+FILE_SETTINGS = ("input_file", "output_file", "multiples", "qc", "offsets", "dt", "by", "workers", "scheduler")
 
 
 def number(unit: str, text: str) -> Any:
@@ -74,22 +57,17 @@ def radon(
     moveout: Annotated[tuple[float, float] | None, number("MIN MAX", "Residual moveouts to model.")] = None,
     cut: Annotated[float | None, number("S", "The moveout at which multiples begin.")] = None,
     velocity: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Picks of [CDP,] time, RMS velocity, if IN is not NMO-corrected."),
+        Path | None, Option(metavar="FILE", help="Picks of [CDP,] time, RMS velocity, if IN is not NMO-corrected.")
     ] = None,
     method: Annotated[str, Option(metavar="sparse|ls", help="Sparse, or least squares.")] = "sparse",
     curve: Annotated[str, Option(metavar="parabolic|linear", help="The shape of the events.")] = "parabolic",
-    reference_offset: Annotated[
-        float | None, number("M", "Where moveout is measured; else the largest.")
-    ] = None,
+    reference_offset: Annotated[float | None, number("M", "Where moveout is measured; else the largest.")] = None,
     taper: Annotated[float | None, number("S", "The width of the cut.")] = None,
     stretch: Annotated[float | None, number("X", "The NMO stretch mute; 1 is 100 %.")] = None,
     moveout_step: Annotated[float | None, number("S", "The sampling of moveout.")] = None,
     max_frequency: Annotated[float | None, number("HZ", "The top of the band.")] = None,
     damping: Annotated[float | None, number("X", "For ls: the share added to the diagonal.")] = None,
-    sparsity: Annotated[
-        float | None, number("X", "For sparse: the weakest event, over the strongest.")
-    ] = None,
+    sparsity: Annotated[float | None, number("X", "For sparse: the weakest event, over the strongest.")] = None,
     iterations: Annotated[int | None, number("N", "For sparse: the number of steps.")] = None,
     multiples: Multiples = None,
     qc: Qc = None,
@@ -114,9 +92,7 @@ def predict(
     aperture: Aperture = None,
     iterations: Annotated[int | None, number("N", "For srme: the number of steps.")] = None,
     obliquity: Annotated[float | None, number("X", "For srme: 1 if deghosted, -1 with ghosts.")] = None,
-    reflection: Annotated[
-        float | None, number("R", "For MWD: a constant sea-floor coefficient; else fitted.")
-    ] = None,
+    reflection: Annotated[float | None, number("R", "For MWD: a constant sea-floor coefficient; else fitted.")] = None,
     qc: Qc = None,
     offsets: Offsets = None,
     dt: Dt = None,
@@ -135,15 +111,11 @@ def subtract(
     input_file: In,
     model: Annotated[Path, Argument(metavar="MODEL", help="The predicted multiples, trace for trace.")],
     output_file: Out,
-    method: Annotated[
-        str, Option(metavar="l1|l2|unary|semblance|butterworth", help="How to adapt the model.")
-    ] = "l1",
+    method: Annotated[str, Option(metavar="l1|l2|unary|semblance|butterworth", help="How to adapt the model.")] = "l1",
     traces: Annotated[int | None, number("N", "The width of a window; 1 makes l1, l2 and unary 1D.")] = None,
     window: Annotated[float | None, number("S", "The length of a window.")] = None,
     length: Annotated[float | None, number("S", "For l1, l2: the length of the local filters.")] = None,
-    global_length: Annotated[
-        float | None, number("S", "For l1, l2: the length of the global filter.")
-    ] = None,
+    global_length: Annotated[float | None, number("S", "For l1, l2: the length of the global filter.")] = None,
     passes: Annotated[int | None, number("N", "For l1, l2: how many times to run both steps.")] = None,
     max_delay: Annotated[float | None, number("S", "For unary: the search for a delay, each way.")] = None,
     threshold: Annotated[float | None, number("X", "For semblance, butterworth: lower removes more.")] = None,
@@ -165,9 +137,7 @@ def decon(
     input_file: In,
     output_file: Out,
     water_depth: WaterDepth = None,
-    iterations: Annotated[
-        int | None, number("N", "Second-order steps; 0 is conventional deconvolution.")
-    ] = None,
+    iterations: Annotated[int | None, number("N", "Second-order steps; 0 is conventional deconvolution.")] = None,
     gap: Annotated[float | None, number("S", "When the operator starts; else from the water depth.")] = None,
     length: Annotated[float | None, number("S", "How long the operator lasts.")] = None,
     aperture: Aperture = None,

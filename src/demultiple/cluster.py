@@ -67,7 +67,5 @@ def _on_one_thread(function: Callable[[Any], Any], task: Any) -> Any:
 
     numba.set_num_threads(1)
     threadpool_limits(1, "blas")
-    with (
-        _ALONE if numba.threading_layer() == "workqueue" else nullcontext()
-    ):  # That layer is not thread-safe.
+    with _ALONE if numba.threading_layer() == "workqueue" else nullcontext():  # That layer is not thread-safe.
         return function(task)

@@ -39,10 +39,7 @@ RECORDS = {
         (262, 50),
     ),
     "yilmaz_30": Origin(
-        "ozdata.30",
-        YILMAZ,
-        "29e36dd3974a10c072d6c8fcbe8e94b504cdcd0e4dc62349075eb9eda143c812",
-        (2605.75, -25),
+        "ozdata.30", YILMAZ, "29e36dd3974a10c072d6c8fcbe8e94b504cdcd0e4dc62349075eb9eda143c812", (2605.75, -25)
     ),
     "yilmaz_16": Origin(
         "ozdata.16", YILMAZ, "e0d90e98d45bb09a9fb029c4336361ffcd6c5e9b69e7244ed83bf51d97a88968", (1408, -25)
@@ -76,10 +73,7 @@ def download(host: str = HOST) -> Path:
             except (OSError, ValueError) as error:
                 raise InputError(f"{origin.file} could not be downloaded whole: {error}") from None
         if origin.file.endswith(".HH"):
-            write(
-                target / "cmp807_raw.sgy",
-                _read(target if (target / origin.file).exists() else folder(), origin),
-            )
+            write(target / "cmp807_raw.sgy", _read(target if (target / origin.file).exists() else folder(), origin))
     return target
 
 

@@ -47,10 +47,7 @@ class Flow(NamedTuple):
     run: Callable[..., Separation]
     documented_by: Callable[..., Any]
     key: str = "shot"
-    prepare: Callable[[Traces, Traces, Options], tuple[Options, list[str]]] = lambda _, __, options: (
-        options,
-        [],
-    )
+    prepare: Callable[[Traces, Traces, Options], tuple[Options, list[str]]] = lambda _, __, options: (options, [])
     reach: Callable[[Traces, Traces, Options], float] | None = None
 
 
@@ -63,9 +60,7 @@ def checked(name: str, options: Mapping[str, Any]) -> Flow:
             raise InputError("The subtract flow needs the option model: the file of predicted multiples.")
         name = one_of("method", options.get("method", "l1"), SUBTRACTIONS)
         functions[1] = SUBTRACTIONS[name]
-    parameters = (
-        each for function in functions for each in list(inspect.signature(function).parameters.values())[1:]
-    )
+    parameters = (each for function in functions for each in list(inspect.signature(function).parameters.values())[1:])
     known = dict.fromkeys(each.name for each in parameters if each.kind != each.VAR_KEYWORD)
     for option in options:
         one_of(f"{name} option", option, known)
@@ -82,12 +77,7 @@ def _subtract(data: Traces, model: Traces, *, method: str = "l1", **options: Any
 
 
 def _predict_and_subtract(
-    prediction: Callable[..., Traces],
-    data: Traces,
-    *,
-    subtraction: str,
-    by: str | None = None,
-    **options: Any,
+    prediction: Callable[..., Traces], data: Traces, *, subtraction: str, by: str | None = None, **options: Any
 ) -> Separation:
     one_of("subtraction", subtraction, SUBTRACTIONS)
     data = finite(data)

@@ -86,9 +86,7 @@ def removing(traces: Traces, multiples: Array, details: dict[str, Any] | None = 
 
 def require_same_order(data: Array, model: Array, data_x: Array | None, model_x: Array | None) -> None:
     """Refuse a model whose headers and offsets, where it has any, put its traces in another order."""
-    pairs = {
-        key: (data[key], model[key]) for key in ("shot", "cdp") if np.ptp(data[key]) and np.ptp(model[key])
-    }
+    pairs = {key: (data[key], model[key]) for key in ("shot", "cdp") if np.ptp(data[key]) and np.ptp(model[key])}
     if data_x is not None and model_x is not None:
         pairs["offset"] = (np.abs(data_x), np.abs(model_x))
     for key, (ours, theirs) in pairs.items():

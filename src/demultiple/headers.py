@@ -74,12 +74,8 @@ def new_headers(count: int, **words: ArrayLike) -> Array:
     usual = {"sequence": numbers, "channel": numbers, "shot": 1, "cdp": 1, "trace_id": 1}
     units = {"coordinate_scalar": -100, "depth_scalar": -100, "coordinate_unit": 1}
     for name, given in (usual | units | words).items():
-        value = np.round(
-            np.asarray(given) * (100 if name.endswith(("_x", "_y", "_depth", "_elevation")) else 1)
-        )
+        value = np.round(np.asarray(given) * (100 if name.endswith(("_x", "_y", "_depth", "_elevation")) else 1))
         if np.abs(value).max(initial=0) > np.iinfo(headers.dtype[name]).max:
-            raise InputError(
-                f"{name} reaches {np.abs(np.asarray(given)).max():g}, which a trace header cannot hold."
-            )
+            raise InputError(f"{name} reaches {np.abs(np.asarray(given)).max():g}, which a trace header cannot hold.")
         headers[name] = value
     return headers

@@ -80,9 +80,7 @@ def process(
     counts: Counter[str] = Counter()
 
     def task(piece: pieces.Piece) -> _Task:
-        ours, theirs = (
-            each and replace(each[piece.rows], path=each.path.absolute()) for each in (file, model)
-        )
+        ours, theirs = (each and replace(each[piece.rows], path=each.path.absolute()) for each in (file, model))
         assert ours is not None
         return _Task(flow, ours, theirs, piece.kept, given | {"by": key}, list(outputs.keys() - {"qc"}))
 
@@ -96,11 +94,7 @@ def process(
             # The typical piece goes first, and settles what the others must share.
             result, noticed = task(first).separated()
             shown = np.isin(first.rows, typical)
-            example = Separation(
-                result.primaries[shown],
-                result.multiples[shown],
-                result.details,
-            )
+            example = Separation(result.primaries[shown], result.multiples[shown], result.details)
             given |= result.details.get("settings", {})
             found += result.details.get("notes", [])
             done = [(first.rows[first.kept], task(first).wanted(result), noticed)]
@@ -135,27 +129,19 @@ def stack(
     file, key = _open(input_file, "cdp", by, offsets, dt)
     picks = None if velocity is None else as_picks(velocity)
     gathers = (file[rows].read() for rows in rows_by_label(file.headers[key]))
-    parts = [
-        transforms.stack(each if picks is None else transforms.nmo(each, picks), by=key) for each in gathers
-    ]
+    parts = [transforms.stack(each if picks is None else transforms.nmo(each, picks), by=key) for each in gathers]
     headers = np.concatenate([each.headers for each in parts], dtype=file.headers.dtype)
     data = np.vstack([each.data for each in parts])
     return replace(parts[0], data=data, offsets=np.zeros(len(parts)), headers=headers)
 
 
 def near_traces(
-    input_file: Name,
-    *,
-    offsets: Sequence[float] | None = None,
-    dt: float | None = None,
-    by: str | None = None,
+    input_file: Name, *, offsets: Sequence[float] | None = None, dt: float | None = None, by: str | None = None
 ) -> Traces:
     """Return the trace of least offset from each field record of a file."""
     file, key = _open(input_file, "shot", by, offsets, dt)
     distances = np.zeros(len(file)) if file.offsets is None else np.abs(file.offsets)
-    return file[
-        np.array([rows[distances[rows].argmin()] for rows in rows_by_label(file.headers[key])])
-    ].read()
+    return file[np.array([rows[distances[rows].argmin()] for rows in rows_by_label(file.headers[key])])].read()
 
 
 class _Task(NamedTuple):
@@ -198,25 +184,16 @@ def _open_model(name: Name, file: SeismicFile, dt: float | None, compare_offsets
         for each in (file, model)
     )
     if ours != theirs:
-        raise InputError(
-            f"{file.path} has {ours}, but {model.path} has {theirs}. Predict the model from this file."
-        )
+        raise InputError(f"{file.path} has {ours}, but {model.path} has {theirs}. Predict the model from this file.")
     try:
-        require_same_order(
-            file.headers, model.headers, file.offsets, model.offsets if compare_offsets else None
-        )
+        require_same_order(file.headers, model.headers, file.offsets, model.offsets if compare_offsets else None)
     except InputError as error:
         raise InputError(f"{model.path}: {error}") from None
     return replace(model, headers=file.headers, offsets=file.offsets)
 
 
 def _pieces(
-    recipe: flows.Flow,
-    file: SeismicFile,
-    gathers: list[Array],
-    typical: Array,
-    key: str,
-    options: dict[str, Any],
+    recipe: flows.Flow, file: SeismicFile, gathers: list[Array], typical: Array, key: str, options: dict[str, Any]
 ) -> list[pieces.Piece]:
     """Cut the file into pieces, of which the first holds the typical gather."""
     first = [typical]
@@ -225,12 +202,8 @@ def _pieces(
         if spread.kind == "areal":
             return [pieces.whole(file.rows)]
         if spread.kind == "line":
-            reach = within(
-                "aperture", recipe.reach(file.geometry(), file[typical].read(), options), 1, unit="metres"
-            )
-            return sorted(
-                pieces.blocks(spread, reach), key=lambda piece: typical[0] not in piece.rows[piece.kept]
-            )
+            reach = within("aperture", recipe.reach(file.geometry(), file[typical].read(), options), 1, unit="metres")
+            return sorted(pieces.blocks(spread, reach), key=lambda piece: typical[0] not in piece.rows[piece.kept])
         if spread.kind == "cables":
             first += sample_of(gathers)
     taken = {rows[0]: rows for rows in first}
@@ -252,9 +225,7 @@ def _require_distinct(inputs: list[Name], outputs: Mapping[str, Path]) -> None:
     taken = [Path(each) for each in inputs if Path(each).is_file()]
     for path in outputs.values():
         for other in taken:
-            if path.resolve() == other.resolve() or (
-                path.exists() and other.exists() and path.samefile(other)
-            ):
+            if path.resolve() == other.resolve() or (path.exists() and other.exists() and path.samefile(other)):
                 raise InputError(f"{path} is the same file as an input or another output. Choose a new name.")
         taken.append(path)
 

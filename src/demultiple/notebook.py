@@ -85,11 +85,7 @@ class Chapter:
         return value
 
     def table(
-        self,
-        name: str,
-        rows: Mapping[str, Mapping[str, float]],
-        unit: str = "dB",
-        tolerance: float | None = 0.5,
+        self, name: str, rows: Mapping[str, Mapping[str, float]], unit: str = "dB", tolerance: float | None = 0.5
     ) -> None:
         """Record and show a table of numbers, given as {row: {column: value}}."""
         columns = list(dict.fromkeys(column for row in rows.values() for column in row))
@@ -125,9 +121,7 @@ class Chapter:
         self.say("\n".join(["| Claim | What we measure | Verdict |", "|---|---|---|", *rows]))
 
     def _save(self) -> None:
-        entries = ",\n".join(
-            f" {json.dumps(name)}: {json.dumps(each)}" for name, each in self.results.items()
-        )
+        entries = ",\n".join(f" {json.dumps(name)}: {json.dumps(each)}" for name, each in self.results.items())
         (self.folder / "results.json").write_text(f"{{\n{entries}\n}}\n")
 
 

@@ -40,9 +40,7 @@ def _split_error(truth: Traces, result: Separation) -> tuple[Array, Array, Array
     primaries, kept, recorded = _samples(truth, result.primaries, result.input)
     p, m, e = (analytic(each) for each in (primaries, recorded - primaries, kept - primaries))
     size = (9, round(4 / band(truth).centre / truth.dt) | 1)
-    pp, mm, pm, pe, me = (
-        uniform_filter(a.conj() * b, size) for a, b in ((p, p), (m, m), (p, m), (p, e), (m, e))
-    )
+    pp, mm, pm, pe, me = (uniform_filter(a.conj() * b, size) for a, b in ((p, p), (m, m), (p, m), (p, e), (m, e)))
     floor = 1e-4 * (pp + mm).real + 1e-12 * np.abs(pp + mm).max()
     share = ((mm + floor) * pe - pm * me) / ((pp + floor) * (mm + floor) - np.abs(pm) ** 2 + 1e-300)
     harm = (share * p).real

@@ -49,9 +49,7 @@ class Traces:
         if self.offsets is not None:
             offsets = np.atleast_1d(np.asarray(self.offsets, float))
             if offsets.shape != (len(self),) or not np.isfinite(offsets).all():
-                raise InputError(
-                    f"{len(self)} traces need as many finite offsets; got shape {offsets.shape}."
-                )
+                raise InputError(f"{len(self)} traces need as many finite offsets; got shape {offsets.shape}.")
             object.__setattr__(self, "offsets", offsets)
         if not len(self.headers):
             x = 0 if self.offsets is None else self.offsets

@@ -54,9 +54,7 @@ def test_offsets(opened):
     assert opened(raw_file(DATA, words=coordinates | word)).offsets == pytest.approx(x)
     assert opened(raw_file(DATA, words=coordinates)).offsets == pytest.approx(x)
     assert opened(raw_file(DATA, words={81: ("i", 10 * x)} | word)).offsets == pytest.approx(x.round())
-    assert opened(raw_file(DATA, words=coordinates, binary={3255: ("h", 2)})).offsets == pytest.approx(
-        0.3048 * x
-    )
+    assert opened(raw_file(DATA, words=coordinates, binary={3255: ("h", 2)})).offsets == pytest.approx(0.3048 * x)
     assert opened(raw_file(DATA)).offsets is None
     assert opened(raw_file(DATA), offsets=(75, -12.5)).offsets == pytest.approx(x[::-1])
 
@@ -123,9 +121,7 @@ def test_a_failed_write_leaves_the_older_file(tmp_path):
 
 
 @pytest.mark.parametrize("su", [False, True])
-@given(
-    cut=st.integers(0, 6500), damage=st.dictionaries(st.integers(0, 640), st.integers(0, 255), max_size=40)
-)
+@given(cut=st.integers(0, 6500), damage=st.dictionaries(st.integers(0, 640), st.integers(0, 255), max_size=40))
 def test_a_damaged_file_gives_its_samples_or_a_refusal(tmp_path_factory, su, cut, damage):
     raw = bytearray(raw_file(DATA, su=su))
     for position, value in damage.items():

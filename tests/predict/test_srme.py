@@ -23,9 +23,7 @@ def test_a_lone_streamer_gather_and_its_settings(depths, obliquity, source):
 
 def test_iterating_mends_the_higher_orders():
     record = reflectivity(EARTH, Survey.split_spread(0, 12.5, 60, duration=1.4))
-    once, often = (
-        snr(record.truth, record.recorded - dm.predict.srme(record.recorded, iterations=n)) for n in (1, 4)
-    )
+    once, often = (snr(record.truth, record.recorded - dm.predict.srme(record.recorded, iterations=n)) for n in (1, 4))
     assert often > max(once + 6, 25)
 
 

@@ -46,10 +46,7 @@ def test_mutes_and_bad_samples_are_kept_out_of_the_fit(method):
         result = dm.separate.radon(data.with_data(samples), **RANGE, method=method)
     assert not result.primaries.data[~live].any()
     fitted_too = dm.separate.radon(data.with_data(data.data * live + 1e-9), **RANGE, method=method)
-    assert (
-        snr(truth.data * live, result.primaries)
-        > snr(truth.data * live, fitted_too.primaries.data * live) + 3
-    )
+    assert snr(truth.data * live, result.primaries) > snr(truth.data * live, fitted_too.primaries.data * live) + 3
 
 
 def test_interleaved_gathers_are_filtered_alone_and_tiny_ones_passed():
@@ -110,7 +107,5 @@ def test_defaults_follow_the_reference_offset(reference):
 
 
 def test_linear_moveout_ignores_the_sign_of_offset():
-    kept = [
-        dm.separate.radon(corrected(x)[0], **RANGE, curve="linear").primaries for x in (OFFSETS, -OFFSETS)
-    ]
+    kept = [dm.separate.radon(corrected(x)[0], **RANGE, curve="linear").primaries for x in (OFFSETS, -OFFSETS)]
     assert snr(*kept) > 60

@@ -56,9 +56,7 @@ def test_the_operator_has_its_adjoint_and_fits_what_it_predicts(kind, survey):
     traces = survey.traces(rng.normal(size=(len(survey.sources), 125)), EARTH)
     extra = {"copy_velocity": 2000, "margin": 100, "steps": (25, 25)} if kind is Cables else {}
     grid = kind(traces, None if kind in (Single, Grid) else spread_of(traces), 1500, lag=0.3, **extra)
-    g = GatedOperator(
-        grid, Gate(-0.01, 5, 90, 40, 100), np.full(grid.width if grid.is_line else 1, 60.0), 1500
-    )
+    g = GatedOperator(grid, Gate(-0.01, 5, 90, 40, 100), np.full(grid.width if grid.is_line else 1, 60.0), 1500)
     field = grid.field(grid.samples)
     rows, forward, adjoint = g.linear(field)
     taps, samples = rng.normal(size=np.prod(g.shape)), rng.normal(size=(len(rows), 125)).astype("f4")
@@ -68,9 +66,7 @@ def test_the_operator_has_its_adjoint_and_fits_what_it_predicts(kind, survey):
 
 def test_a_streamer_gather_with_ghosts():
     record = reflectivity(EARTH, Survey.streamer(0, 60, 12.5, 60, duration=1.4, depths=(6, 8)))
-    old, new = (
-        snr(record.water_layer_truth, deconvolve(record.recorded, iterations=n).primaries) for n in (0, 5)
-    )
+    old, new = (snr(record.water_layer_truth, deconvolve(record.recorded, iterations=n).primaries) for n in (0, 5))
     assert new > max(old + 4, 24)
 
 
@@ -78,33 +74,21 @@ def test_a_line_over_a_rugose_floor():
     line = synthetic.line("shallow_line", small=True)
     line = line[np.abs(line.truth.offsets) <= 250]
     middle = np.abs(line.truth.sources[:, 0] - 1000) <= 50
-    assert (
-        snr(line.truth[middle], deconvolve(line.recorded, iterations=3, source="line").primaries[middle]) > 22
-    )
+    assert snr(line.truth[middle], deconvolve(line.recorded, iterations=3, source="line").primaries[middle]) > 22
 
 
 def test_divergence_stops_at_the_best_step_and_says_so():
-    hard = reflectivity(
-        Earth.layers([100, 300], [1500, 2600, 3000]), Survey.split_spread(0, 12.5, 80, duration=1.6)
-    )
+    hard = reflectivity(Earth.layers([100, 300], [1500, 2600, 3000]), Survey.split_spread(0, 12.5, 80, duration=1.6))
     with pytest.warns(UserWarning, match="diverge"):
         result = deconvolve(hard.recorded, iterations=20, robust=False, source="line")
     best = int(np.argmin(result.details["misfits"]))
     assert len(result.details["misfits"]) < 21
-    assert (
-        snr(
-            result.primaries,
-            deconvolve(hard.recorded, iterations=best, robust=False, source="line").primaries,
-        )
-        > 60
-    )
+    assert snr(result.primaries, deconvolve(hard.recorded, iterations=best, robust=False, source="line").primaries) > 60
 
 
 def test_several_cables_take_the_3d_form_and_the_command_gives_the_same(tmp_path):
     earth = Earth([Interface(100), Interface(900, 4, 2)], [1500, 2500, 3000], [1000, 1300, 1500])
-    survey = Survey.streamer(
-        [0, 50, 100, 150], 100, 25, 16, (-120, -40, 40, 120), dt=0.008, duration=1.4, frequency=15
-    )
+    survey = Survey.streamer([0, 50, 100, 150], 100, 25, 16, (-120, -40, 40, 120), dt=0.008, duration=1.4, frequency=15)
     events = [synthetic.diffraction(earth, survey, (a, b)) for a in range(4) for b in range(4 - a)]
     dm.write(tmp_path / "in.sgy", sum(events[1:], events[0]))
     old, new = (deconvolve(dm.read(tmp_path / "in.sgy"), iterations=n).primaries for n in (0, 3))

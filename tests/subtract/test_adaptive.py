@@ -31,8 +31,7 @@ def test_every_subtraction_helps_at_any_scale_and_spares_mutes(method):
 def test_l1_spares_a_strong_primary_that_l2_does_not():
     truth, multiples = events([(1.0, 5)]), events([(t + 0.05 * CURVE, 1) for t in (0.8, 0.98, 1.15)])
     l1, l2 = (
-        snr(truth, dm.subtract.matching(truth + multiples, multiples, norm=norm).primaries)
-        for norm in ("l1", "l2")
+        snr(truth, dm.subtract.matching(truth + multiples, multiples, norm=norm).primaries) for norm in ("l1", "l2")
     )
     assert l1 > l2 + 3
 
@@ -71,8 +70,7 @@ def test_the_kernel_is_equations_6_and_7(delay_half, reach, by_error):
     filters, delays, moved = _estimate(d, x, 4, delay_half, 2, reach, by_error, 0.0, 2)
     for trace, r in np.ndindex(7, 30):
         fit, test = (
-            np.s_[0, max(trace - reach, 0) : trace + reach + 1, max(r - h, 0) : r + h + 1]
-            for h in (4, delay_half)
+            np.s_[0, max(trace - reach, 0) : trace + reach + 1, max(r - h, 0) : r + h + 1] for h in (4, delay_half)
         )
         trials = []
         for lag in range(-2, 3):
@@ -80,11 +78,7 @@ def test_the_kernel_is_equations_6_and_7(delay_half, reach, by_error):
             a = np.vdot(late[fit], d[fit]) / np.vdot(late[fit], late[fit])
             correlation = np.vdot(a * late[test], d[test]).real / np.linalg.norm(a * late[test])
             trials.append(
-                (
-                    -np.linalg.norm(d[test] - a * late[test]) if by_error else correlation,
-                    lag,
-                    a * late[0, trace, r],
-                )
+                (-np.linalg.norm(d[test] - a * late[test]) if by_error else correlation, lag, a * late[0, trace, r])
             )
         _, lag, adapted = max(trials)
         assert delays[0, trace, r] == lag

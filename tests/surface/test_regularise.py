@@ -13,9 +13,7 @@ def test_weights_are_exact_for_a_cubic_average_repeats_and_hold_the_ends():
 
 
 def test_the_gap_is_filled():
-    record = reflectivity(
-        Earth.layers([200, 400], [1500, 1700, 2100]), Survey.streamer(0, 0, 12.5, 60)
-    ).recorded
+    record = reflectivity(Earth.layers([200, 400], [1500, 1700, 2100]), Survey.streamer(0, 0, 12.5, 60)).recorded
     assert snr(record[:10], fill_gap(record[10:], record.offsets[:10], 1500.0)) > 20
 
 

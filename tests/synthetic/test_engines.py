@@ -113,10 +113,7 @@ def test_ray_amplitudes_match_reflectivity():
 
 
 def test_diffractions_match_reflectivity_under_a_refracting_floor():
-    earth, survey = (
-        Earth.layers([150, 2350], [1500, 3000, 3000], [1000, 1500, 2000]),
-        replace(SHOT, duration=2.3),
-    )
+    earth, survey = (Earth.layers([150, 2350], [1500, 3000, 3000], [1000, 1500, 2000]), replace(SHOT, duration=2.3))
     full, floor = (
         synthetic.reflectivity(each, survey, source="point").recorded
         for each in (earth, replace(earth, density=[1000, 1500, 1500]))
@@ -131,11 +128,7 @@ def test_diffractions_come_from_the_image_source(bounces):
     survey = Survey.streamer(0, 100, 200, 6, cables=(-200, 200), dt=0.001, duration=2.6)
     normal, source = np.append(-np.tan(np.radians([10, 6])), 1), np.array([0, 0, -300 * bounces[0]])
     image = source + 2 * (1200 - normal @ source) / (normal @ normal) * normal
-    distance = np.linalg.norm(
-        np.column_stack([survey.receivers, np.full(12, -300 * bounces[1])]) - image, axis=1
-    )
+    distance = np.linalg.norm(np.column_stack([survey.receivers, np.full(12, -300 * bounces[1])]) - image, axis=1)
     event = np.abs(synthetic.diffraction(earth, survey, bounces).data)
     assert event.argmax(axis=1) / 1000 == pytest.approx(distance / 1500, abs=0.001)
-    assert event.max(axis=1) == pytest.approx(
-        0.2 * 8 / 9 / 3 ** sum(bounces) / (4 * np.pi * distance), rel=0.03
-    )
+    assert event.max(axis=1) == pytest.approx(0.2 * 8 / 9 / 3 ** sum(bounces) / (4 * np.pi * distance), rel=0.03)

@@ -8,10 +8,7 @@ from demultiple.transforms import LocalTauP
 from demultiple.transforms.local import PlaneWaves
 
 X = np.random.default_rng(0).permutation(12.5 * np.arange(45) + np.random.default_rng(1).uniform(-3, 3, 45))
-PRIMARY, MULTIPLE = (
-    events([(0.6 - 2e-4 * X, 1)], X, duration=1),
-    events([(0.45 + 3e-4 * X, 1)], X, duration=1),
-)
+PRIMARY, MULTIPLE = (events([(0.6 - 2e-4 * X, 1)], X, duration=1), events([(0.45 + 3e-4 * X, 1)], X, duration=1))
 
 
 def test_the_solver_is_equations_4_6_and_7():

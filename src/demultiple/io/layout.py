@@ -41,9 +41,7 @@ class Layout:
 
 def word(raw: bytes, first: int, order: str, size: int = 2, signed: bool = False) -> int:
     """Return the integer that starts at byte `first`, counted from 1; zero if the bytes end before it."""
-    return int.from_bytes(
-        raw[first - 1 : first - 1 + size], "big" if order == ">" else "little", signed=signed
-    )
+    return int.from_bytes(raw[first - 1 : first - 1 + size], "big" if order == ">" else "little", signed=signed)
 
 
 def find_layout(path: Path) -> Layout:

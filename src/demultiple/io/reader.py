@@ -65,14 +65,10 @@ class SeismicFile:
 
     def with_samples(self, data: Array) -> Traces:
         unit = _header_unit(self.layout)
-        return Traces(
-            data, self.dt, self.offsets, self[:1].starts[0], self.headers, self.layout.file_header, unit
-        )
+        return Traces(data, self.dt, self.offsets, self[:1].starts[0], self.headers, self.layout.file_header, unit)
 
 
-def read(
-    path: str | PathLike[str], *, dt: float | None = None, offsets: Sequence[float] | None = None
-) -> Traces:
+def read(path: str | PathLike[str], *, dt: float | None = None, offsets: Sequence[float] | None = None) -> Traces:
     """Read a SEG-Y or Seismic Unix file, of either byte order, whatever its name.
 
     Parameters
@@ -144,9 +140,7 @@ def _interval(path: Path, layout: Layout, headers: Array) -> float:
     values = {layout.binary_word(3217), *np.unique(headers["interval"]).tolist()} - {0}
     valid = sorted({value for value in values if value < 2**15} or values)  # The rest may be negative.
     if len(valid) != 1:
-        found = (
-            f"sample intervals of {valid[0]} and {valid[-1]} microseconds" if valid else "no sample interval"
-        )
+        found = f"sample intervals of {valid[0]} and {valid[-1]} microseconds" if valid else "no sample interval"
         raise InputError(f"{path} gives {found}. Give it in seconds with --dt (in Python, dt=).")
     return valid[0] / 1e6
 

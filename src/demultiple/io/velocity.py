@@ -146,18 +146,12 @@ def _columns(path: Path, rows: dict[int, list[str]], names: list[str]) -> dict[s
     if len(names) == width:
         roles = [_role(name) for name in names]
         if len(set(filter(None, roles))) < len(list(filter(None, roles))):
-            raise InputError(
-                f"{path} has the columns {', '.join(names)}. Keep one each of time and velocity."
-            )
+            raise InputError(f"{path} has the columns {', '.join(names)}. Keep one each of time and velocity.")
         return {role: (name, cells) for role, name, cells in zip(roles, names, columns, strict=True) if role}
     if width not in (2, 3) or len(names) > width:
-        raise InputError(
-            f"{path} has values in {width} columns. Give time and velocity, or CDP, time and velocity."
-        )
+        raise InputError(f"{path} has values in {width} columns. Give time and velocity, or CDP, time and velocity.")
     named = {_role(name): name for name in names}
-    return {
-        role: (named.get(role, ""), cells) for role, cells in zip(list(ROLES)[-width:], columns, strict=True)
-    }
+    return {role: (named.get(role, ""), cells) for role, cells in zip(list(ROLES)[-width:], columns, strict=True)}
 
 
 def _numbers(path: Path, cells: list[str], lines: list[int]) -> Array:
@@ -194,7 +188,5 @@ def _velocity_unit(path: Path, name: str, velocities: Array) -> float:
     if re.search(r"(?<![a-z])(k?ft|feet|fps)", name):
         return FOOT * thousands
     if thousands * velocities.min() > 4500 and not re.search(r"(?<![a-z])k?m(/|_|ps)", name):
-        raise InputError(
-            f"The velocities in {path} could be m/s or ft/s. Name the column 'v (m/s)' or 'v (ft/s)'."
-        )
+        raise InputError(f"The velocities in {path} could be m/s or ft/s. Name the column 'v (m/s)' or 'v (ft/s)'.")
     return thousands

@@ -28,9 +28,7 @@ def write(path: str | PathLike[str], traces: Traces) -> None:
     stored = offsets_in(traces.headers)
     stored = np.zeros(len(traces)) if stored is None else stored * traces.header_unit
     if traces.offsets is not None and np.abs(np.abs(stored) - np.abs(traces.offsets)).max() > 1:
-        warnings.warn(
-            f"{path} keeps the headers as they were, and they do not hold these offsets.", stacklevel=2
-        )
+        warnings.warn(f"{path} keeps the headers as they were, and they do not hold these offsets.", stacklevel=2)
     with whole_file(path) as file:
         put(file, path, traces, np.arange(len(traces)))
 

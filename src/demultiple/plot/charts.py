@@ -56,8 +56,7 @@ def _colours(labels: Iterable[str]) -> list[tuple[str, int]]:
     """Return each label's colour, and how many labels had it before."""
     others = cycle(OTHERS)
     found = [
-        next((colour for name, colour in COLOURS.items() if label.lower().startswith(name)), None)
-        or next(others)
+        next((colour for name, colour in COLOURS.items() if label.lower().startswith(name)), None) or next(others)
         for label in labels
     ]
     return [(colour, found[:index].count(colour)) for index, colour in enumerate(found)]

@@ -107,16 +107,12 @@ def image(ax: Axes, item: Traces | Panel, *, clip: float | None = None) -> None:
     ax.set(xlabel=labels[0], ylabel=labels[1])
 
 
-def wiggles(
-    ax: Axes, traces: Traces, *, clip: float | None = None, colour: str = "black", fill: bool = True
-) -> None:
+def wiggles(ax: Axes, traces: Traces, *, clip: float | None = None, colour: str = "black", fill: bool = True) -> None:
     """Draw up to 60 traces with their positive lobes filled. An amplitude of `clip` reaches the next."""
     order, across, label = _lateral_axis(traces)
     every = math.ceil(len(order) / MOST_WIGGLES)
     spacing = every * np.median(np.diff(across)) if len(across) > 1 else 1.0
-    swings = spacing * np.clip(
-        np.nan_to_num(traces.data[order[::every]]) / (clip or _clip(traces.data, 99)), -2, 2
-    )
+    swings = spacing * np.clip(np.nan_to_num(traces.data[order[::every]]) / (clip or _clip(traces.data, 99)), -2, 2)
     for x, swing in zip(across[::every], swings, strict=True):
         ax.plot(x + swing, traces.times, color=colour, linewidth=0.4 if fill else 0.8)
         if fill:

@@ -107,11 +107,7 @@ def contributions(
     traces, spread = finite(traces), spread_of(traces)
     require_2d(spread)
     index = whole("index", index, 0, len(traces) - 1)
-    rows = (
-        np.arange(len(traces))
-        if spread.kind == "line"
-        else next(each for each in spread.gathers if index in each)
-    )
+    rows = np.arange(len(traces)) if spread.kind == "line" else next(each for each in spread.gathers if index in each)
     unit, peak = normalised(traces[rows])
     grid = (
         Line(unit, spread, water_velocity, lag=None)
@@ -119,10 +115,7 @@ def contributions(
         else Grid(unit, None, water_velocity, lag=None)
     )
     depths = water.depths_on(grid, water_depth)
-    record, g = (
-        inputs(grid, depths, "line")[0],
-        green(grid, depths, Floor(reflection), slice(None), 2 * aperture),
-    )
+    record, g = (inputs(grid, depths, "line")[0], green(grid, depths, Floor(reflection), slice(None), 2 * aperture))
     weights = grid.taper(within("aperture", aperture, grid.spacing, unit="metres"), taper)
     if isinstance(grid, Line):
         s, r = np.abs(grid.stations - grid.positions[index][:, None]).argmin(axis=1)
@@ -134,9 +127,7 @@ def contributions(
         )
         hop = np.arange(grid.width)
     else:
-        hop = (
-            round(grid.recorded_offsets[rows == index][0] / grid.spacing) - np.arange(grid.width)
-        ) % grid.width
+        hop = (round(grid.recorded_offsets[rows == index][0] / grid.spacing) - np.arange(grid.width)) % grid.width
         ours, theirs, weights, x = record, g, weights[0, hop], grid.distances()[0]
     if pairing is None:
         spectra = ours[:, 0] * theirs[:, 0, hop]
@@ -172,18 +163,13 @@ def choose_floor(
     source, floor, shift = found["settings"]["source"], given or Floor(max(found["reflection"], 0.03)), 0.0
     if free_depth:
         steps = grid.velocity * grid.period / 24 * np.arange(7)
-        ways = (
-            _descend(sign * steps, lambda x: tried(floor, source, x)["left"], found["left"])
-            for sign in (1, -1)
-        )
+        ways = (_descend(sign * steps, lambda x: tried(floor, source, x)["left"], found["left"]) for sign in (1, -1))
         left, shift = min(ways)
         found = tried(floor, source, shift) if left < found["left"] else found
         floor = given or Floor(max(found["reflection"], 0.03))
     if by_angle and given is None:
         ratio = _descend(
-            np.array(RATIOS),
-            lambda x: tried(Floor(floor.reflection, x), source, shift)["left"],
-            found["left"],
+            np.array(RATIOS), lambda x: tried(Floor(floor.reflection, x), source, shift)["left"], found["left"]
         )[1]
         floor = floor._replace(ratio=ratio)
     return depths + shift, floor, source
@@ -220,9 +206,7 @@ def predicted(
             water.usual_aperture(float(depths.max()), grid.velocity * grid.period), float(grid.offsets.max())
         )
     record, primary = inputs(grid, depths, source)
-    spectra = np.zeros(
-        (4 if set(terms) != set(TERMS) else 2, len(grid.omega), len(grid.samples)), np.complex64
-    )
+    spectra = np.zeros((4 if set(terms) != set(TERMS) else 2, len(grid.omega), len(grid.samples)), np.complex64)
     for part in grid.chunks() if pairing is None and grid.is_line else [slice(None)]:
         reach = (aperture or 0) * (1 if pairing is None else 1.3)
         again = bounce(grid, green(grid, depths, floor, part, reach), aperture, pairing, taper)
@@ -232,9 +216,7 @@ def predicted(
         if len(spectra) > 2:
             for i, field in enumerate((receiver, grid.swapped(receiver))):
                 sides = ("receiver" in terms) * field + ("source" in terms) * grid.swapped(field)
-                one_way = (
-                    sides[:, grid.source, grid.receiver] if isinstance(grid, Line) else grid.pairs_of(sides)
-                )
+                one_way = sides[:, grid.source, grid.receiver] if isinstance(grid, Line) else grid.pairs_of(sides)
                 spectra[2 + i, part] = one_way - ("first-order" in terms) * shallow
     del record, primary
     gain, rows = gain_for(grid, source), grid.some_trusted(600)
@@ -252,9 +234,7 @@ def predicted(
         "floor_velocity": floor.ratio * grid.velocity,
         "left": left,
     }
-    return np.array(ways) if grid.is_line and len(ways) > 1 else ways[0], found | {
-        "settings": {"source": source}
-    }
+    return np.array(ways) if grid.is_line and len(ways) > 1 else ways[0], found | {"settings": {"source": source}}
 
 
 def describe(grid: Grid, found: Details, origin: str) -> str:

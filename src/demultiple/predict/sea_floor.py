@@ -29,9 +29,7 @@ class Floor(NamedTuple):
         table = np.linspace(0, 1.5, 1501)
         above = -1j * np.sqrt(table**2 - (1 - 1e-3j) ** 2) * (1 + self.reflection) / (1 - self.reflection)
         below = -1j * np.sqrt((table * self.ratio) ** 2 - (1 - 1e-3j) ** 2)
-        return ((above - below) / (above + below)).astype(np.complex64)[
-            np.minimum(1000 * sine + 0.5, 1500).astype(int)
-        ]
+        return ((above - below) / (above + below)).astype(np.complex64)[np.minimum(1000 * sine + 0.5, 1500).astype(int)]
 
 
 class FlatWater:
@@ -44,11 +42,7 @@ class FlatWater:
 
     def __call__(self, depth: float, floor: Floor) -> Array:
         above = self.kz * np.float32((1 + floor.reflection) / (1 - floor.reflection + 1e-9))
-        below = (
-            self.kz
-            if floor.ratio == 1
-            else -1j * np.sqrt(self.kx**2 - (self.k / np.float32(floor.ratio)) ** 2)
-        )
+        below = self.kz if floor.ratio == 1 else -1j * np.sqrt(self.kx**2 - (self.k / np.float32(floor.ratio)) ** 2)
         phase = np.float32(2 * depth) * self.kz
         delay = np.exp(np.maximum(phase.imag, -25)) * (np.cos(phase.real) - 1j * np.sin(phase.real))
         return ((below - above) / (above + below) * delay)[:, self.mirror]
@@ -76,9 +70,7 @@ def green(grid: Grid, depths: Array, floor: Floor, part: slice, aperture: float)
     if not isinstance(grid, Line):
         return fft.ifft(FlatWater(grid)(depths[0], floor)[part])[:, None]
     step = min(grid.spacing, 0.6 * grid.velocity / grid.band.high)
-    reach = (
-        0.75 * aperture + depths.max()
-    )  # From a station to the farthest point of the floor that it lights.
+    reach = 0.75 * aperture + depths.max()  # From a station to the farthest point of the floor that it lights.
     x = np.arange(grid.stations[0] - min(reach, 200), grid.stations[-1] + min(reach, 200), step)
     inside = np.clip(x, grid.stations[0], grid.stations[-1])
     spline = CubicSpline(grid.stations, depths)
@@ -88,20 +80,14 @@ def green(grid: Grid, depths: Array, floor: Floor, part: slice, aperture: float)
     if floor.ratio != 1:
         size = fft.next_fast_len(len(x) + 32)
         sine = np.abs(2 * np.pi * fft.fftfreq(size, step * np.hypot(1, slope.mean()))) / k[:, None]
-        down = fft.ifft(fft.fft(down, size) * floor.coefficient(sine)[:, None], overwrite_x=True)[
-            ..., : len(x)
-        ]
+        down = fft.ifft(fft.fft(down, size) * floor.coefficient(sine)[:, None], overwrite_x=True)[..., : len(x)]
     return (
-        down
-        @ up.transpose(0, 2, 1)
-        * np.float32(-grid.spacing * step * (floor.reflection if floor.ratio == 1 else 1))
+        down @ up.transpose(0, 2, 1) * np.float32(-grid.spacing * step * (floor.reflection if floor.ratio == 1 else 1))
     )
 
 
 @kernel
-def _dipoles(
-    stations: Array, x: Array, z: Array, slope: Array, k: Array, reach: float
-) -> tuple[Array, Array]:
+def _dipoles(stations: Array, x: Array, z: Array, slope: Array, k: Array, reach: float) -> tuple[Array, Array]:
     """Return -(i k / 2) H1(k distance) times the cosine to the vertical, and to the floor's normal.
 
     Both are (frequency, station, point of the floor). The Hankel function is three terms of its
@@ -117,10 +103,7 @@ def _dipoles(
             if fade > 0:
                 distance = math.hypot(across, z[j])
                 size = fade * fade * (3 - 2 * fade) / math.sqrt(2 * math.pi * distance) / distance
-                wave, turn = (
-                    np.exp(1j * (math.pi / 4 - k[0] * distance)) * size,
-                    np.exp(-1j * step * distance),
-                )
+                wave, turn = (np.exp(1j * (math.pi / 4 - k[0] * distance)) * size, np.exp(-1j * step * distance))
                 for f in range(len(k)):
                     inverse = 1 / max(k[f] * distance, 0.5)
                     value = wave * math.sqrt(k[f]) * complex(1 + 15 / 128 * inverse**2, -0.375 * inverse)

@@ -31,9 +31,9 @@ def bounce(
         for part, ours, theirs in paired_waves(grid, data, grid.swapped(operator), pairing):
             theirs *= weights[..., None]
             if grid.is_line:
-                result[part] = ours.reshape(*ours.shape[:2], -1) @ theirs.reshape(
-                    *theirs.shape[:2], -1
-                ).transpose(0, 2, 1)
+                result[part] = ours.reshape(*ours.shape[:2], -1) @ theirs.reshape(*theirs.shape[:2], -1).transpose(
+                    0, 2, 1
+                )
             else:
                 result[part] = fft.ifft((fft.fft(ours, axis=2) * fft.fft(theirs, axis=2)).sum(axis=3))
         return result
@@ -41,9 +41,7 @@ def bounce(
     return constrained
 
 
-def paired_waves(
-    grid: Grid, data: Array, operator: Array, pairing: str
-) -> Iterator[tuple[slice, Array, Array]]:
+def paired_waves(grid: Grid, data: Array, operator: Array, pairing: str) -> Iterator[tuple[slice, Array, Array]]:
     """Yield frequencies, and the plane waves (frequency, row, x, slope) of two fields whose last axis is x.
 
     The operator's slope axis holds what each slope of the data is to meet. "literal" is the one opposite
@@ -70,11 +68,5 @@ def paired_waves(
         )
         resolution = np.exp(-((omega[:, None, None] * mismatch * waves.width / 5) ** 2) / 2)
         meets = (np.abs(mismatch) < 1e-12)[None] if is_literal else resolution * (resolution > 1e-6)
-        theirs = (theirs.reshape(len(omega), -1, len(mismatch)) @ meets.astype(np.complex64)).reshape(
-            theirs.shape
-        )
-        yield (
-            (part, np.roll(ours, -turn, axis=2), np.roll(theirs, -turn, axis=2))
-            if turn
-            else (part, ours, theirs)
-        )
+        theirs = (theirs.reshape(len(omega), -1, len(mismatch)) @ meets.astype(np.complex64)).reshape(theirs.shape)
+        yield ((part, np.roll(ours, -turn, axis=2), np.roll(theirs, -turn, axis=2)) if turn else (part, ours, theirs))

@@ -75,9 +75,7 @@ def srme(
         if len(choices) > 1:
             # Two steps on a short stretch: after only one, the wrong amplitudes would mislead.
             trial = grid.excerpt()
-            power, kind = min(
-                choices, key=lambda each: _iterate(trial, 2, aperture, each[0], each[1], True)[1]
-            )
+            power, kind = min(choices, key=lambda each: _iterate(trial, 2, aperture, each[0], each[1], True)[1])
         multiples = _iterate(grid, iterations, aperture, power, kind, deconvolve, pairing)[0]
         note = f"SRME for a {kind} source, with an obliquity of cos^{power:g}."
         return multiples, {"settings": {"obliquity": power, "source": kind}, "notes": [note]}
@@ -117,22 +115,16 @@ def _oblique(grid: Grid, field: Array, omega: Array, power: float) -> Array:
     if not power:
         return 1j * field
     size = fft.next_fast_len(grid.width + 32 * grid.is_line)
-    sine = (
-        np.abs(2 * np.pi * fft.fftfreq(size, grid.spacing)) * grid.velocity / np.maximum(omega, 1e-3)[:, None]
-    )
+    sine = np.abs(2 * np.pi * fft.fftfreq(size, grid.spacing)) * grid.velocity / np.maximum(omega, 1e-3)[:, None]
     weight = 1j * np.maximum(1 - sine**2, 0.05) ** (power / 2) * ramp((1.3 - sine) / 0.3)
-    return fft.ifft(fft.fft(field, size) * weight.astype(np.complex64)[:, None], overwrite_x=True)[
-        ..., : grid.width
-    ]
+    return fft.ifft(fft.fft(field, size) * weight.astype(np.complex64)[:, None], overwrite_x=True)[..., : grid.width]
 
 
 def _inverse_wavelet(grid: Grid, data: Array, spectra: Array) -> Array:
     """Return the spectrum of the short filter that best turns a prediction into the multiples."""
     rows = grid.some_trusted(MOST_TRACES)
     # Whitening by the record's spectrum does most of the work, and leaves the filter only the phase to find.
-    amplitude = uniform_filter1d(
-        np.abs(grid.spectra(data[rows])).mean(axis=1), max(1, round(grid.size * grid.dt * 6))
-    )
+    amplitude = uniform_filter1d(np.abs(grid.spectra(data[rows])).mean(axis=1), max(1, round(grid.size * grid.dt * 6)))
     whitening = amplitude / (amplitude**2 + (0.03 * amplitude.max()) ** 2)
     # A filter that reached a whole water period would move multiples onto their primaries.
     nearest = np.abs(data[rows[np.abs(grid.offsets[rows]).argmin()]])
@@ -140,6 +132,6 @@ def _inverse_wavelet(grid: Grid, data: Array, spectra: Array) -> Array:
     gain = np.sqrt(grid.times) * ramp((grid.times[-1] - grid.times) / (half * grid.dt + 1e-9) - 0.5)
     model = fft.irfft((spectra[:, rows] * whitening[:, None]).T, grid.size)[:, : len(gain)]
     taps = global_filter(data[rows] * gain, model * gain, half)
-    return (
-        whitening * (np.exp(-1j * np.outer(grid.omega, grid.dt * np.arange(-half, half + 1))) @ taps)
-    ).astype(np.complex64)
+    return (whitening * (np.exp(-1j * np.outer(grid.omega, grid.dt * np.arange(-half, half + 1))) @ taps)).astype(
+        np.complex64
+    )

@@ -2,23 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import uniform_filter1d
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..checks import whole, within
-from ..gathers import FEWEST_OFFSETS, finite, normalised, notice, removing, unmuted
+from ..gathers import FEWEST_OFFSETS, finite, normalised, notice, removing
 from ..headers import Array
-from ..signal.windows import ramp
 from ..surface import water
-from ..surface.grid import Grid, Line, sources_to_try, spreading
+from ..surface.grid import Grid, Line, sources_to_try
 from ..surface.grids_3d import Areal, Cables, Single, cable_spacing, copy_velocity
 from ..surface.spread import Spread, sample_of, spread_of
 from ..traces import Separation, Traces, offsets_of
 from .gated_operator import Gate, GatedOperator
+from .second_order import Fit, Plan, Steps, iterate
 
 DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."
 
@@ -87,7 +85,7 @@ def deconvolve(
             within(name, value, low, high, unit)
     if water_depth is None and gap is not None and not traces.water_depths.any():
         water_depth = water_velocity * gap / 2
-    plan = _Plan(
+    plan = Plan(
         water_depth,
         whole("iterations", iterations, 0, 100),
         second_order,
@@ -104,62 +102,14 @@ def deconvolve(
     spread = spread_of(traces, by)
     parts = np.zeros((2, *traces.data.shape), np.float32)
     details: dict[str, Any] = {}
-    runs = (
-        _sail_line(traces, spread, plan, operator)
-        if spread.kind == "cables"
-        else _grids(traces, spread, plan)
-    )
+    runs = _sail_line(traces, spread, plan, operator) if spread.kind == "cables" else _grids(traces, spread, plan)
     for rows, peak, grid, fit, details in runs:  # noqa: B007 - the last details are returned.
-        parts[:, rows] = [
-            grid.recorded(each) * np.float32(peak) for each in (fit.multiples, fit.second_order)
-        ]
+        parts[:, rows] = [grid.recorded(each) * np.float32(peak) for each in (fit.multiples, fit.second_order)]
     details |= {
         "second_order": traces.with_data(parts[1] * (traces.data != 0)),
         "notes": [spread.described(), *details.get("notes", [])],
     }
     return removing(traces, parts[0], details)
-
-
-class _Plan(NamedTuple):
-    water_depth: ArrayLike | None
-    iterations: int
-    second_order: bool
-    shallow_term: bool
-    gap: float | None
-    length: float | None
-    aperture: float | None
-    knot_spacing: float
-    robust: bool
-    sources: tuple[str, ...]
-    velocity: float
-
-    def gate(self, grid: Grid, depth: float, dimensions: int) -> Gate:
-        wavelength = self.velocity * grid.period
-        half = max(round(0.5 * grid.period / grid.dt), 2) * grid.dt
-        start = -half if self.gap is None else self.gap - 2 * depth / self.velocity
-        start = start if self.gap is not None else max(start, -depth / self.velocity)
-        taps = 1 + round((max(half - start, half) if self.length is None else self.length) / grid.dt)
-        usual = (
-            water.usual_aperture(depth, wavelength)
-            if dimensions < 3
-            else 1.5 * max(depth, np.sqrt(2 * depth * wavelength))
-        )
-        aperture = min(self.aperture or usual, max(np.abs(grid.offsets).max(), 1))
-        return Gate(
-            start,
-            taps,
-            aperture,
-            max(0.8 * wavelength * max(1, depth / 300), grid.spacing),
-            self.knot_spacing,
-        )
-
-
-class _Fit(NamedTuple):
-    taps: Array
-    multiples: Array
-    second_order: Array
-    misfits: list[float]
-    diverged: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,10 +124,10 @@ class SailLineOperator:
     is_conventional: bool
 
 
-Run = tuple[Array, float, Grid, _Fit, dict[str, Any]]
+Run = tuple[Array, float, Grid, Fit, dict[str, Any]]
 
 
-def _grids(traces: Traces, spread: Spread, plan: _Plan) -> Iterator[Run]:
+def _grids(traces: Traces, spread: Spread, plan: Plan) -> Iterator[Run]:
     """Fit and apply an operator on a line, an area, or each gather."""
     is_one = spread.kind != "gathers"
     groups = [np.arange(len(traces))] if is_one else spread.gathers
@@ -191,9 +141,7 @@ def _grids(traces: Traces, spread: Spread, plan: _Plan) -> Iterator[Run]:
         if not peak:
             continue
         kind = Single if len(rows) == 1 else {"line": Line, "areal": Areal, "gathers": Grid}[spread.kind]
-        grid = kind(
-            unit, spread if is_one else None, plan.velocity, lag=traces.duration * (0.6 if is_one else 1.2)
-        )
+        grid = kind(unit, spread if is_one else None, plan.velocity, lag=traces.duration * (0.6 if is_one else 1.2))
         if kind is Areal:
             depths = np.full(grid.width, _one_depth(unit[spread.gathers[len(spread.gathers) // 2]], plan))
         else:
@@ -207,7 +155,7 @@ def _grids(traces: Traces, spread: Spread, plan: _Plan) -> Iterator[Run]:
                 min(
                     sources,
                     key=lambda each: min(
-                        _iterate(
+                        iterate(
                             part,
                             GatedOperator(part, gate, nearby, plan.velocity),
                             nearby,
@@ -220,7 +168,7 @@ def _grids(traces: Traces, spread: Spread, plan: _Plan) -> Iterator[Run]:
             )
         g = GatedOperator(grid, gate, depths, plan.velocity)
         fit, source = min(
-            ((_iterate(grid, g, depths, gate, plan, each), each) for each in sources),
+            ((iterate(grid, g, depths, gate, plan, each), each) for each in sources),
             key=lambda each: min(each[0].misfits),
         )
         details = _details(g, fit, depths, water.depth_origin(unit, plan.water_depth))
@@ -230,12 +178,10 @@ def _grids(traces: Traces, spread: Spread, plan: _Plan) -> Iterator[Run]:
         yield rows, peak, grid, fit, details
 
 
-def _sail_line(traces: Traces, spread: Spread, plan: _Plan, known: SailLineOperator | None) -> Iterator[Run]:
+def _sail_line(traces: Traces, spread: Spread, plan: Plan, known: SailLineOperator | None) -> Iterator[Run]:
     """Fit one operator on a sample of the shots, unless it is known, and apply it to each."""
 
-    def cables(
-        gathers: list[Array], gate: Gate, steps: tuple[float, float], velocity: float
-    ) -> tuple[float, Cables]:
+    def cables(gathers: list[Array], gate: Gate, steps: tuple[float, float], velocity: float) -> tuple[float, Cables]:
         rows = np.concatenate(gathers)
         unit, peak = normalised(traces[rows])
         local = np.split(np.arange(len(rows)), np.cumsum([len(each) for each in gathers])[:-1])
@@ -263,7 +209,7 @@ def _sail_line(traces: Traces, spread: Spread, plan: _Plan, known: SailLineOpera
         velocity = copy_velocity(first)
         grid = cables(sample, gate, steps, velocity)[1]
         g = GatedOperator(grid, gate, np.array([depth]), plan.velocity)
-        fit = _iterate(grid, g, np.array([depth]), gate, plan, "line")
+        fit = iterate(grid, g, np.array([depth]), gate, plan, "line")
         known = SailLineOperator(fit.taps, gate, depth, steps, velocity, not np.argmin(fit.misfits))
         details = _details(g, fit, np.array([depth]), water.depth_origin(first, plan.water_depth))
         details["settings"] = {"operator": known}
@@ -271,115 +217,22 @@ def _sail_line(traces: Traces, spread: Spread, plan: _Plan, known: SailLineOpera
         assert known is not None
         peak, grid = cables([rows], known.gate, known.steps, known.copy_velocity)
         depths = np.array([known.depth])
-        step = _Steps(
-            grid, GatedOperator(grid, known.gate, depths, plan.velocity), depths, known.gate, plan, "line"
-        )
+        step = Steps(grid, GatedOperator(grid, known.gate, depths, plan.velocity), depths, known.gate, plan, "line")
         previous = None if known.is_conventional else known.taps
         yield rows, peak, grid, step.predicted(known.taps, step.source_of(previous), previous), details
 
 
-def _one_depth(shot: Traces, plan: _Plan) -> float:
+def _one_depth(shot: Traces, plan: Plan) -> float:
     if plan.water_depth is None and shot.water_depths.any():
         plan = plan._replace(water_depth=np.median(shot.water_depths[shot.water_depths > 0]))
     x = np.abs(offsets_of(shot))
     gather = replace(shot, offsets=x)[np.unique((x / 12.5).round(), return_index=True)[1]]
     return float(
-        water.depths_on(
-            Grid(normalised(gather)[0], None, plan.velocity, lag=shot.duration), plan.water_depth
-        )[0]
+        water.depths_on(Grid(normalised(gather)[0], None, plan.velocity, lag=shot.duration), plan.water_depth)[0]
     )
 
 
-class _Steps:
-    """The terms of equation 6 on one grid."""
-
-    def __init__(
-        self, grid: Grid, g: GatedOperator, depths: Array, gate: Gate, plan: _Plan, source: str
-    ) -> None:
-        self.grid, self.g, self.plan, self.gain = grid, g, plan, spreading(grid, source)
-        floor, multiple = (
-            water.floor_times(grid, depths, order).astype(np.float32)[:, None] for order in (0, 1)
-        )
-        self.data = grid.samples * self.gain * water.without_direct_wave(grid, floor[:, 0])
-        self.field = grid.field(self.data)
-        longer = max(gate.start + gate.taps * grid.dt - grid.period, 0)
-        self.shallow = (
-            grid.field(self.data * water.floor_window(grid, floor, multiple, longer))
-            if plan.shallow_term
-            else 0
-        )
-
-    def source_of(self, previous: Array | None) -> Array:
-        """Return d_s - h / 2, on which the new g acts; for the conventional step, the data."""
-        if previous is None:
-            return self.field
-        mixed = self.grid.swapped(self.g.convolve(self.field, previous)) if self.plan.second_order else 0
-        return self.field - (mixed + self.shallow) / 2
-
-    def predicted(self, taps: Array, source: Array, previous: Array | None) -> _Fit:
-        def both_sides(field: Array) -> Array:
-            return 2 * self.grid.in_time(self.grid.pairs_of(self.g.convolve(field, taps))) / self.gain
-
-        multiples = both_sides(source)
-        first_order = both_sides(self.field - self.shallow / 2) if previous is not None else multiples
-        return _Fit(taps, multiples, multiples - first_order, [])
-
-
-def _iterate(grid: Grid, g: GatedOperator, depths: Array, gate: Gate, plan: _Plan, source: str) -> _Fit:
-    steps = _Steps(grid, g, depths, gate, plan, source)
-    taps, previous = np.zeros(np.prod(g.shape)), None
-    history: list[tuple[float, Array, Array | None]] = []
-    diverged = False
-    residual: Any = None
-    for step in range(plan.iterations + 1):
-        rows, forward, adjoint = g.linear(steps.source_of(previous))
-        target = steps.data[rows]
-        live = (
-            unmuted(target)
-            * (grid.times**0.25 / steps.gain)
-            * ramp((grid.times[-1] - grid.times) / grid.period + isinstance(grid, Single))
-        )
-        for _ in range(1 if step else 3):
-            weights = live
-            if plan.robust and residual is not None:
-                size = np.sqrt(
-                    uniform_filter1d((residual * live) ** 2, round(grid.period / grid.dt) | 1).clip(0)
-                )
-                weights = live / (size + 0.05 * size.mean() + 1e-7)
-            taps = taps + _solve(
-                forward,
-                adjoint,
-                weights / weights.max(),
-                target - forward(taps),
-                len(taps),
-                15 if len(rows) > 1 else 200,
-            )
-            residual = target - forward(taps)
-        history.append((float(np.abs(residual * live).sum() / np.abs(target * live).sum()), taps, previous))
-        misfits = [each[0] for each in history]
-        diverged = misfits[-1] > 1.02 * min(misfits) + 1e-4
-        # The first corrected step starts from an operator that is too weak, and may be worse before it is better.
-        if diverged and step > 1 and misfits[-1] > misfits[-2]:
-            break
-        previous = taps
-    _, taps, previous = min(history, key=lambda each: each[0])
-    return steps.predicted(taps, steps.source_of(previous), previous)._replace(
-        misfits=misfits, diverged=diverged
-    )
-
-
-def _solve(forward: Any, adjoint: Any, weights: Array, target: Array, unknowns: int, steps: int) -> Array:
-    weights = weights.astype(np.float32)
-    system = LinearOperator(
-        (target.size, unknowns),
-        lambda taps: (weights * forward(taps)).ravel(),
-        lambda residual: adjoint(weights * residual.reshape(target.shape).astype(np.float32)),
-        dtype=np.float32,
-    )
-    return lsqr(system, (weights * target).ravel(), atol=1e-6, btol=1e-6, conlim=1e4, iter_lim=steps)[0]
-
-
-def _details(g: GatedOperator, fit: _Fit, depths: Array, origin: str) -> dict[str, Any]:
+def _details(g: GatedOperator, fit: Fit, depths: Array, origin: str) -> dict[str, Any]:
     if fit.diverged:
         notice(1, DIVERGED)
     grid = g.grid

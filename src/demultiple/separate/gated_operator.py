@@ -88,9 +88,7 @@ class GatedOperator:
         grid = self.grid
         rows, forward, adjoint = self._by_stations(field) if grid.is_line else self._by_shots(field)
         doubled = (
-            np.where((grid.omega > 0) & (grid.omega < 0.99999 * np.pi / grid.dt), 2, 1).astype(np.float32)[
-                :, None
-            ]
+            np.where((grid.omega > 0) & (grid.omega < 0.99999 * np.pi / grid.dt), 2, 1).astype(np.float32)[:, None]
             / grid.size
         )
         return (
@@ -105,9 +103,7 @@ class GatedOperator:
         waves = 2 * fft.fftn(field, axes=axes)
 
         def forward(spectra: Array) -> Array:
-            return fft.ifftn(waves * self._wavenumbers(spectra, field.shape), axes=axes, overwrite_x=True)[
-                :, *where
-            ]
+            return fft.ifftn(waves * self._wavenumbers(spectra, field.shape), axes=axes, overwrite_x=True)[:, *where]
 
         def adjoint(spectra: Array) -> Array:
             placed: Any = np.zeros_like(waves)
@@ -121,9 +117,9 @@ class GatedOperator:
         grid = self.grid
         index = np.full((grid.width, grid.width), -1)
         trusted = np.flatnonzero(grid.trusted)
-        index[grid.source[trusted], grid.receiver[trusted]] = index[
-            grid.receiver[trusted], grid.source[trusted]
-        ] = trusted
+        index[grid.source[trusted], grid.receiver[trusted]] = index[grid.receiver[trusted], grid.source[trusted]] = (
+            trusted
+        )
         shots = np.flatnonzero((index >= 0).any(axis=1))
         shots = shots[np.unique(np.linspace(0, len(shots) - 1, MOST_SHOTS).round().astype(int))]
         shot, receiver = np.nonzero(index[shots] >= 0)
@@ -144,10 +140,7 @@ class GatedOperator:
 
     def _matrix(self, spectra: Array) -> Array:
         return _scatter(
-            spectra,
-            self.bounce,
-            self.station,
-            np.zeros((len(spectra), *(self.grid.width,) * 2), np.complex64),
+            spectra, self.bounce, self.station, np.zeros((len(spectra), *(self.grid.width,) * 2), np.complex64)
         )
 
     def _wavenumbers(self, spectra: Array, shape: tuple[int, ...]) -> Array:

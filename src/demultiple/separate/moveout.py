@@ -146,10 +146,7 @@ def _mute_law(cut: ArrayLike, low: float, high: float) -> Array:
         raise InputError(f"cut must be seconds, or rows of (time, cut); got {cut!r}.")
     unit = "seconds, the range of moveout"
     return np.array(
-        sorted(
-            (within("A cut's time", t, -100, 100, "seconds"), within("cut", q, low, high, unit))
-            for t, q in rows
-        )
+        sorted((within("A cut's time", t, -100, 100, "seconds"), within("cut", q, low, high, unit)) for t, q in rows)
     )
 
 

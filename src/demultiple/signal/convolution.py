@@ -19,8 +19,6 @@ def convolve(left: Array, right: Array, reaches: tuple[int, int] | None = None) 
     result = np.zeros((*left.shape[:2], right.shape[2]), np.complex64)
     for first in range(0, size, TILE):
         shots = slice(first, first + TILE)
-        inner, outer = (
-            slice(max(first - reach, 0), first + TILE + reach) for reach in (reaches[0], sum(reaches))
-        )
+        inner, outer = (slice(max(first - reach, 0), first + TILE + reach) for reach in (reaches[0], sum(reaches)))
         np.matmul(left[:, shots, inner], right[:, inner, outer], out=result[:, shots, outer])
     return result

@@ -34,9 +34,7 @@ def match(
     padded = np.pad(padded, ((0, 0), (0, 0), (half_length[1],) * 2))
     (rows, row_tapers), (columns, column_tapers) = map(overlapping, data.shape, window)
     shape = rows.shape[1], columns.shape[1]
-    fits_in_memory(
-        12 * unknowns * (shape[0] * shape[1] + 4 * unknowns), "This matching filter", "Shorten it."
-    )
+    fits_in_memory(12 * unknowns * (shape[0] * shape[1] + 4 * unknowns), "This matching filter", "Shorten it.")
     # (first trace, first sample, model, lateral lag, time lag, trace, sample), all without a copy.
     lagged = sliding_window_view(padded, (1, *taps))[..., 0, :, :].transpose(0, 3, 4, 1, 2)
     patches = sliding_window_view(lagged, (*lagged.shape[:3], *shape))[0, 0, 0]
@@ -46,14 +44,10 @@ def match(
     sideways = np.tile(np.repeat(np.arange(taps[0]) != half_length[0], taps[1]), len(models))
     result = np.zeros(models.shape, np.float32) if prior is None else models.astype(np.float32)
     pairs = np.indices((len(rows), len(columns))).reshape(2, -1).T
-    for batch in np.array_split(
-        pairs, min(len(pairs), 1 + len(pairs) * unknowns * shape[0] * shape[1] // BATCH)
-    ):
+    for batch in np.array_split(pairs, min(len(pairs), 1 + len(pairs) * unknowns * shape[0] * shape[1] // BATCH)):
         corner = rows[batch[:, 0], 0], columns[batch[:, 1], 0]
         design = patches[corner].reshape(len(batch), unknowns, -1)
-        target, alive = (
-            each[corner].reshape(len(batch), 1, -1).astype(np.float32) for each in (wanted, live)
-        )
+        target, alive = (each[corner].reshape(len(batch), 1, -1).astype(np.float32) for each in (wanted, live))
         filters = _fit(design, target, alive, (damping + SIDEWAYS * sideways) * power, reweightings)
         parts = filters.reshape(len(batch), len(models), 1, -1) @ design.reshape(
             len(batch), len(models), -1, design.shape[2]
@@ -67,9 +61,7 @@ def match(
 def global_filter(data: Array, model: Array, half_length: int) -> Array:
     """Return the one filter, from lag -half_length on, that fits model to data in L1."""
     padded = np.pad(model / max(np.abs(model).max(), 1e-30), ((0, 0), (half_length,) * 2)).astype(np.float32)
-    design = (
-        sliding_window_view(padded, data.shape[1], axis=1).transpose(1, 0, 2)[::-1].reshape(1, -1, data.size)
-    )
+    design = sliding_window_view(padded, data.shape[1], axis=1).transpose(1, 0, 2)[::-1].reshape(1, -1, data.size)
     target = data.reshape(1, 1, -1).astype(np.float32)
     taps = _fit(design, target, np.ones_like(target), np.array(1e-5 * np.mean(padded**2)), 4)
     return taps[0, 0] / max(np.abs(model).max(), 1e-30)
@@ -83,11 +75,7 @@ def _fit(design: Array, target: Array, alive: Array, damping: Array, reweighting
         normal = (weighted @ design.transpose(0, 2, 1)).astype(float)
         diagonal = np.einsum("wii->wi", normal)
         diagonal += 1e-5 * diagonal + damping * weights.sum(axis=2) + 1e-30
-        filters = (
-            np.linalg.solve(normal, weighted @ target.transpose(0, 2, 1))
-            .astype(np.float32)
-            .transpose(0, 2, 1)
-        )
+        filters = np.linalg.solve(normal, weighted @ target.transpose(0, 2, 1)).astype(np.float32).transpose(0, 2, 1)
         if step < reweightings:
             misfit = np.abs(target - filters @ design) * alive
             knee = 0.1 * misfit.mean(axis=2, keepdims=True) + 1e-30

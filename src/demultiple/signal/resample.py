@@ -15,9 +15,7 @@ def resample(data: Array, positions: Array) -> Array:
     """Return each trace at fractional sample positions; zero beyond its ends and where they are NaN."""
     inside = np.where((positions > -1e-6) & (positions < data.shape[1] - 1 + 1e-6), np.abs(positions), -1.0)
     inside = np.ascontiguousarray(np.broadcast_to(inside, (len(data), inside.shape[-1])))
-    return _interpolate(
-        np.pad(data.astype(np.float32, copy=False), ((0, 0), (HALF - 1, HALF + 1))), inside, SINC
-    )
+    return _interpolate(np.pad(data.astype(np.float32, copy=False), ((0, 0), (HALF - 1, HALF + 1))), inside, SINC)
 
 
 @kernel

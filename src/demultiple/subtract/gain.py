@@ -71,13 +71,7 @@ def gain(
             transforms.fk(each)
             if domain == "fk"
             else transforms.radon(
-                each,
-                span,
-                curve=domain,
-                method=method,
-                damping=damping,
-                reference_offset=reference,
-                like=data,
+                each, span, curve=domain, method=method, damping=damping, reference_offset=reference, like=data
             )
             for each in (data, predicted)
         )

@@ -57,12 +57,7 @@ def local_filter(
     alpha = THRESHOLDS[measure] if threshold is None else within("threshold", threshold, 1e-3, 100)
     within("smoothing", smoothing, 0, 100)
     within("floor", floor, 0, 100)
-    settings: dict[str, Any] = {
-        "traces": traces,
-        "window": window,
-        "iterations": iterations,
-        "damping": damping,
-    }
+    settings: dict[str, Any] = {"traces": traces, "window": window, "iterations": iterations, "damping": damping}
 
     def estimate(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
         if is_too_small(gather):
@@ -81,11 +76,6 @@ def local_filter(
             if measure == "binary"
             else butterworth_gain(a, b, threshold=alpha, order=order)
         )
-        return ours.inverse((1 - kept) * ours.values), {
-            "transform": ours,
-            "data": a,
-            "model": b,
-            "filter": kept,
-        }
+        return ours.inverse((1 - kept) * ours.values), {"transform": ours, "data": a, "model": b, "filter": kept}
 
     return each_gather(estimate, data, model, key=gather_key(data.headers, "shot", by))

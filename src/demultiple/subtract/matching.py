@@ -54,11 +54,7 @@ def matching(
     models = [model] if isinstance(model, Traces) else list(model)
     if not models:
         raise InputError("There is no model to subtract.")
-    for name, value, longest in (
-        ("window", window, 60),
-        ("length", length, 1),
-        ("global_length", global_length, 1),
-    ):
+    for name, value, longest in (("window", window, 60), ("length", length, 1), ("global_length", global_length, 1)):
         within(name, value or 0, 0, longest, "seconds")
     if window == 0 and global_length == 0:
         raise InputError("window and global_length are both 0, which leaves nothing to fit.")
@@ -83,13 +79,7 @@ def matching(
             if span:
                 half = (0, math.ceil(min(short, span / 2) / 2 - 0.25))
                 parts = match(
-                    gather.data,
-                    parts,
-                    (traces, span),
-                    half,
-                    damping=damping,
-                    reweightings=4 * robust,
-                    prior=prior,
+                    gather.data, parts, (traces, span), half, damping=damping, reweightings=4 * robust, prior=prior
                 )
                 prior = parts.sum(axis=0)
         return parts.sum(axis=0), {}

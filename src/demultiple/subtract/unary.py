@@ -62,9 +62,7 @@ def unary(
     """
     by_error = one_of("criterion", criterion, ("correlation", "error")) == "error"
     spans = [2 * data.duration + 60 if window is None else within("window", window, data.dt, 60, "seconds")]
-    spans.append(
-        spans[0] if delay_window is None else within("delay_window", delay_window, data.dt, 60, "seconds")
-    )
+    spans.append(spans[0] if delay_window is None else within("delay_window", delay_window, data.dt, 60, "seconds"))
     within("max_delay", max_delay, 0, 0.5, "seconds")
     within("damping", damping, 0, 100)
     reach, neighbours = whole("traces", traces, 1) // 2, whole("phase_smoothing", phase_smoothing, 0, 32)
@@ -78,9 +76,7 @@ def unary(
             interval = step * gather.dt
             halves = [min(int(span / interval / 2 + 1e-6), d.shape[2]) for span in spans]
             most = min(int(max_delay / interval + 1e-6), d.shape[2] // 2)
-            a, delay, shifted = _estimate(
-                d, x, *halves, most, reach, by_error, damping, min(len(gather), TILES)
-            )
+            a, delay, shifted = _estimate(d, x, *halves, most, reach, by_error, damping, min(len(gather), TILES))
             filters.append(a)
             delays.append(delay)
             moved.append(shifted)
@@ -98,9 +94,7 @@ def _smooth_phase(
     """Give each filter the mean phase of the nearby scales, each restated for this scale's integer delay."""
     votes = [vote for a, x in zip(filters, moved, strict=True) for vote in a * np.abs(a) * np.abs(x) ** 2]
     seconds = [
-        each
-        for delay, step in zip(delays, frame.steps, strict=True)
-        for each in delay * np.float32(step * frame.dt)
+        each for delay, step in zip(delays, frame.steps, strict=True) for each in delay * np.float32(step * frame.dt)
     ]
     omegas = (2 * np.pi * frame.frequencies.ravel()).tolist()
     smoothed = []
@@ -115,15 +109,7 @@ def _smooth_phase(
 
 @kernel
 def _estimate(
-    d: Array,
-    x: Array,
-    half: int,
-    delay_half: int,
-    most: int,
-    reach: int,
-    by_error: bool,
-    damping: float,
-    tiles: int,
+    d: Array, x: Array, half: int, delay_half: int, most: int, reach: int, by_error: bool, damping: float, tiles: int
 ) -> tuple[Array, Array, Array]:
     """Return the filter, its delay and the delayed model, for one octave (voice, trace, time).
 

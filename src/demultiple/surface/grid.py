@@ -43,9 +43,7 @@ class Grid:
         self.velocity = self.copy_velocity = within("water_velocity", velocity, 1000, 3000, "m/s")
         self.skipped = round(traces.t0 / traces.dt)
         if abs(traces.t0 / traces.dt - self.skipped) > 0.01 or self.skipped + traces.data.shape[1] < 8:
-            raise InputError(
-                f"Prediction needs samples after the shot, at whole intervals from it; got {traces}."
-            )
+            raise InputError(f"Prediction needs samples after the shot, at whole intervals from it; got {traces}.")
         self.alive = np.asarray(traces.data.any(axis=1))
         data = traces.data if self.alive.all() else traces.data[self.alive]
         data = np.pad(data, ((0, 0), (self.skipped, 0))) if self.skipped > 0 else data[:, -self.skipped :]
@@ -71,19 +69,14 @@ class Grid:
         self.offsets = self.spacing * np.arange(-self.reach, self.reach + 1)
         self.midpoints = np.zeros(len(self.offsets))
         self.steps: tuple[float, ...] = (self.spacing,)
-        self.where: Any = (
-            np.zeros(len(self.offsets), int),
-            np.arange(-self.reach, self.reach + 1),
-        )
+        self.where: Any = (np.zeros(len(self.offsets), int), np.arange(-self.reach, self.reach + 1))
         gap = self._gap(x) if fill else np.empty(0)
         extra = fill_gap(Traces(data, self.dt, x), gap, self.velocity) if len(gap) else data[:0]
         # What was not recorded on one side of the shot is taken from the other.
         mirrored = (-x < x.min() - self.spacing / 2) | (-x > x.max() + self.spacing / 2)
         nodes = np.concatenate([x, -x[mirrored], gap, -gap])
         pool = np.vstack([data, data[mirrored], extra, extra])
-        self.samples = nmo_copy(
-            weights(nodes, self.offsets), pool, nodes, self.offsets, self.dt, self.velocity
-        )
+        self.samples = nmo_copy(weights(nodes, self.offsets), pool, nodes, self.offsets, self.dt, self.velocity)
         self._back = weights(self.offsets, self.recorded_offsets)
         self.trusted = np.abs(self.offsets[:, None] - x).min(axis=1) < 2 * self.spacing
 
@@ -101,8 +94,7 @@ class Grid:
         """Return the L1 norm of the trusted pairs less multiples, over their own, late times counting more."""
         rows, gain = self.some_trusted(2000), np.sqrt(self.times)
         return float(
-            (np.abs(self.samples[rows] - multiples[rows]) @ gain).sum()
-            / (np.abs(self.samples[rows]) @ gain).sum()
+            (np.abs(self.samples[rows] - multiples[rows]) @ gain).sum() / (np.abs(self.samples[rows]) @ gain).sum()
         )
 
     def excerpt(self) -> "Grid":
@@ -176,15 +168,11 @@ class Line(Grid):
         self.stations = origin + dx * np.arange(first - FADE, last + FADE + 1)
         self.width, self.reach = len(self.stations), math.ceil(x.max() / dx - 0.25)
         fits_in_memory(
-            32 * self.width**2 * len(self.omega),
-            "This line's grid",
-            "Use the command, which works in blocks.",
+            32 * self.width**2 * len(self.omega), "This line's grid", "Use the command, which works in blocks."
         )
         inner = np.arange(self.width - 2 * FADE)
         apart = inner - inner[:, None]
-        self.source, self.receiver = (
-            FADE + each for each in np.nonzero((apart >= 0) & (apart <= self.reach))
-        )
+        self.source, self.receiver = (FADE + each for each in np.nonzero((apart >= 0) & (apart <= self.reach)))
         self.points = np.outer(self.stations, [1, 0])
         self.offsets = dx * (self.receiver - self.source)
         self.midpoints = (self.stations[self.source] + self.stations[self.receiver]) / 2
@@ -197,23 +185,15 @@ class Line(Grid):
             data, x, middles = self._filled(data, x, middles, gap)
         matrix = line_weights(middles, x, self.midpoints, self.offsets, dx)
         self.samples = nmo_copy(matrix, data, x, self.offsets, self.dt, self.velocity)
-        self._back = line_weights(
-            self.midpoints, self.offsets, spread.midpoints, np.abs(self.recorded_offsets), dx
-        )
+        self._back = line_weights(self.midpoints, self.offsets, spread.midpoints, np.abs(self.recorded_offsets), dx)
 
     def _filled(self, data: Array, x: Array, middles: Array, gap: Array) -> tuple[Array, Array, Array]:
         """Add the gap's traces, fitted on common-midpoint gathers, where dip does not move an event's apex."""
         near = x.min() + self.spacing * np.arange(min(len(gap) * 2 + 14, 1 + np.ptp(x) / self.spacing))
-        anchors = (
-            np.unique((middles[x < x.min() + self.spacing / 2] / (2 * self.spacing)).round())
-            * 2
-            * self.spacing
-        )
+        anchors = np.unique((middles[x < x.min() + self.spacing / 2] / (2 * self.spacing)).round()) * 2 * self.spacing
         offsets = np.tile(near, len(anchors))
         matrix = line_weights(middles, x, np.repeat(anchors, len(near)), offsets, self.spacing)
-        gathers = nmo_copy(matrix, data, x, offsets, self.dt, self.velocity).reshape(
-            len(anchors), len(near), -1
-        )
+        gathers = nmo_copy(matrix, data, x, offsets, self.dt, self.velocity).reshape(len(anchors), len(near), -1)
         extra = [fill_gap(Traces(each, self.dt, near), gap, self.velocity) for each in gathers]
         return (
             np.vstack([data, *extra]),
@@ -225,26 +205,19 @@ class Line(Grid):
         field = np.zeros((len(self.omega), self.width, self.width), np.complex64)
         for rows in np.array_split(np.arange(len(samples)), len(samples) // 4096 + 1):
             spectra = self.spectra(samples[rows])
-            field[:, self.source[rows], self.receiver[rows]] = field[
-                :, self.receiver[rows], self.source[rows]
-            ] = spectra
+            field[:, self.source[rows], self.receiver[rows]] = field[:, self.receiver[rows], self.source[rows]] = (
+                spectra
+            )
         if extended:
             index = np.arange(self.width)
             for view, reach in (field, self.reach), (self.swapped(field), self.reach + FADE):
-                extend(
-                    view,
-                    np.maximum(index - reach, FADE),
-                    np.minimum(index + reach, self.width - FADE - 1),
-                    FADE,
-                )
+                extend(view, np.maximum(index - reach, FADE), np.minimum(index + reach, self.width - FADE - 1), FADE)
         return field
 
     def gather_at(self, midpoint: float) -> Grid:
         """Return the common-midpoint gather nearest a position, as a lone gather."""
         offsets = self.spacing * np.arange(self.reach + 1)
-        matrix = line_weights(
-            self.midpoints, self.offsets, np.full(len(offsets), midpoint), offsets, self.spacing
-        )
+        matrix = line_weights(self.midpoints, self.offsets, np.full(len(offsets), midpoint), offsets, self.spacing)
         data = nmo_copy(matrix, self.samples, self.offsets, offsets, self.dt, self.velocity)
         grid = Grid(Traces(data, self.dt, offsets), None, self.velocity, lag=self.lag)
         grid.trusted &= np.abs(grid.offsets) >= self.offsets[self.trusted].min()
@@ -260,9 +233,7 @@ class Line(Grid):
         rows = np.abs(self.midpoints - self.middle) + self.offsets / 2 <= half
         ends = (np.outer(self.stations[each[rows]], [1, 0]) for each in (self.source, self.receiver))
         spread = Spread("line", [], next(ends), next(ends), self.spacing)
-        part = Line(
-            Traces(self.samples[rows], self.dt, self.offsets[rows]), spread, self.velocity, lag=self.lag
-        )
+        part = Line(Traces(self.samples[rows], self.dt, self.offsets[rows]), spread, self.velocity, lag=self.lag)
         part.trusted = (part.offsets >= self.offsets[self.trusted].min()) & (
             np.abs(part.midpoints - self.middle) < half / 2
         )
@@ -272,9 +243,7 @@ class Line(Grid):
         """A prediction that is not reciprocal comes as two: with the source first along the line, and last."""
         if samples.ndim == 2:
             return super().recorded(samples)
-        return np.where(
-            np.diff(self.positions) >= 0, super().recorded(samples[0]), super().recorded(samples[1])
-        )
+        return np.where(np.diff(self.positions) >= 0, super().recorded(samples[0]), super().recorded(samples[1]))
 
     def pairs_of(self, field: Array) -> Array:
         return (field[:, self.source, self.receiver] + field[:, self.receiver, self.source]) / 2
@@ -314,9 +283,7 @@ def each_grid(
         if not peak or is_too_small(unit[unit.data.any(axis=1)]):
             continue
         grid = (
-            Line(unit, spread, velocity, **options)
-            if spread.kind == "line"
-            else Grid(unit, None, velocity, **options)
+            Line(unit, spread, velocity, **options) if spread.kind == "line" else Grid(unit, None, velocity, **options)
         )
         samples, found = predict(grid)
         model[rows] = grid.recorded(samples) * (unit.data != 0) * np.float32(peak)

@@ -63,14 +63,10 @@ class Cables(Grid):
         axes, fades = [], []
         for values, step in zip((y, x), self.steps, strict=True):
             more = math.ceil(self.margin / step)
-            axes.append(
-                values.min() + step * np.arange(-more, math.ceil(np.ptp(values) / step - 0.01) + more + 1)
-            )
+            axes.append(values.min() + step * np.arange(-more, math.ceil(np.ptp(values) / step - 0.01) + more + 1))
             fades.append(ramp(2 * np.minimum(axes[-1] - axes[-1][0], axes[-1][-1] - axes[-1]) / self.margin))
         self.shape = (len(spread.gathers), *(fft.next_fast_len(len(axis)) for axis in axes))
-        fits_in_memory(
-            60 * math.prod(self.shape) * self.size, "The grid of these streamers", "Shorten the aperture."
-        )
+        fits_in_memory(60 * math.prod(self.shape) * self.size, "The grid of these streamers", "Shorten the aperture.")
         self.where = tuple(np.indices((self.shape[0], *map(len, axes))).reshape(3, -1))
         self.fade = np.outer(*fades).ravel()[np.arange(len(self.where[0])) % math.prod(map(len, axes))]
         grid_y, grid_x = (each.ravel() for each in np.meshgrid(*axes, indexing="ij"))
@@ -119,9 +115,7 @@ class Areal(Grid):
         self.station = station.reshape(-1, 2)
         low, high = np.sort(self.station).T
         pair = low * self.width - low * (low + 1) // 2 + high
-        self._back = sparse.csr_array(
-            (np.ones(len(pair)), (np.arange(len(pair)), pair)), (len(pair), len(self.source))
-        )
+        self._back = sparse.csr_array((np.ones(len(pair)), (np.arange(len(pair)), pair)), (len(pair), len(self.source)))
         counts = self._back[self.alive].sum(axis=0)
         if np.abs(place - place.round()).max() > 0.1 or (counts == 0).mean() > 0.05:
             raise InputError(

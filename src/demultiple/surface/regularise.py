@@ -22,9 +22,7 @@ def weights(nodes: Array, targets: Array) -> sparse.csr_array:
     distinct, index, repeats = np.unique(nodes.round(2), return_inverse=True, return_counts=True)
     average = sparse.csr_array((1 / repeats[index], (index, np.arange(len(nodes)))))
     targets = np.clip(targets, distinct[0], distinct[-1])
-    stencil = np.clip(
-        np.searchsorted(distinct, targets, "right")[:, None] + np.arange(-2, 2), 0, len(distinct) - 1
-    )
+    stencil = np.clip(np.searchsorted(distinct, targets, "right")[:, None] + np.arange(-2, 2), 0, len(distinct) - 1)
     x = distinct[stencil]
     gaps = np.diff(x)
     share = (targets - x[:, 1]) / np.maximum(gaps[:, 1], 1e-9)
@@ -35,8 +33,7 @@ def weights(nodes: Array, targets: Array) -> sparse.csr_array:
         others = np.delete(x[cubic], i, axis=1)
         values[cubic, i] = ((targets[cubic, None] - others) / (x[cubic, i, None] - others)).prod(axis=1)
     matrix = sparse.csr_array(
-        (values.ravel(), (np.repeat(np.arange(len(targets)), 4), stencil.ravel())),
-        (len(targets), len(distinct)),
+        (values.ravel(), (np.repeat(np.arange(len(targets)), 4), stencil.ravel())), (len(targets), len(distinct))
     )
     matrix.eliminate_zeros()
     return matrix @ average
@@ -113,9 +110,7 @@ def _sum_moved(
                     out[t] += weight * trace[t]
                 continue
             for t in range(size):
-                time = min(
-                    max(math.sqrt(max(t * t + offset**2 - targets[i] ** 2, 0.0)), t - most, 0.0), t + most
-                )
+                time = min(max(math.sqrt(max(t * t + offset**2 - targets[i] ** 2, 0.0)), t - most, 0.0), t + most)
                 first, phase = int(time) + 1 - taps // 2, int((time - int(time)) * (len(table) - 1) + 0.5)
                 total = np.float32(0)
                 for k in range(max(-first, 0), min(taps, size - first)):

@@ -61,12 +61,8 @@ def spread_of(traces: Traces, by: str | None = None) -> Spread:
     apart = points[:: len(points) // 200 + 1, None] - points
     nearest = apart[np.arange(len(apart)), np.where(apart == 0, np.inf, np.abs(apart)).argmin(axis=1)]
     step = float(np.median(np.abs(nearest)))
-    fourfold = (
-        np.angle(np.mean(nearest**4 / np.abs(nearest) ** 4)) / 4
-    )  # On a square grid, either axis will do.
-    turn = max(
-        (np.exp(1j * (fourfold + a)) for a in (0, np.pi / 2)), key=lambda t: np.abs((nearest / t).real).sum()
-    )
+    fourfold = np.angle(np.mean(nearest**4 / np.abs(nearest) ** 4)) / 4  # On a square grid, either axis will do.
+    turn = max((np.exp(1j * (fourfold + a)) for a in (0, np.pi / 2)), key=lambda t: np.abs((nearest / t).real).sum())
     shots = sources[[rows[0] for rows in gathers]] @ [1, 1j]
     along, across = (points / turn).real, (points / turn).imag
     bowed = np.polynomial.Polynomial.fit(along, across, min(2, len(np.unique(along)) - 1))(along)
@@ -74,11 +70,7 @@ def spread_of(traces: Traces, by: str | None = None) -> Spread:
         turn *= 1 if ((receivers - sources) @ [1, 1j] / turn).real.mean() >= 0 else -1
         spread_out = np.ptp((shots / turn).imag) > max(np.ptp(across) / 2, 0.1 * np.ptp((shots / turn).real))
         return Spread(
-            "areal" if spread_out else "cables",
-            gathers,
-            _turned(sources, turn),
-            _turned(receivers, turn),
-            step,
+            "areal" if spread_out else "cables", gathers, _turned(sources, turn), _turned(receivers, turn), step
         )
 
     centred = shots - shots.mean()
@@ -91,16 +83,12 @@ def spread_of(traces: Traces, by: str | None = None) -> Spread:
         raise InputError(
             f"The shots stray {sideways:.0f} m from a straight line. Split the file into straight 2D lines."
         )
-    return Spread(
-        "line", gathers, _turned(sources, turn), _turned(receivers, turn), typical_step(offsets[fullest])
-    )
+    return Spread("line", gathers, _turned(sources, turn), _turned(receivers, turn), typical_step(offsets[fullest]))
 
 
 def require_2d(spread: Spread) -> None:
     if spread.kind in ("cables", "areal"):
-        raise InputError(
-            "The receivers lie on several cables, and this method is 2D. Select one cable, or use decon."
-        )
+        raise InputError("The receivers lie on several cables, and this method is 2D. Select one cable, or use decon.")
 
 
 def typical_step(values: Array) -> float:

@@ -46,11 +46,7 @@ def depths_on(grid: Grid, water_depth: ArrayLike | None) -> Array:
 
 def depth_origin(traces: Traces, water_depth: object) -> str:
     return (
-        "as given"
-        if water_depth is not None
-        else "from the headers"
-        if traces.water_depths.any()
-        else "from the data"
+        "as given" if water_depth is not None else "from the headers" if traces.water_depths.any() else "from the data"
     )
 
 
@@ -67,14 +63,9 @@ def _profile(stations: Array, positions: Array, depths: Array) -> Array:
         inner = np.clip(distinct[[0, -1]] + [200, -200], distinct[0], distinct[-1])
         slopes = (means[[0, -1]] - np.interp(inner, distinct, means)) / (distinct[[0, -1]] - inner)
         ends = np.maximum(means[[0, -1]] + slopes * [-300, 300], means[[0, -1]] / 2)
-        distinct, means = (
-            np.r_[distinct[0] - 300, distinct, distinct[-1] + 300],
-            np.r_[ends[0], means, ends[1]],
-        )
+        distinct, means = (np.r_[distinct[0] - 300, distinct, distinct[-1] + 300], np.r_[ends[0], means, ends[1]])
     profile = np.interp(stations, distinct, means)
-    is_rounded = (
-        not (depths % 1).any() and len(stations) > 1
-    )  # Whole metres would make the floor a staircase.
+    is_rounded = not (depths % 1).any() and len(stations) > 1  # Whole metres would make the floor a staircase.
     return gaussian_filter1d(profile, 2.0, mode="nearest") if is_rounded else profile
 
 
@@ -85,9 +76,7 @@ def floor_times(grid: Grid, depths: Array, order: int = 0) -> Array:
     # Exact for the primary of a plane floor.
     product = depths[grid.source] * depths[grid.receiver]
     slope = np.interp(
-        grid.midpoints,
-        grid.stations,
-        np.gradient(gaussian_filter1d(depths, 4.0, mode="nearest"), grid.spacing),
+        grid.midpoints, grid.stations, np.gradient(gaussian_filter1d(depths, 4.0, mode="nearest"), grid.spacing)
     )
     return np.sqrt(grid.offsets**2 + 4 * (order + 1) ** 2 * product / (1 + slope**2)) / grid.velocity
 
@@ -101,9 +90,7 @@ def without_direct_wave(grid: Grid, floor: Array) -> Array:
     end = np.minimum(direct + 4 * period, floor.astype(np.float32)[:, None] - np.float32(1.2) * period)
     weights = np.ones(grid.samples.shape, np.float32)
     rows, columns = (end > direct)[:, 0], times < end.max()
-    inside = ramp((times[columns] - direct[rows]) / period + 2) * ramp(
-        (end[rows] - times[columns]) / period * 2
-    )
+    inside = ramp((times[columns] - direct[rows]) / period + 2) * ramp((end[rows] - times[columns]) / period * 2)
     weights[np.ix_(rows, columns)] -= inside
     return weights
 
@@ -150,9 +137,7 @@ def periodicity(grid: Grid, depths: Array) -> Array:
     samples = grid.samples * np.sqrt(grid.times)
     samples *= _direct_wave_mute(grid)
     envelope = np.sqrt(
-        uniform_filter1d((samples**2).mean(axis=0, dtype=float), round(12 * grid.period / grid.dt) | 1).clip(
-            0
-        )
+        uniform_filter1d((samples**2).mean(axis=0, dtype=float), round(12 * grid.period / grid.dt) | 1).clip(0)
     )
     samples /= np.sqrt(envelope + 0.01 * envelope.max() + 1e-30)
     power = np.abs(fft.fft(grid.field(samples)[:, 0])) ** 2
@@ -178,8 +163,7 @@ def depth_candidates(grid: Grid, count: int, *, is_first: bool = False) -> Array
     breaks = grid.times[(envelopes > 0.25 * envelopes.max(axis=1, keepdims=True)).argmax(axis=1)]
     # In periods. A wavelet's envelope breaks before its peak if it is zero-phase, and after its start if causal.
     lateness = (
-        np.median(np.hypot(grid.offsets[near], 2 * depths[:, None]) / grid.velocity - breaks, axis=1)
-        / grid.period
+        np.median(np.hypot(grid.offsets[near], 2 * depths[:, None]) / grid.velocity - breaks, axis=1) / grid.period
     )
     fits = ramp(2 * (lateness + 2)) * ramp(2 * (2 - lateness))
     score = np.where(fits > 0, score, -1) if is_first and fits.any() else score * (0.3 + fits)

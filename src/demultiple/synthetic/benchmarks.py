@@ -58,20 +58,10 @@ def line_model(
         diffractors = []
     else:
         # The third to fifth interfaces dip through the time of the first sea-floor multiple.
-        layers = [
-            plane(230, -2),
-            plane(520, 7),
-            plane(700, 7),
-            plane(900, 5, fault=(700, 40)),
-            plane(1250, -3),
-        ]
+        layers = [plane(230, -2), plane(520, 7), plane(700, 7), plane(900, 5, fault=(700, 40)), plane(1250, -3)]
         velocity, density, duration = [1850, 2000, 2150, 2400, 2800], [2000, 2080, 2120, 2200, 2350], 1.65
         diffractors = [(1400.0, depth + 380, 0.5)]
-    earth = Earth(
-        [floor, *layers], [1500, floor_velocity, *velocity], [1000, floor_density, *density], diffractors
-    )
+    earth = Earth([floor, *layers], [1500, floor_velocity, *velocity], [1000, floor_density, *density], diffractors)
     shots, channels = (12.5 * np.arange(64, 97), 32) if small else (12.5 * np.arange(161), 80)
     duration = round(duration - 0.5 * small + depth / 750, 1)
-    return earth, Survey.split_spread(
-        shots, 12.5, channels, duration=duration, frequency=frequency, depths=(7, 7)
-    )
+    return earth, Survey.split_spread(shots, 12.5, channels, duration=duration, frequency=frequency, depths=(7, 7))

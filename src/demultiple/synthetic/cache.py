@@ -83,17 +83,10 @@ def fill(name: str, *, progress: bool = False, **parameters: Any) -> Path:
 def _fingerprint(earth: Earth, survey: Survey) -> str:
     shapes = [np.hstack(astuple(each)) for each in earth.interfaces]
     numbers: list[Any] = [*shapes, earth.velocity, earth.density, earth.diffractors, *astuple(survey)]
-    return hashlib.sha256(
-        np.concatenate([np.ravel(each) for each in numbers]).round(6).tobytes()
-    ).hexdigest()[:10]
+    return hashlib.sha256(np.concatenate([np.ravel(each) for each in numbers]).round(6).tobytes()).hexdigest()[:10]
 
 
 def _engine_fingerprint() -> str:
     """Hash the code that decides the samples, leaving out its comments and layout."""
-    files = [
-        Path(__file__).with_name(f"{name}.py")
-        for name in ("earth", "survey", "propagator", "finite_difference")
-    ]
-    return hashlib.sha256(
-        "".join(ast.dump(ast.parse(each.read_bytes())) for each in files).encode()
-    ).hexdigest()[:10]
+    files = [Path(__file__).with_name(f"{name}.py") for name in ("earth", "survey", "propagator", "finite_difference")]
+    return hashlib.sha256("".join(ast.dump(ast.parse(each.read_bytes())) for each in files).encode()).hexdigest()[:10]

@@ -46,9 +46,7 @@ def diffraction(earth: Earth, survey: Survey, bounces: tuple[int, int] = (0, 0))
     below = reflector(*np.vstack([survey.sources, survey.receivers]).T) - floor.depth
     if below.min() < 50:
         raise InputError("The reflector must lie 50 m or more below the sea floor, all under the survey.")
-    plane = np.array(
-        [reflector.depth - floor.depth, *np.tan(np.radians([reflector.dip, reflector.crossline_dip]))]
-    )
+    plane = np.array([reflector.depth - floor.depth, *np.tan(np.radians([reflector.dip, reflector.crossline_dip]))])
     farthest = earth.velocity[1] * survey.duration + np.abs(survey.offsets).max()
     cell = min(below.min() / 30, 20)
     axes = (
@@ -65,9 +63,7 @@ def diffraction(earth: Earth, survey: Survey, bounces: tuple[int, int] = (0, 0))
     size = fft.next_fast_len(survey.samples + round((PERIODS + 6) / survey.frequency / survey.dt), real=True)
     omega = 2 * np.pi * fft.rfftfreq(size, survey.dt)
     impedance = np.multiply(earth.velocity, earth.density)
-    shaping = (
-        survey.wavelet(omega) * 1j * omega / earth.velocity[1] * np.diff(impedance)[1] / impedance[1:].sum()
-    )
+    shaping = survey.wavelet(omega) * 1j * omega / earth.velocity[1] * np.diff(impedance)[1] / impedance[1:].sum()
     shaping /= np.sinc(omega * survey.dt / FINER / (2 * np.pi)) ** 2  # Undoes the linear interpolation.
     data = np.zeros((len(survey.sources), survey.samples), np.float32)
     for rows in np.array_split(np.arange(len(data)), len(data) // 2000 + 1):
@@ -109,14 +105,7 @@ def _one_way(earth: Earth, bounces: int, extra: float, distances: Array, depths:
 
 @kernel
 def _sum_diffractors(
-    pairs: Array,
-    tables: Array,
-    cell: float,
-    plane: Array,
-    delay: float,
-    dt: float,
-    samples: int,
-    latest: float,
+    pairs: Array, tables: Array, cell: float, plane: Array, delay: float, dt: float, samples: int, latest: float
 ) -> Array:
     spikes = np.zeros((len(pairs), samples), np.float32)
     for i in prange(len(pairs)):
@@ -138,10 +127,7 @@ def _sum_diffractors(
             y -= step * min(max((north - south) / (2 * bend_y), -2), 2)
         if first > latest:
             continue
-        dx, dy = (
-            step * math.sqrt(2 * delay / bend_x) / HALF_PATCH,
-            step * math.sqrt(2 * delay / bend_y) / HALF_PATCH,
-        )
+        dx, dy = (step * math.sqrt(2 * delay / bend_x) / HALF_PATCH, step * math.sqrt(2 * delay / bend_y) / HALF_PATCH)
         for a in range(-HALF_PATCH, HALF_PATCH + 1):
             for b in range(-HALF_PATCH, HALF_PATCH + 1):
                 fade = min((1 - (a * a + b * b) / HALF_PATCH**2) / 0.9, 1.0)
@@ -156,9 +142,7 @@ def _sum_diffractors(
 
 
 @numba.njit(fastmath=True, inline="always")
-def _scatter(
-    pair: Array, tables: Array, cell: float, plane: Array, x: float, y: float
-) -> tuple[float, float]:
+def _scatter(pair: Array, tables: Array, cell: float, plane: Array, x: float, y: float) -> tuple[float, float]:
     """Return the time and amplitude of the diffractor under (x, y), obliquity included."""
     row = min(max((plane[0] + plane[1] * x + plane[2] * y) / cell - 1, 0), tables.shape[1] - 1.001)
     time, amplitude, obliquity = 0.0, 1.0, 0.0
@@ -172,7 +156,5 @@ def _scatter(
         time += (1 - u) * upper + u * ((1 - v) * tables[end, i + 1, j, 0] + v * tables[end, i + 1, j + 1, 0])
         i, j = int(row + 0.5), int(column + 0.5)
         amplitude *= tables[end, i, j, 1]
-        obliquity += (
-            tables[end, i, j, 3] - tables[end, i, j, 2] * (plane[1] * east + plane[2] * north) / distance
-        )
+        obliquity += tables[end, i, j, 3] - tables[end, i, j, 2] * (plane[1] * east + plane[2] * north) / distance
     return time, amplitude * obliquity

@@ -79,9 +79,7 @@ class Earth:
                 f"got {len(self.interfaces)}, {len(self.velocity)} and {len(self.density)}."
             )
         for name, low, high, unit in ("velocity", 300, 1e4, "m/s"), ("density", 100, 1e5, "kg/m3"):
-            object.__setattr__(
-                self, name, tuple(within(name, v, low, high, unit) for v in getattr(self, name))
-            )
+            object.__setattr__(self, name, tuple(within(name, v, low, high, unit) for v in getattr(self, name)))
         object.__setattr__(self, "interfaces", tuple(self.interfaces))
         object.__setattr__(self, "diffractors", tuple(tuple(each) for each in self.diffractors))
 

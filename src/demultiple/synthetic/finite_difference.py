@@ -30,12 +30,7 @@ _STEP = (_PULSE.cumsum() - _PULSE / 2) / _PULSE.sum()
 
 
 def finite_difference(
-    earth: Earth,
-    survey: Survey,
-    *,
-    spacing: float | None = None,
-    time_step: float | None = None,
-    margin: float = 200.0,
+    earth: Earth, survey: Survey, *, spacing: float | None = None, time_step: float | None = None, margin: float = 200.0
 ) -> Record:
     """Return the record under a free surface, and the same experiment without surface multiples.
 
@@ -57,20 +52,12 @@ def finite_difference(
 
 
 def snapshots(
-    earth: Earth,
-    survey: Survey,
-    times: Sequence[float],
-    *,
-    spacing: float | None = None,
-    free_surface: bool = True,
+    earth: Earth, survey: Survey, times: Sequence[float], *, spacing: float | None = None, free_surface: bool = True
 ) -> list[Panel]:
     """Return the pressure of the survey's first shot, direct wave included, at ascending times in seconds."""
     experiment = Experiment(earth, survey, spacing, None, 200.0)
     stops = [
-        round(
-            (within("A snapshot's time", t, 0, survey.duration, "seconds") - experiment.times[0])
-            / experiment.dt
-        )
+        round((within("A snapshot's time", t, 0, survey.duration, "seconds") - experiment.times[0]) / experiment.dt)
         for t in times
     ]
     if stops != sorted(stops):
@@ -78,9 +65,7 @@ def snapshots(
     position = survey.sources[0, 0]
     with ThreadPoolExecutor(1) as pool:  # Devito leaves its thread flushing tiny numbers to zero.
         job = pool.submit(
-            lambda: experiment.propagator().run(
-                experiment.medium(position), free_surface=free_surface, stops=stops
-            )
+            lambda: experiment.propagator().run(experiment.medium(position), free_surface=free_surface, stops=stops)
         )
     inner = slice(BORDER, -BORDER), slice(SURFACE, -BORDER)
     x, z = position + experiment.x[inner[0]], experiment.z[inner[1]]
@@ -95,16 +80,12 @@ class Experiment:
     ) -> None:
         _require_devito()
         if survey.depths is None:
-            raise InputError(
-                "Finite differences need the survey's depths: at a free surface there is no pressure."
-            )
+            raise InputError("Finite differences need the survey's depths: at a free surface there is no pressure.")
         if survey.sources[:, 1].any() or survey.receivers[:, 1].any():
             raise InputError("A source or receiver lies outside the 2D grid: every y must be zero.")
         self.earth, self.survey, self.towed = earth, survey, survey.depths
         shortest = min(earth.velocity) / (2.5 * survey.frequency)
-        self.spacing = h = (
-            shortest / 4.8 if spacing is None else within("spacing", spacing, 0.05, unit="metres")
-        )
+        self.spacing = h = shortest / 4.8 if spacing is None else within("spacing", spacing, 0.05, unit="metres")
         if h > shortest / FEWEST_POINTS:
             raise InputError(
                 f"A grid of {h:g} m is dispersive at {survey.frequency:g} Hz. Use a spacing of "
@@ -140,9 +121,7 @@ class Experiment:
             else within("time_step", time_step, 1e-6, unit="seconds")
         )
         if self.dt > stable:
-            raise InputError(
-                f"A time step of {self.dt:g} s is unstable on this grid. Use {stable:.2g} s or less."
-            )
+            raise InputError(f"A time step of {self.dt:g} s is unstable on this grid. Use {stable:.2g} s or less.")
         self.times = np.arange(-1.5 / survey.frequency, survey.duration + 2 / survey.frequency, self.dt)
         self._local = threading.local()
 
@@ -163,9 +142,7 @@ class Experiment:
         def heavier(x: Array, z: Array) -> Array | float:
             factor: Array | float = 1.0
             for centre, depth, strength in () if water_only else earth.diffractors:
-                blob = np.outer(
-                    np.exp(-(((position + x - centre) / 10) ** 2)), np.exp(-(((z - depth) / 10) ** 2))
-                )
+                blob = np.outer(np.exp(-(((position + x - centre) / 10) ** 2)), np.exp(-(((z - depth) / 10) ** 2)))
                 factor = factor * (1 + strength * blob)
             return factor
 
@@ -182,10 +159,7 @@ class Experiment:
             omega = 2 * np.pi * fft.rfftfreq(size, dt)[1:]
             felt = 2 / dt * np.sin(omega * dt / 2)  # Leapfrog treats omega as if it were this.
             rate = (
-                self.survey.wavelet(felt)
-                * self.survey.dt
-                / (1j * felt)
-                * np.exp(1j * omega * (self.times[0] + dt / 2))
+                self.survey.wavelet(felt) * self.survey.dt / (1j * felt) * np.exp(1j * omega * (self.times[0] + dt / 2))
             )
             wavelet = fft.irfft(np.append(0, rate), size)[: size // 2] * (self.earth.velocity[0] / h) ** 2
             source = np.array([-self.x[0] / h, SURFACE + self.towed[0] / h])
@@ -226,12 +200,8 @@ class Experiment:
 
 def _require_devito() -> None:
     if find_spec("devito") is None:
-        raise InputError(
-            'Wave modelling needs Devito. Install it from the checkout: pip install ".[modelling]".'
-        )
+        raise InputError('Wave modelling needs Devito. Install it from the checkout: pip install ".[modelling]".')
     names = [os.environ["CC"].split()[0]] if os.environ.get("CC") else ["gcc", "cc", "clang"]
     if not any(map(shutil.which, names)):
-        raise InputError(
-            f"Devito needs a C compiler, and {' or '.join(names)} is not on the PATH. Install one."
-        )
+        raise InputError(f"Devito needs a C compiler, and {' or '.join(names)} is not on the PATH. Install one.")
     import devito  # noqa: F401 - on the calling thread, as it sets signal handlers.

@@ -51,9 +51,7 @@ class Propagator:
 
             def absorbed(old: Any, change: Any, axis: int, shift: float) -> Any:
                 cells = np.arange(shape[axis]) + shift
-                inside = (
-                    np.maximum(np.maximum(BORDER - cells, cells - (shape[axis] - 1 - BORDER)), 0) / BORDER
-                )
+                inside = np.maximum(np.maximum(BORDER - cells, cells - (shape[axis] - 1 - BORDER)), 0) / BORDER
                 loss = 12 * fastest * dt / (BORDER * spacing) * inside**2
                 dimension = grid.dimensions[axis]
                 scale = dv.Function(
@@ -91,9 +89,7 @@ class Propagator:
             for row in range(1, ORDER + 1):
                 above, below = p[t + 1, x, SURFACE - row], p[t + 1, x, SURFACE + row]
                 steps.append(dv.Eq(above, above - self.free * (above + below)))
-            self.operator = dv.Operator(
-                [*steps, self.receivers.interpolate(p)], subs=grid.spacing_map, language="C"
-            )
+            self.operator = dv.Operator([*steps, self.receivers.interpolate(p)], subs=grid.spacing_map, language="C")
             self.operator.cfunction  # noqa: B018 - compiles, while we hold the lock.
 
     def run(

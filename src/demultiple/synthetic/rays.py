@@ -35,9 +35,7 @@ def rays(earth: Earth, survey: Survey, path: Sequence[int], *, amplitude: str = 
     times = (np.abs(legs) / velocity).sum(axis=1)[:, None]
     size = fft.next_fast_len(2 * survey.samples + round(4 / survey.frequency / survey.dt), real=True)
     omega = 2 * np.pi * fft.rfftfreq(size, survey.dt)
-    spectra = (
-        survey.wavelet(omega) * np.exp(-1j * omega * times) * (times < survey.duration + 2 / survey.frequency)
-    )
+    spectra = survey.wavelet(omega) * np.exp(-1j * omega * times) * (times < survey.duration + 2 / survey.frequency)
     if amplitude == "unit":
         spectra *= (-1) ** list(path).count(0)
     else:
@@ -46,11 +44,7 @@ def rays(earth: Earth, survey: Survey, path: Sequence[int], *, amplitude: str = 
         # Spreading follows from how fast the arrival's slowness changes as the source moves.
         moved = np.diff(ray_points(earth, source + 0.1, receiver, path), axis=1)[:, -1]
         curvature = np.abs((moved / np.abs(moved) - heading[:, -1]).real) / 0.1 / velocity[0]
-        strength = (
-            _coefficients(earth, hits, layers, heading)
-            * velocity[0]
-            * np.sqrt(curvature / cosines.prod(axis=1))
-        )
+        strength = _coefficients(earth, hits, layers, heading) * velocity[0] * np.sqrt(curvature / cosines.prod(axis=1))
         spectra *= strength[:, None] / np.sqrt(8j * np.pi * np.maximum(omega, omega[1]))
         for depth, cosine in zip(survey.depths or (), cosines.T, strict=False):
             spectra *= 2j * np.sin(omega * depth * cosine[:, None] / velocity[0])

@@ -73,9 +73,7 @@ class Survey:
         **settings: Any,
     ) -> "Survey":
         """Cables that move with the shot, from offset `near` outwards, at crossline distances `cables`."""
-        inline = near + within("spacing", spacing, 0.01, unit="metres") * np.arange(
-            whole("channels", channels, 1)
-        )
+        inline = near + within("spacing", spacing, 0.01, unit="metres") * np.arange(whole("channels", channels, 1))
         return cls._moving(shots, [(x, y) for y in cables for x in inline], **settings)
 
     @classmethod

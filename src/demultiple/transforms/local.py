@@ -33,9 +33,7 @@ class PlaneWaves:
         half = int(np.clip(math.ceil(2 * self.width * highest / SLOWEST), 6, 60))
         self.slopes = np.linspace(-1, 1, 2 * half + 1) / SLOWEST
 
-    def solve(
-        self, spectra: Array, omega: Array, energy: Array | None = None, damping: float = 1e-3
-    ) -> Array:
+    def solve(self, spectra: Array, omega: Array, energy: Array | None = None, damping: float = 1e-3) -> Array:
         """Return the slant stack, or with `energy` (batch, window, slope) the solution of equation 7."""
         if energy is None:
             weights: Array = np.empty((0, 0, 0), np.float32)
@@ -43,13 +41,7 @@ class PlaneWaves:
             weights = np.sqrt(energy) + 1e-20
             weights = (weights / weights.sum(axis=2, keepdims=True)).astype(np.float32)
         return _solve(
-            np.ascontiguousarray(spectra, np.complex64),
-            omega,
-            self.rows,
-            self.distances,
-            self.slopes,
-            weights,
-            damping,
+            np.ascontiguousarray(spectra, np.complex64), omega, self.rows, self.distances, self.slopes, weights, damping
         )
 
     def energy(self, spectra: Array, omega: Array, iterations: int = 1, damping: float = 1e-3) -> Array:
@@ -58,8 +50,7 @@ class PlaneWaves:
         parts = np.array_split(np.arange(len(omega)), 1 + len(omega) * spectra[0].size // 2**19)
         for _ in range(iterations):
             energy = sum(
-                (np.abs(self.solve(spectra[part], omega[part], energy, damping)) ** 2).sum(axis=0)
-                for part in parts
+                (np.abs(self.solve(spectra[part], omega[part], energy, damping)) ** 2).sum(axis=0) for part in parts
             )
         return np.asarray(energy)
 
@@ -115,9 +106,7 @@ class LocalTauP:
         self.pad = math.ceil(min(np.abs(self.waves.distances).max() / SLOWEST, gather.duration) / dt) + 4
         self.size = fft.next_fast_len(samples + 4 * self.pad, real=True)
         self.times = gather.t0 + dt * (np.arange(samples + 2 * self.pad) - self.pad)
-        self._omega = lambda size: (
-            2 * np.pi * fft.rfftfreq(size, dt)[: int(min(1.1 * highest * dt, 0.5) * size) + 1]
-        )
+        self._omega = lambda size: 2 * np.pi * fft.rfftfreq(size, dt)[: int(min(1.1 * highest * dt, 0.5) * size) + 1]
 
         span = samples if window is None else within("window", window, 8 * dt, 100, "seconds") / dt
         columns, tapers = overlapping(samples, span)
@@ -139,9 +128,7 @@ class LocalTauP:
     def inverse(self, values: Array) -> Array:
         """Return the whole gather, (trace, sample), from an array like `values`."""
         omega = self._omega(self.size)
-        coefficients = fft.rfft(values.astype(np.float32), self.size)[..., : len(omega)].transpose(2, 0, 1)[
-            :, None
-        ]
+        coefficients = fft.rfft(values.astype(np.float32), self.size)[..., : len(omega)].transpose(2, 0, 1)[:, None]
         if not self.is_sparse:
             spacing = self.waves.width / max(self.waves.rows.shape[1] - 1, 1)
             rho = np.maximum(
@@ -149,9 +136,7 @@ class LocalTauP:
                 1 / len(self.slopes) / self.waves.rows.shape[1],
             )
             coefficients = coefficients * rho[:, None, None, None]
-        spectra = self.waves.at_traces(np.ascontiguousarray(coefficients, np.complex64), omega, summed=True)[
-            :, 0
-        ]
+        spectra = self.waves.at_traces(np.ascontiguousarray(coefficients, np.complex64), omega, summed=True)[:, 0]
         return fft.irfft(spectra.T, self.size)[np.argsort(self.order), self.pad : len(self.times) - self.pad]
 
     def semblance(self, gather: Traces, smoothing: float = 1.0, floor: float = 1e-3) -> Array:
@@ -167,11 +152,7 @@ class LocalTauP:
         # Sample FINER t + phase is at [phase, t], so that every shifted trace is contiguous.
         phases = np.ascontiguousarray(fine.reshape(len(data), -1, FINER).transpose(0, 2, 1))
         return _semblance(
-            phases,
-            self.waves.rows,
-            (FINER * shifts).round().astype(int),
-            half,
-            floor * float(np.mean(data**2)) + 1e-30,
+            phases, self.waves.rows, (FINER * shifts).round().astype(int), half, floor * float(np.mean(data**2)) + 1e-30
         )
 
     def panel(self, offset: float, values: Array | None = None) -> Panel:
@@ -241,17 +222,9 @@ def _solve(
 
 @kernel
 def _spread(
-    coefficients: Array,
-    omega: Array,
-    rows: Array,
-    distances: Array,
-    slopes: Array,
-    tapers: Array,
-    summed: bool,
+    coefficients: Array, omega: Array, rows: Array, distances: Array, slopes: Array, tapers: Array, summed: bool
 ) -> Array:
-    result = np.zeros(
-        (len(omega), coefficients.shape[1], rows.max() + 1, 1 if summed else len(slopes)), np.complex64
-    )
+    result = np.zeros((len(omega), coefficients.shape[1], rows.max() + 1, 1 if summed else len(slopes)), np.complex64)
     for f in prange(len(omega)):
         for w in range(len(rows)):
             for i in range(rows.shape[1]):

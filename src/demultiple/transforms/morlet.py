@@ -28,12 +28,7 @@ class MorletFrame:
     """
 
     def __init__(
-        self,
-        like: Traces,
-        octaves: Sequence[int] | None = None,
-        voices: int = 4,
-        omega0: float = 6.3,
-        b0: float = 0.5,
+        self, like: Traces, octaves: Sequence[int] | None = None, voices: int = 4, omega0: float = 6.3, b0: float = 0.5
     ) -> None:
         voices, omega0 = whole("voices", voices, 1, 32), within("omega0", omega0, 5, 8.5)
         if b0 not in (0.5, 0.25, 0.125):
@@ -54,9 +49,7 @@ class MorletFrame:
         self.size = unit * fft.next_fast_len(math.ceil((self.samples + 4 * scales.max()) / unit), real=True)
         omega = 2 * np.pi * fft.rfftfreq(self.size)
         spectra = (
-            (4 * np.pi) ** 0.25
-            * np.sqrt(scales[..., None])
-            * np.exp(-((scales[..., None] * omega - omega0) ** 2) / 2)
+            (4 * np.pi) ** 0.25 * np.sqrt(scales[..., None]) * np.exp(-((scales[..., None] * omega - omega0) ** 2) / 2)
         )
         spectra[spectra < 1e-12] = 0  # Denormal numbers would slow the transforms.
         steps = np.array(self.steps)[:, None, None]
@@ -64,10 +57,7 @@ class MorletFrame:
         duals = spectra / np.maximum(total, 1e-2 * total.max())  # The floor tames the edges of the band.
         self.lengths = [round(self.size / step) for step in self.steps]
         self._analysis, self._synthesis = (
-            [
-                each[:, None, :length].astype(np.float32)
-                for each, length in zip(bank, self.lengths, strict=True)
-            ]
+            [each[:, None, :length].astype(np.float32) for each, length in zip(bank, self.lengths, strict=True)]
             for bank in (spectra / steps, duals)
         )
 

@@ -136,12 +136,7 @@ def _infinite_aperture(operator: RadonOperator, shape: Array) -> Array:
     """Return the weights that undo rho of equation 9 when x is unbounded: omega dq dg / 2 pi."""
     distinct, index, repeats = np.unique(shape, return_inverse=True, return_counts=True)
     widths = np.gradient(distinct) if len(distinct) > 1 else np.ones(1)
-    return (
-        operator.omega
-        * (operator.moveouts[1] - operator.moveouts[0])
-        / (2 * np.pi)
-        * (widths / repeats)[index]
-    )
+    return operator.omega * (operator.moveouts[1] - operator.moveouts[0]) / (2 * np.pi) * (widths / repeats)[index]
 
 
 def _least_squares(operator: RadonOperator, data: Array, damping: float) -> Array:
