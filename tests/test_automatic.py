@@ -42,7 +42,8 @@ def test_a_wrong_depth_is_refined():
 
 def test_a_record_without_multiples_is_left_alone():
     clean = bare(reflectivity(EARTH, SURVEY).truth)
-    result = dm.auto(clean)
+    with pytest.warns(UserWarning, match="no water-layer multiples"):
+        result = dm.auto(clean)
     assert (result.primaries.data == clean.data).all() and "No water-layer multiples" in result.details["notes"][1]
 
 

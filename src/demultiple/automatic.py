@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .gathers import finite, removing
+from .gathers import finite, notice, removing
 from .headers import Array
 from .predict.floor_fit import fit_flat, fit_slope, tilting
 from .predict.mwd import choose_floor, describe, predicted
@@ -16,6 +16,7 @@ from .surface.grid import Details, Grid, each_grid, sources_to_try
 from .surface.spread import sample_of, spread_of
 from .traces import Separation, Traces
 
+NOTHING_FOUND = "gathers or blocks of shots showed no water-layer multiples, and were left as they were."
 LEAST_GAIN = 0.005  # The share of the L1 norm that a step must remove to count.
 ADAPTATIONS: dict[str, dict[str, Any]] = {
     "one filter a gather": {"window": 0, "passes": 1},
@@ -56,7 +57,8 @@ def auto(
                 sources,
             )
         if found["left"] > 1 - LEAST_GAIN or found["reflection"] < 0.03:
-            return 0 * samples, {"notes": ["No water-layer multiples were found, so nothing was removed."]}
+            notice(1, NOTHING_FOUND)
+            return 0 * samples, {"notes": ["No water-layer multiples were found here, so nothing was removed."]}
         notes = [describe(grid, found, origin if "data" in origin else f"{origin} and refined")]
         if found.get("dip"):
             notes.append(f"Its multiples drift with offset, as a dip of {found['dip']:.1f} degrees would make them.")

@@ -10,11 +10,11 @@ import numpy as np
 
 from . import predict, separate, subtract
 from .automatic import auto
-from .checks import InputError, one_of
-from .gathers import finite, is_too_small, normalised, removing
+from .checks import InputError, one_of, within
+from .gathers import finite, removing
 from .separate.moveout import default_moveouts
+from .signal.spectra import band
 from .surface import water
-from .surface.grid import Grid
 from .traces import Separation, Traces, require_alike
 from .transforms.moveout import as_picks
 from .transforms.radon import moveout_range, reference_of
@@ -106,15 +106,22 @@ def _longest_offset(geometry: Traces, gather: Traces, options: Options) -> float
 def _water_aperture(geometry: Traces, gather: Traces, options: Options) -> float:
     """Return the longest hop that a water-layer operator will make anywhere on the line."""
     longest = _longest_offset(geometry, gather, options)
-    if options.get("aperture") or is_too_small(gather[gather.data.any(axis=1)]):
+    if options.get("aperture"):
         return longest
-    grid = Grid(normalised(finite(gather))[0], None, options.get("water_velocity", 1500), lag=None)
     given: Any = options.get("water_depth")
-    if given is None and geometry.water_depths.any():
-        deepest = geometry.water_depths.max()
-    else:
-        deepest = water.depths_on(grid, given)[0] if np.ndim(given) == 0 else np.asarray(given)[:, -1].max()
-    return min(water.usual_aperture(deepest, grid.velocity * grid.period), longest)
+    if given is None and not geometry.water_depths.any():
+        return longest
+    deepest = (
+        geometry.water_depths.max()
+        if given is None
+        else given
+        if np.ndim(given) == 0
+        else np.asarray(given)[..., -1].max()
+    )
+    wavelength = (
+        within("water_velocity", options.get("water_velocity", 1500), 1000, 3000, "m/s") / band(finite(gather)).centre
+    )
+    return min(water.usual_aperture(within("water_depth", deepest, 0, unit="metres"), wavelength), longest)
 
 
 def _predicting(prediction: Callable[..., Traces], subtraction: str) -> Callable[..., Separation]:

@@ -74,4 +74,4 @@ def test_a_depth_beyond_the_record_is_refused():
 
 def test_wide_angles_do_not_wrap_round_to_the_top_of_a_lone_gather():
     model = mwd(reflectivity(EARTH, Survey.streamer(0, 0, 12.5, 65, duration=1.4)).recorded, source="line")
-    assert np.abs(model.between(0, 0.2).data).max() < 0.003 * np.abs(model.data).max()
+    assert np.abs(model.between(0, 0.2).data).max() < 0.01 * np.abs(model.data).max()

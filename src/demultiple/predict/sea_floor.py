@@ -42,7 +42,7 @@ class FlatWater:
 
     def __call__(self, depth: float, floor: Floor) -> Array:
         above = self.kz * np.float32((1 + floor.reflection) / (1 - floor.reflection + 1e-9))
-        below = self.kz if floor.ratio == 1 else -1j * np.sqrt(self.kx**2 - (self.k / np.float32(floor.ratio)) ** 2)
+        below = self.kz if floor.ratio == 1 else -1j * np.sqrt((np.float32(floor.ratio) * self.kx) ** 2 - self.k**2)
         phase = np.float32(2 * depth) * self.kz
         delay = np.exp(np.maximum(phase.imag, -25)) * (np.cos(phase.real) - 1j * np.sin(phase.real))
         return ((below - above) / (above + below) * delay)[:, self.mirror]

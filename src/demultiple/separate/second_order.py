@@ -102,7 +102,8 @@ def iterate(grid: Grid, g: GatedOperator, depths: Array, gate: Gate, plan: Plan,
             weights = live
             if plan.robust and residual is not None:
                 size = np.sqrt(uniform_filter1d((residual * live) ** 2, round(grid.period / grid.dt) | 1).clip(0))
-                weights = live / (size + 0.05 * size.mean() + 1e-7)
+                # One trace has too few events for these weights, so it gets their root: the L1 norm.
+                weights = live / (size + 0.05 * size.mean() + 1e-7) ** (0.5 if len(rows) == 1 else 1)
             taps = taps + _solve(
                 forward,
                 adjoint,
