@@ -97,7 +97,7 @@ def process(
             example = Separation(result.primaries[shown], result.multiples[shown], result.details)
             given |= result.details.get("settings", {})
             found += result.details.get("notes", [])
-            done = [(first.rows[first.kept], task(first).wanted(result), noticed)]
+            done = iter([(first.rows[first.kept], task(first).wanted(result), noticed)])
             del result
             bar = stack.enter_context(
                 tqdm(total=len(file), unit="trace", disable=None if progress else True, leave=False)

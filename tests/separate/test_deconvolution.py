@@ -57,7 +57,7 @@ def test_the_operator_has_its_adjoint_and_fits_what_it_predicts(kind, survey):
     extra = {"copy_velocity": 2000, "margin": 100, "steps": (25, 25)} if kind is Cables else {}
     grid = kind(traces, None if kind in (Single, Grid) else spread_of(traces), 1500, lag=0.3, **extra)
     g = GatedOperator(grid, Gate(-0.01, 5, 90, 40, 100), np.full(grid.width if grid.is_line else 1, 60.0), 1500)
-    field = grid.field(grid.samples)
+    field = grid.field(grid.spectra(grid.samples))
     rows, forward, adjoint = g.linear(field)
     taps, samples = rng.normal(size=np.prod(g.shape)), rng.normal(size=(len(rows), 125)).astype("f4")
     assert np.vdot(forward(taps), samples) == pytest.approx(np.vdot(taps, adjoint(samples)), rel=1e-3)

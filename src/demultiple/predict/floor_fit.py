@@ -25,16 +25,16 @@ class Fitted(NamedTuple):
 
 
 def inputs(grid: Grid, depths: Array, source: str) -> tuple[Array, Array]:
-    """Return the fields of the record without its direct wave, and of its sea-floor primary alone."""
+    """Return (frequency, pair) of the record without its direct wave, and of its sea-floor primary alone."""
     floor, multiple = (water.floor_times(grid, depths, order).astype(np.float32)[:, None] for order in (0, 1))
     data = water.without_direct_wave(grid, floor[:, 0])
     data *= grid.samples
     data *= gain_for(grid, source)
-    record = grid.field(data)
+    record = grid.spectra(data)
     for first in range(0, len(data), 4096):
         rows = slice(first, first + 4096)
         data[rows] *= water.floor_window(grid, floor[rows], multiple[rows])
-    return record, grid.field(data)
+    return record, grid.spectra(data)
 
 
 def misfit_weights(grid: Grid, rows: Array, depths: Array) -> Array:
@@ -71,7 +71,7 @@ def fit_flat(
 ) -> Fitted:
     """Fit a flat floor to a lone gather: its strength, its velocity, and if asked its depth."""
     depths, rows = np.array([depth]), grid.some_trusted(120)
-    record, primary = (fft.fft(each[:, 0]) for each in inputs(grid, depths, source))
+    record, primary = (fft.fft(grid.field(each)[:, 0]) for each in inputs(grid, depths, source))
     weights = misfit_weights(grid, rows, depths)
     data, weights = grid.samples[rows] * weights, weights / gain_for(grid, source)
     operator, first, columns = FlatWater(grid), 2 * record - primary, grid.where[1][rows]
@@ -112,7 +112,7 @@ def fit_slope(grid: Grid, depth: float, source: str) -> tuple[float, float]:
     The slope is zero unless another is clearly better.
     """
     depths, rows = np.array([depth]), np.flatnonzero(grid.trusted)
-    record, primary = (fft.fft(each[:, 0]) for each in inputs(grid, depths, source))
+    record, primary = (fft.fft(grid.field(each)[:, 0]) for each in inputs(grid, depths, source))
     first = fft.ifft(FlatWater(grid)(depth, Floor(0.5)) * (2 * record - primary))[:, grid.where[1][rows]]
     weighted = grid.samples[rows] * np.sqrt(grid.times) * (misfit_weights(grid, rows, depths) > 0)
     weighted /= gain_for(grid, source)

@@ -115,7 +115,10 @@ def contributions(
         else Grid(unit, None, water_velocity, lag=None)
     )
     depths = water.depths_on(grid, water_depth)
-    record, g = (inputs(grid, depths, "line")[0], green(grid, depths, Floor(reflection), slice(None), 2 * aperture))
+    record, g = (
+        grid.field(inputs(grid, depths, "line")[0]),
+        green(grid, depths, Floor(reflection), slice(None), 2 * aperture),
+    )
     weights = grid.taper(within("aperture", aperture, grid.spacing, unit="metres"), taper)
     if isinstance(grid, Line):
         s, r = np.abs(grid.stations - grid.positions[index][:, None]).argmin(axis=1)
@@ -210,7 +213,7 @@ def predicted(
     for part in grid.chunks() if pairing is None and grid.is_line else [slice(None)]:
         reach = (aperture or 0) * (1 if pairing is None else 1.3)
         again = bounce(grid, green(grid, depths, floor, part, reach), aperture, pairing, taper)
-        receiver, shallow = again(record[part]), grid.pairs_of(again(primary[part]))
+        receiver, shallow = again(grid.field(record[part])), grid.pairs_of(again(grid.field(primary[part])))
         spectra[0, part] = 2 * grid.pairs_of(receiver) - shallow
         spectra[1, part] = -grid.pairs_of(again(grid.swapped(receiver)))
         if len(spectra) > 2:

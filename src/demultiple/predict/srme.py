@@ -95,13 +95,13 @@ def _iterate(
     """Return the multiples at the grid's pairs, and the L1 norm of what they leave."""
     gain = spreading(grid, source)
     data = gain * grid.samples
-    recorded, multiples = grid.field(data), np.zeros_like(data)
+    recorded, multiples = grid.spectra(data), np.zeros_like(data)
     spectra = np.empty((len(grid.omega), len(data)), np.complex64)
     for step in range(iterations):
-        primaries = grid.field(np.subtract(data, multiples, out=multiples)) if step else recorded
+        primaries = grid.spectra(np.subtract(data, multiples, out=multiples)) if step else recorded
         for part in grid.chunks() if pairing is None else [slice(None)]:
-            leaning = _oblique(grid, recorded[part], grid.omega[part], power)
-            spectra[part] = -grid.pairs_of(bounce(grid, primaries[part], aperture, pairing)(leaning))
+            leaning = _oblique(grid, grid.field(recorded[part]), grid.omega[part], power)
+            spectra[part] = -grid.pairs_of(bounce(grid, grid.field(primaries[part]), aperture, pairing)(leaning))
         del primaries
         if deconvolve or step + 1 < iterations:
             spectra *= _inverse_wavelet(grid, data, spectra)[:, None]

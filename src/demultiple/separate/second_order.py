@@ -61,10 +61,12 @@ class Steps:
         self.grid, self.g, self.plan, self.gain = grid, g, plan, spreading(grid, source)
         floor, multiple = (water.floor_times(grid, depths, order).astype(np.float32)[:, None] for order in (0, 1))
         self.data = grid.samples * self.gain * water.without_direct_wave(grid, floor[:, 0])
-        self.field = grid.field(self.data)
+        self.field = grid.field(grid.spectra(self.data))
         longer = max(gate.start + gate.taps * grid.dt - grid.period, 0)
         self.shallow = (
-            grid.field(self.data * water.floor_window(grid, floor, multiple, longer)) if plan.shallow_term else 0
+            grid.field(grid.spectra(self.data * water.floor_window(grid, floor, multiple, longer)))
+            if plan.shallow_term
+            else 0
         )
 
     def source_of(self, previous: Array | None) -> Array:

@@ -20,6 +20,7 @@ from .spread import Spread, require_2d, spread_of, typical_step
 
 Details = dict[str, Any]
 SOURCES = ("line", "point")
+PAIRS = 2048  # Transformed at a time, so that the padded copies stay small.
 FADE = 16  # Stations over which events are continued beyond the spread.
 
 
@@ -102,14 +103,19 @@ class Grid:
         return self
 
     def spectra(self, samples: Array) -> Array:
-        return fft.rfft(samples, self.size)[:, : len(self.omega)].T
+        """Return (frequency, pair) from (pair, time)."""
+        spectra = np.empty((len(self.omega), len(samples)), np.complex64)
+        for first in range(0, len(samples), PAIRS):
+            spectra[:, first : first + PAIRS] = fft.rfft(samples[first : first + PAIRS], self.size)[
+                :, : len(self.omega)
+            ].T
+        return spectra
 
-    def field(self, samples: Array, *, extended: bool = True) -> Array:
-        """Return the field of one trace a pair, continued beyond the spread unless told otherwise."""
-        field = np.zeros((len(self.omega), 1, self.width), np.complex64)
-        field[:, 0, FADE : FADE + len(samples)] = self.spectra(samples)
-        if extended:
-            extend(field, np.array([FADE]), np.array([FADE + len(samples) - 1]), FADE)
+    def field(self, spectra: Array) -> Array:
+        """Return the field of some or all frequencies of (frequency, pair), continued beyond the spread."""
+        field = np.zeros((len(spectra), 1, self.width), np.complex64)
+        field[:, 0, FADE : FADE + spectra.shape[1]] = spectra
+        extend(field, np.array([FADE]), np.array([FADE + spectra.shape[1] - 1]), FADE)
         return np.roll(field, -FADE - self.reach, axis=2)
 
     def pairs_of(self, field: Array) -> Array:
@@ -118,7 +124,12 @@ class Grid:
 
     def in_time(self, spectra: Array) -> Array:
         """Return (pair, time) from (frequency, pair)."""
-        return fft.irfft(spectra.T, self.size)[:, : len(self.times)]
+        samples = np.empty((spectra.shape[1], len(self.times)), np.float32)
+        for first in range(0, len(samples), PAIRS):
+            samples[first : first + PAIRS] = fft.irfft(spectra[:, first : first + PAIRS].T, self.size)[
+                :, : len(self.times)
+            ]
+        return samples
 
     def recorded(self, samples: Array) -> Array:
         """Take one trace a pair back to the positions and times of the record."""
@@ -201,17 +212,12 @@ class Line(Grid):
             np.append(middles, np.repeat(anchors, len(gap))),
         )
 
-    def field(self, samples: Array, *, extended: bool = True) -> Array:
-        field = np.zeros((len(self.omega), self.width, self.width), np.complex64)
-        for rows in np.array_split(np.arange(len(samples)), len(samples) // 4096 + 1):
-            spectra = self.spectra(samples[rows])
-            field[:, self.source[rows], self.receiver[rows]] = field[:, self.receiver[rows], self.source[rows]] = (
-                spectra
-            )
-        if extended:
-            index = np.arange(self.width)
-            for view, reach in (field, self.reach), (self.swapped(field), self.reach + FADE):
-                extend(view, np.maximum(index - reach, FADE), np.minimum(index + reach, self.width - FADE - 1), FADE)
+    def field(self, spectra: Array) -> Array:
+        field = np.zeros((len(spectra), self.width, self.width), np.complex64)
+        field[:, self.source, self.receiver] = field[:, self.receiver, self.source] = spectra
+        index = np.arange(self.width)
+        for view, reach in (field, self.reach), (self.swapped(field), self.reach + FADE):
+            extend(view, np.maximum(index - reach, FADE), np.minimum(index + reach, self.width - FADE - 1), FADE)
         return field
 
     def gather_at(self, midpoint: float) -> Grid:

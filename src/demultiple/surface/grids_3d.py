@@ -25,8 +25,8 @@ class Single(Grid):
         self.steps, self.where = (np.inf,), (np.zeros(1, int),) * 2
         self._back = sparse.csr_array(np.ones((1, 1)))
 
-    def field(self, samples: Array, *, extended: bool = True) -> Array:
-        return self.spectra(samples)[:, None]
+    def field(self, spectra: Array) -> Array:
+        return spectra[:, None]
 
 
 class Cables(Grid):
@@ -93,9 +93,9 @@ class Cables(Grid):
         self.trusted = np.zeros(len(self.offsets), bool)
         self.trusted[self._back[self.alive].argmax(axis=1)] = True
 
-    def field(self, samples: Array, *, extended: bool = True) -> Array:
-        field: Any = np.zeros((len(self.omega), *self.shape), np.complex64)
-        field[:, *self.where] = self.spectra(samples) * self.fade
+    def field(self, spectra: Array) -> Array:
+        field: Any = np.zeros((len(spectra), *self.shape), np.complex64)
+        field[:, *self.where] = spectra * self.fade
         return field
 
 
@@ -130,9 +130,9 @@ class Areal(Grid):
         is_inner = inside >= inside.max() / 2
         self.trusted = is_inner[self.source] & is_inner[self.receiver] & (counts > 0)
 
-    def field(self, samples: Array, *, extended: bool = True) -> Array:
-        field = np.zeros((len(self.omega), self.width, self.width), np.complex64)
-        spectra = self.spectra(samples) * (self.fade[self.source] * self.fade[self.receiver])
+    def field(self, spectra: Array) -> Array:
+        field = np.zeros((len(spectra), self.width, self.width), np.complex64)
+        spectra = spectra * (self.fade[self.source] * self.fade[self.receiver])
         field[:, self.source, self.receiver] = field[:, self.receiver, self.source] = spectra
         return field
 

@@ -140,7 +140,7 @@ def periodicity(grid: Grid, depths: Array) -> Array:
         uniform_filter1d((samples**2).mean(axis=0, dtype=float), round(12 * grid.period / grid.dt) | 1).clip(0)
     )
     samples /= np.sqrt(envelope + 0.01 * envelope.max() + 1e-30)
-    power = np.abs(fft.fft(grid.field(samples)[:, 0])) ** 2
+    power = np.abs(fft.fft(grid.field(grid.spectra(samples))[:, 0])) ** 2
     level = gaussian_filter1d(power.sum(axis=1), 0.25 * grid.size * grid.dt / grid.period)
     power /= (level + 0.03 * level.max() + 1e-30)[:, None]
     squared = (grid.omega[:, None] / grid.velocity) ** 2 - grid.wavenumbers**2
