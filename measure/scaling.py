@@ -1,6 +1,6 @@
 """Measure each command's time and peak memory on long lines, and rewrite book/scaling.md.
 
-It takes about a quarter of an hour, and 2.5 GB of temporary disk space.
+It takes about twenty minutes, and 2.5 GB of temporary disk space.
 """
 
 import os
