@@ -75,3 +75,11 @@ def test_a_depth_beyond_the_record_is_refused():
 def test_wide_angles_do_not_wrap_round_to_the_top_of_a_lone_gather():
     model = mwd(reflectivity(EARTH, Survey.streamer(0, 0, 12.5, 65, duration=1.4)).recorded, source="line")
     assert np.abs(model.between(0, 0.2).data).max() < 0.01 * np.abs(model.data).max()
+
+
+def test_a_direct_waves_bubble_predicts_nothing():
+    record = reflectivity(Earth.layers([400, 350], [1500, 1700, 2300]), Survey.streamer(0, 0, 12.5, 40, duration=1.4))
+    late = record.recorded.times - record.recorded.offsets[:, None] / 1500
+    bubble = np.abs(record.recorded.data).max() * np.sin(100 * late) * np.clip(1 - late / 0.28, 0, 1) * (late > 0)
+    model = mwd(record.recorded.with_data(record.recorded.data + bubble), source="line")
+    assert np.abs(model.between(0, 0.95).data).max() < 0.03 * np.abs(model.data).max()

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
@@ -28,6 +29,7 @@ def srme(
     deconvolve: bool = True,
     pairing: str | None = None,
     source: str | None = None,
+    water_depth: ArrayLike | None = None,
     water_velocity: float = 1500.0,
     by: str | None = None,
     details: Details | None = None,
@@ -35,9 +37,8 @@ def srme(
     """Predict every surface multiple of a 2D line, or of lone gathers over flat earth.
 
     Each step is M = -A P D, summed over the surface, where D is the record, P = D - M from the step before,
-    and A is one filter that undoes the wavelet.
-    A direct wave is muted if the headers give the water depth. Reciprocity, a fill of
-    the near-offset gap and interpolation between shots supply the traces that a streamer lacks.
+    and A is one filter that undoes the wavelet. A direct wave is muted if the water depth is known. Reciprocity,
+    a fill of the near-offset gap and interpolation between shots supply the traces that a streamer lacks.
 
     Parameters
     ----------
@@ -55,6 +56,8 @@ def srme(
     source
         "line", or "point" for field records, which are scaled by the root of time for the prediction.
         By default whichever leaves less.
+    water_depth
+        In metres, else from the headers. It serves only to mute the direct wave.
     water_velocity
         In m/s.
     by
@@ -69,8 +72,8 @@ def srme(
     choices = list(itertools.product(powers, sources_to_try(source)))
 
     def predict(grid: Grid) -> tuple[Array, Details]:
-        if grid.traces.water_depths.any():
-            grid.samples *= without_direct_wave(grid, floor_times(grid, depths_on(grid, None)))
+        if water_depth is not None or grid.traces.water_depths.any():
+            grid.samples *= without_direct_wave(grid, floor_times(grid, depths_on(grid, water_depth)))
         power, kind = choices[0]
         if len(choices) > 1:
             # Two steps on a short stretch: after only one, the wrong amplitudes would mislead.

@@ -87,7 +87,9 @@ def without_direct_wave(grid: Grid, floor: Array) -> Array:
         return np.ones(grid.samples.shape, np.float32)
     period, times = np.float32(grid.period), grid.times
     direct = (np.abs(grid.offsets) / grid.velocity).astype(np.float32)[:, None]
-    end = np.minimum(direct + 4 * period, floor.astype(np.float32)[:, None] - np.float32(1.2) * period)
+    # Its bubble rings on. Only at wide angles can a deeper event come before the floor's, so there the mute is short.
+    longest = np.where(floor[:, None] > 1.3 * direct, np.inf, direct + 4 * period)
+    end = np.minimum(longest, floor[:, None] - 1.2 * period).astype(np.float32)
     weights = np.ones(grid.samples.shape, np.float32)
     rows, columns = (end > direct)[:, 0], times < end.max()
     inside = ramp((times[columns] - direct[rows]) / period + 2) * ramp((end[rows] - times[columns]) / period * 2)
