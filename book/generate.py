@@ -57,7 +57,7 @@ def gallery() -> list[str]:
         "Figures marked *ours* have no counterpart in the paper.",
     ]
     for chapter, paper in PAPERS.items():
-        lines += [f"\n## [{paper}]({chapter}.ipynb)\n", "::::{grid} 1 1 2 2", ":gutter: 2"]
+        lines += [f"\n## [{paper}]({chapter}.ipynb)\n", "::::{grid} 1 1 2 2", ":gutter: 2\n"]
         for name, each in sorted(entries(chapter, "figure").items()):
             lines += [
                 ":::{grid-item-card}",

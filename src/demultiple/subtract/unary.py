@@ -35,7 +35,7 @@ def unary(
 ) -> Separation:
     """Adapt a model with one delay and one complex coefficient at each scale and time, and subtract it.
 
-    With d and x the wavelet coefficients of data and model, the filter is a = <d, x_l> / |x_l|^2 over
+    With d and x the wavelet coefficients of data and model, the filter is a = <d, x_l> / <x_l, x_l> over
     a boxcar, x_l being x delayed by l coefficients (equation 7 of the abstract). The papers' method is
     `traces=1`. For the largest gather, `details` holds the "frame", and the "filters" and the "delays"
     (in coefficients), laid out as the frame's coefficients are.
@@ -54,7 +54,7 @@ def unary(
     traces
         How many neighbouring traces share the sums, which the papers name as future work.
     damping
-        Added to |x_l|^2, as a share of its mean, so that a faint model is not blown up.
+        Added to <x_l, x_l>, as a share of its mean, so that a faint model is not blown up.
     octaves, voices, omega0, b0
         As for `transforms.MorletFrame`.
     by
