@@ -5,11 +5,17 @@ from typing import Any
 
 import numba
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a loop, parallel over `numba.prange`, and cached wherever a cache can be written."""
-    options: dict[str, Any] = {"parallel": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, parallel=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither the installation nor the home folder is writable.
-        return numba.njit(**options)(function)
+        return numba.njit(parallel=True, **_OPTIONS)(function)
+
+
+def step(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a part of a kernel. It must be in the kernel's file, or the cache would miss a change to it."""
+    return numba.njit(**_OPTIONS)(function)

@@ -6,7 +6,7 @@ import demultiple as dm
 from demultiple.flows import SUBTRACTIONS
 from demultiple.scores import snr
 from demultiple.signal.windows import overlapping
-from demultiple.subtract.unary import _estimate
+from demultiple.subtract.unary_kernels import apply_filters, fit_filters
 
 ADAPTIVE = sorted(set(SUBTRACTIONS) - {"straight"})
 DATA, TRUTH = corrected()
@@ -67,7 +67,8 @@ def test_morlet_coefficients_are_the_inner_products_and_the_dual_undoes_them():
 def test_the_kernel_is_equations_6_and_7(delay_half, reach, by_error):
     rng = np.random.default_rng(0)
     d, x = (rng.normal(size=(2, 1, 7, 30)) + 1j * rng.normal(size=(2, 1, 7, 30))).astype("c8")
-    filters, delays, moved = _estimate(d, x, 4, delay_half, 2, reach, by_error, 0.0, 2)
+    filters, delays = fit_filters(d, x, 4, delay_half, 2, reach, by_error, 0.0, 2)
+    filtered = apply_filters(x.copy(), filters, delays)
     for trace, r in np.ndindex(7, 30):
         fit, test = (
             np.s_[0, max(trace - reach, 0) : trace + reach + 1, max(r - h, 0) : r + h + 1] for h in (4, delay_half)
@@ -82,7 +83,7 @@ def test_the_kernel_is_equations_6_and_7(delay_half, reach, by_error):
             )
         _, lag, adapted = max(trials)
         assert delays[0, trace, r] == lag
-        assert filters[0, trace, r] * moved[0, trace, r] == pytest.approx(adapted, abs=1e-4)
+        assert filtered[0, trace, r] == pytest.approx(adapted, abs=1e-4)
 
 
 @pytest.mark.parametrize("options", [{}, {"window": None}, {"phase_smoothing": 2}])

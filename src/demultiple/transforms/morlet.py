@@ -57,23 +57,26 @@ class MorletFrame:
         duals = spectra / np.maximum(total, 1e-2 * total.max())  # The floor tames the edges of the band.
         self.lengths = [round(self.size / step) for step in self.steps]
         self._analysis, self._synthesis = (
-            [each[:, None, :length].astype(np.float32) for each, length in zip(bank, self.lengths, strict=True)]
+            [each[:, None, :length].astype(np.complex64) for each, length in zip(bank, self.lengths, strict=True)]
             for bank in (spectra / steps, duals)
         )
 
     def forward(self, data: Array) -> list[Array]:
         """Return the inner products of traces (trace, sample) with every wavelet."""
-        spectra = fft.rfft(data, self.size)
-        return [
-            fft.ifft(spectra[:, : bank.shape[2]] * bank, length, overwrite_x=True)
-            for bank, length in zip(self._analysis, self.lengths, strict=True)
-        ]
+        spectra, coefficients = fft.rfft(data, self.size), []
+        for bank, length in zip(self._analysis, self.lengths, strict=True):
+            octave = np.zeros((len(bank), len(data), length), np.complex64)
+            np.multiply(spectra[:, : bank.shape[2]], bank, out=octave[..., : bank.shape[2]])
+            coefficients.append(fft.ifft(octave, overwrite_x=True))
+        return coefficients
 
     def inverse(self, coefficients: Sequence[Array]) -> Array:
         """Return traces from coefficients, by the dual frame."""
         spectra = np.zeros((coefficients[0].shape[1], self.size // 2 + 1), np.complex64)
         for bank, octave in zip(self._synthesis, coefficients, strict=True):
-            spectra[:, : bank.shape[2]] += (fft.fft(octave)[..., : bank.shape[2]] * bank).sum(axis=0)
+            for dual, voice in zip(bank, octave, strict=True):  # One at a time, to stay in the cache.
+                part = fft.fft(voice)[:, : bank.shape[2]]
+                spectra[:, : bank.shape[2]] += np.multiply(part, dual, out=part)
         return fft.irfft(spectra, self.size)[:, : self.samples]
 
     def on_samples(self, coefficients: Sequence[Array], trace: int = 0) -> Array:
