@@ -15,7 +15,7 @@ from ..surface.spread import require_2d, spread_of
 from ..traces import Traces
 from .floor_fit import RATIOS, fit_flat, fit_scale, inputs
 from .sea_floor import Floor, gain_for, green
-from .snell import bounce, paired_waves
+from .snell import bounce, met, paired_waves
 
 TERMS = ("receiver", "source", "both", "first-order")
 
@@ -136,7 +136,10 @@ def contributions(
         spectra = ours[:, 0] * theirs[:, 0, hop]
     else:
         spectra = np.vstack(
-            [(a[:, 0] * b[:, 0, hop]).sum(axis=2) for _, a, b in paired_waves(grid, ours, theirs, pairing)]
+            [
+                (a[:, 0] * met(b, meets)[:, 0, hop]).sum(axis=2)
+                for _, a, b, meets in paired_waves(grid, ours, theirs, pairing)
+            ]
         )
     inside = np.flatnonzero(weights > 0)[np.argsort(x[weights > 0])]
     return Traces(peak * grid.in_time(spectra * weights)[inside] / gain_for(grid, "line"), grid.dt, x[inside])

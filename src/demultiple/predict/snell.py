@@ -11,6 +11,7 @@ from ..surface.grid import Grid
 from ..transforms.local import PlaneWaves
 
 TRACES = 15  # In a window of the local transform.
+TILE = 24
 
 
 def bounce(
@@ -26,25 +27,41 @@ def bounce(
         limited = operator * weights
         return lambda data: grid.convolve(data, limited, aperture)
 
+    # A window that holds none of the aperture adds nothing, and an empty one is not solved.
+    needed = grid.swapped(operator) * (1 if aperture is None else grid.taper(aperture + TRACES * grid.spacing, 0) > 0)
+
     def constrained(data: Array) -> Array:
-        result = np.empty(data.shape, np.complex64)
-        for part, ours, theirs in paired_waves(grid, data, grid.swapped(operator), pairing):
-            theirs *= weights[..., None]
-            if grid.is_line:
-                result[part] = ours.reshape(*ours.shape[:2], -1) @ theirs.reshape(*theirs.shape[:2], -1).transpose(
-                    0, 2, 1
-                )
-            else:
+        result = np.zeros(data.shape, np.complex64)
+        for part, ours, theirs, meets in paired_waves(grid, data, needed, pairing):
+            if not grid.is_line:
+                theirs = met(theirs, meets) * weights[..., None]
                 result[part] = fft.ifft((fft.fft(ours, axis=2) * fft.fft(theirs, axis=2)).sum(axis=3))
+                continue
+            for first in range(0, grid.width, TILE):  # Receivers, with the stations and shots that reach them.
+                r = slice(first, first + TILE)
+                x = slice(0, grid.width) if aperture is None else _around(r, aperture / grid.spacing)
+                s = _around(x, grid.reach + TRACES)  # The recorded offsets, and what one more bounce needs.
+                near = met(theirs[:, r, x], meets) * (weights if aperture is None else weights[r, x])[..., None]
+                left, right = (each.reshape(*each.shape[:2], -1) for each in (ours[:, s, x], near))
+                result[part, s, r] = left @ right.transpose(0, 2, 1)
         return result
 
     return constrained
 
 
-def paired_waves(grid: Grid, data: Array, operator: Array, pairing: str) -> Iterator[tuple[slice, Array, Array]]:
-    """Yield frequencies, and the plane waves (frequency, row, x, slope) of two fields whose last axis is x.
+def _around(stations: slice, reach: float) -> slice:
+    return slice(max(stations.start - int(reach), 0), stations.stop + int(reach))
 
-    The operator's slope axis holds what each slope of the data is to meet. "literal" is the one opposite
+
+def met(waves: Array, meets: Array) -> Array:
+    """Return, for each slope of the data, the sum of the operator's waves that it meets."""
+    return (waves.reshape(len(waves), -1, waves.shape[-1]) @ meets).reshape(waves.shape)
+
+
+def paired_waves(grid: Grid, data: Array, operator: Array, pairing: str) -> Iterator[tuple[slice, Array, Array, Array]]:
+    """Yield frequencies, the plane waves (frequency, row, x, slope) of two fields whose last axis is x, and weights.
+
+    Those say how far each slope of the data meets each of the operator's. "literal" is the one opposite
     slope, which is less than a Fresnel zone. "weighted" adds its neighbours, by the window's resolution.
     """
     is_literal = one_of("pairing", pairing, ("weighted", "literal")) == "literal"
@@ -68,5 +85,6 @@ def paired_waves(grid: Grid, data: Array, operator: Array, pairing: str) -> Iter
         )
         resolution = np.exp(-((omega[:, None, None] * mismatch * waves.width / 5) ** 2) / 2)
         meets = (np.abs(mismatch) < 1e-12)[None] if is_literal else resolution * (resolution > 1e-6)
-        theirs = (theirs.reshape(len(omega), -1, len(mismatch)) @ meets.astype(np.complex64)).reshape(theirs.shape)
-        yield ((part, np.roll(ours, -turn, axis=2), np.roll(theirs, -turn, axis=2)) if turn else (part, ours, theirs))
+        if turn:
+            ours, theirs = np.roll(ours, -turn, axis=2), np.roll(theirs, -turn, axis=2)
+        yield part, ours, theirs, meets.astype(np.complex64)

@@ -227,12 +227,23 @@ def _spread(
     result = np.zeros((len(omega), coefficients.shape[1], rows.max() + 1, 1 if summed else len(slopes)), np.complex64)
     for f in prange(len(omega)):
         for w in range(len(rows)):
-            for i in range(rows.shape[1]):
-                wave = (tapers[w, i] * np.exp(-1j * omega[f] * distances[w, i] * slopes)).astype(np.complex64)
-                for b in range(coefficients.shape[1]):
-                    out = result[f, b, rows[w, i]]
-                    for p in range(len(slopes)):
-                        out[0 if summed else p] += wave[p] * coefficients[f, b, w, p]
+            waves = np.exp(-1j * omega[f] * np.outer(distances[w], slopes)).astype(np.complex64)
+            for i in range(len(waves)):
+                waves[i] *= tapers[w, i]
+            for b in range(coefficients.shape[1]):
+                sizes = coefficients[f, b, w]
+                if not sizes.any():
+                    continue
+                for i in range(len(waves)):
+                    out, wave = result[f, b, rows[w, i]], waves[i]
+                    if summed:
+                        total = np.complex64(0)
+                        for p in range(len(slopes)):
+                            total += wave[p] * sizes[p]
+                        out[0] += total
+                    else:
+                        for p in range(len(slopes)):
+                            out[p] += wave[p] * sizes[p]
     return result
 
 
