@@ -70,3 +70,16 @@ def test_bad_samples_dead_traces_scale_and_order(flow):
 def test_very_shallow_water_is_not_adapted():
     record = reflectivity(Earth.layers([50, 370], [1500, 1650, 2200]), Survey.streamer(0, 0, 12.5, 65, duration=1.2))
     assert snr(record.truth, dm.auto(bare(record.recorded)).primaries) > 15
+
+
+def test_adaptation_spares_a_primary_that_lies_under_a_multiple():
+    earth = Earth.layers([140, 370, 330], [1500, 2500, 2700, 2900])
+    record = reflectivity(earth, Survey.streamer(0, 0, 12.5, 65, duration=1.4))
+    assert snr(record.water_layer_truth, dm.auto(bare(record.recorded)).primaries) > 25
+
+
+def test_a_gather_too_coarse_for_the_operator_is_predicted_on_finer_stations():
+    record = reflectivity(Earth.layers([140, 370], [1500, 1650, 2200]), Survey.streamer(0, 0, 25, 33, duration=1.4))
+    result = dm.auto(bare(record.recorded))
+    assert snr(record.water_layer_truth, result.primaries) > 30
+    assert result.details["floor_velocity"] == pytest.approx(1650, abs=25)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import uniform_filter1d
 
 from .gathers import finite, notice, removing
 from .headers import Array
@@ -11,6 +12,7 @@ from .predict.floor_fit import fit_flat, fit_slope, tilting
 from .predict.mwd import choose_floor, describe, predicted
 from .signal.spectra import band
 from .subtract import matching
+from .subtract.gain import matching_scale
 from .surface import water
 from .surface.grid import Details, Grid, each_grid, sources_to_try
 from .surface.spread import sample_of, spread_of
@@ -18,6 +20,7 @@ from .traces import Separation, Traces
 
 NOTHING_FOUND = "gathers or blocks of shots showed no water-layer multiples, and were left as they were."
 LEAST_GAIN = 0.005  # The share of the L1 norm that a step must remove to count.
+MOST_CORRECTION = 3.0  # Times the usual one.
 ADAPTATIONS: dict[str, dict[str, Any]] = {
     "one filter a gather": {"window": 0, "passes": 1},
     "wide windows": {"passes": 1},
@@ -77,7 +80,7 @@ def auto(
             periods = 2 * details["water_depth"].min() / water_velocity * band(model[sample]).centre
             name = _helpful_adaptation((data - model)[sample], model[sample], by) if periods >= 3 else "none"
             if name != "none":
-                model += matching(data - model, model, by=by, **ADAPTATIONS[name]).multiples
+                model += _correction(data - model, model, name, by)
             details["adaptation"] = name
             details["notes"].append(f"Adaptation: {name}.")
         multiples[rows] = model.data
@@ -98,6 +101,18 @@ def _lone(grid: Grid, depths: Array, sources: tuple[str, ...]) -> tuple[Array, D
     return tilted, found | {"left": fit.left, "dip": float(np.degrees(np.arctan(slope)))}
 
 
+def _correction(rest: Traces, model: Traces, name: str, by: str | None) -> Traces:
+    """Fit the model to what it left, but nowhere by much more than is usual in the gather.
+
+    A model's errors are spread over all its events. Where one place asks for far more, a primary lies under a multiple.
+    """
+    correction = matching(rest, model, by=by, **ADAPTATIONS[name]).multiples
+    cell = round(2 / band(model).centre / model.dt) | 1
+    wanted, size = (np.maximum(uniform_filter1d(np.abs(each.data), cell), 0) for each in (correction, model))
+    most = MOST_CORRECTION * matching_scale(wanted, size) * size
+    return correction.with_data(correction.data * np.minimum(most, wanted) / np.where(wanted > 0, wanted, 1))
+
+
 def _helpful_adaptation(rest: Traces, model: Traces, by: str | None) -> str:
     """Name the adaptation that removes most beyond what it removes by chance.
 
@@ -109,9 +124,9 @@ def _helpful_adaptation(rest: Traces, model: Traces, by: str | None) -> str:
     gain = np.sqrt(np.maximum(rest.times, 0))
     before = (np.abs(rest.data) @ gain).sum()
     merits = {"none": LEAST_GAIN}
-    for name, settings in ADAPTATIONS.items():
+    for name in ADAPTATIONS:
         real, *chance = (
-            1 - (np.abs(matching(rest, each, by=by, **settings).primaries.data) @ gain).sum() / before
+            1 - (np.abs((rest - _correction(rest, each, name, by)).data) @ gain).sum() / before
             for each in (model, *decoys)
         )
         merits[name] = real - 2.5 * max(chance)

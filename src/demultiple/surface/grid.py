@@ -63,7 +63,7 @@ class Grid:
         if len(np.unique(np.abs(x))) < 2:
             raise InputError("A prediction needs live traces at two offsets or more.")
         # Finer stations, if the record's own would alias the operator.
-        self.spacing /= min(math.ceil(1.5 * self.spacing * band(self.traces, 0.01).high / self.velocity), 4)
+        self.spacing /= min(math.ceil(2 * self.spacing * band(self.traces, 0.01).high / self.velocity), 4)
         self.reach = math.ceil(np.abs(x).max() / self.spacing - 0.25)
         self.width = fft.next_fast_len(4 * (self.reach + FADE))
         fits_in_memory(100 * self.width * self.size, "This gather's grid", "Are its offsets right?")
