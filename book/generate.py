@@ -27,7 +27,6 @@ PARTS = (
     "synthetic",
     "scores",
     "plot",
-    "io",
     "flows",
     "lines",
     "field",

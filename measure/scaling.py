@@ -32,7 +32,7 @@ ON_THE_LARGE_LINE = ("radon --method ls", "subtract --method unary", "predict --
 
 def write_line(folder: Path, shots: int, channels: int, spacing: float, **sampling: float) -> None:
     """Write one shot over flat layers again and again, 25 m apart, with its true multiples as the model."""
-    record = reflectivity(EARTH, Survey.streamer(0, 2 * spacing, spacing, channels, depths=(6, 8), **sampling))
+    record = reflectivity(EARTH, Survey.streamer(0, 2 * spacing, spacing, channels, tow_depths=(6, 8), **sampling))
     for name, part in ("in.sgy", record.recorded), ("model.sgy", record.recorded - record.truth):
         with whole_file(folder / name) as file:
             for shot in range(shots):

@@ -9,7 +9,7 @@ from demultiple.scores import snr
 from demultiple.synthetic import Earth, Survey, reflectivity
 
 EARTH = Earth.layers([170, 380], [1500, 1720, 2300])
-SURVEY = Survey.streamer(0, 100, 12.5, 50, duration=1.5, depths=(6, 8))
+SURVEY = Survey.streamer(0, 100, 12.5, 50, duration=1.5, tow_depths=(6, 8))
 
 
 def bare(traces):

@@ -9,3 +9,9 @@ def test_panels_share_one_clip_and_true_times_run_down():
     assert first.images[0].get_clim() == second.images[0].get_clim()
     assert [round(limit, 3) for limit in first.get_ylim()] == [2.398, 0.398]
     assert first.get_xlim() == second.get_xlim() == (87.5, 1287.5)
+
+
+def test_a_display_gain_is_a_power_of_time():
+    data = corrected()[0]
+    shown = dm.plot.panels({"a": data}, time_power=2).axes[0].images[0].get_array()
+    assert round(float(shown[125, 0] / data.data[0, 125]), 4) == 0.25

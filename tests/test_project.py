@@ -1,9 +1,12 @@
 import ast
 import re
 import runpy
+import shutil
+import subprocess
 import tomllib
 from pathlib import Path
 
+import pytest
 import yaml
 
 ROOT = Path(__file__).parents[1]
@@ -44,3 +47,27 @@ def test_imports_run_one_way():
                 if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                     used = [node.module.split(".")[0]] if node.module else [each.name for each in node.names]
                     assert all(order.index(each) < order.index(parts[0]) for each in used), path
+
+
+@pytest.mark.parametrize(
+    ("edited", "rebuilt"),
+    [
+        ("src/demultiple/scores.py", "papermill notebooks/poole.ipynb"),
+        ("src/demultiple/synthetic/earth.py", "data_scripts/shallow_line.py"),
+        ("data_scripts/shallow_line.py", "papermill notebooks/poole.ipynb"),
+    ],
+)
+def test_an_edit_rebuilds_what_depends_on_it(edited, rebuilt, tmp_path):
+    for name in "src", "notebooks", "data_scripts":
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ".venv", "data/shallow_line", "book/chapters":
+        (tmp_path / name).mkdir(parents=True)
+    for name in "pyproject.toml", "constraints.txt":
+        (tmp_path / name).touch()
+
+    def make(*words):
+        return subprocess.check_output(["make", "-f", ROOT / "Makefile", *words, "poole"], cwd=tmp_path, text=True)
+
+    make("--touch")
+    assert rebuilt not in make("--dry-run")
+    assert rebuilt in make("--dry-run", "--what-if", edited)

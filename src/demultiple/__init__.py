@@ -4,7 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import flows, io, lines, notebook, plot, predict, scores, separate, signal, subtract, synthetic, transforms
+    from . import (
+        field,
+        flows,
+        lines,
+        notebook,
+        plot,
+        predict,
+        scores,
+        separate,
+        signal,
+        subtract,
+        synthetic,
+        transforms,
+    )
     from .automatic import auto
     from .checks import InputError
     from .io import read, write
@@ -17,7 +30,6 @@ __all__ = [
     "auto",
     "field",
     "flows",
-    "io",
     "lines",
     "notebook",
     "plot",

@@ -14,17 +14,18 @@ from .signal.spectra import band
 from .subtract import matching
 from .subtract.gain import matching_scale
 from .surface import water
-from .surface.grid import Details, Grid, each_grid, sources_to_try
+from .surface.grid import Grid, sources_to_try
 from .surface.spread import sample_of, spread_of
+from .surface.walk import Details, each_grid
 from .traces import Separation, Traces
 
 NOTHING_FOUND = "gathers or blocks of shots showed no water-layer multiples, and were left as they were."
 LEAST_GAIN = 0.005  # The share of the L1 norm that a step must remove to count.
 MOST_CORRECTION = 3.0  # Times the usual one.
 ADAPTATIONS: dict[str, dict[str, Any]] = {
-    "one filter a gather": {"window": 0, "passes": 1},
-    "wide windows": {"passes": 1},
-    "narrow windows": {"traces": 17, "passes": 2},
+    "one filter a gather": {"window": 0, "iterations": 1},
+    "wide windows": {"iterations": 1},
+    "narrow windows": {"width": 17, "iterations": 2},
 }
 
 
@@ -74,7 +75,7 @@ def auto(
     for group in [spread.gathers] if spread.kind != "gathers" else [[rows] for rows in spread.gathers]:
         rows, details = np.sort(np.concatenate(group)), {}
         data, sample = traces[rows], np.isin(rows, np.concatenate(sample_of(group)))
-        model = each_grid(predict, data, by, water_velocity, details, lag=None)
+        model = each_grid(predict, data, by, water_velocity, details)
         if model.data[sample].any():
             # In very shallow water a filter can slide the model onto the primaries, and decoys do not show that.
             periods = 2 * details["water_depth"].min() / water_velocity * band(model[sample]).centre

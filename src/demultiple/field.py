@@ -11,7 +11,7 @@ from .io import read, write
 from .synthetic.cache import cache_folder
 from .traces import Traces
 
-__all__ = ["RECORDS", "download", "folder", "load"]
+__all__ = ["RECORDS", "download", "load"]
 
 HOST = "https://raw.githubusercontent.com"
 YILMAZ = "PAULGOYES/SeismicUnixBook/71ee359ccd89f30c509f06d1276489d6b48c526b/Capitulo_02/Archivos/Oz_Yilmaz"
@@ -47,14 +47,14 @@ RECORDS = {
 }
 
 
-def folder() -> Path:
+def _folder() -> Path:
     """Return where the records are looked for: DEMULTIPLE_DATA if it is set, else the cache's `field`."""
     return Path(os.environ.get("DEMULTIPLE_DATA") or cache_folder() / "field")
 
 
 def load(name: str) -> Traces:
     """Return one of `RECORDS`, with its offsets."""
-    return _read(folder(), RECORDS[one_of("record", name, RECORDS)])
+    return _read(_folder(), RECORDS[one_of("record", name, RECORDS)])
 
 
 def download(host: str = HOST) -> Path:
@@ -67,13 +67,13 @@ def download(host: str = HOST) -> Path:
     target = cache_folder() / "field"
     target.mkdir(parents=True, exist_ok=True)
     for origin in RECORDS.values():
-        if folder() == target or not (folder() / origin.file).exists():
+        if _folder() == target or not (_folder() / origin.file).exists():
             try:
                 pooch.retrieve(f"{host}/{origin.place}/{origin.file}", origin.sha256, origin.file, target)
             except (OSError, ValueError) as error:
                 raise InputError(f"{origin.file} could not be downloaded whole: {error}") from None
         if origin.file.endswith(".HH"):
-            write(target / "cmp807_raw.sgy", _read(target if (target / origin.file).exists() else folder(), origin))
+            write(target / "cmp807_raw.sgy", _read(target if (target / origin.file).exists() else _folder(), origin))
     return target
 
 

@@ -61,29 +61,29 @@ def checked(name: str, options: Mapping[str, Any]) -> Flow:
         name = one_of("method", options.get("method", "l1"), SUBTRACTIONS)
         functions[1] = SUBTRACTIONS[name]
     parameters = (each for function in functions for each in list(inspect.signature(function).parameters.values())[1:])
-    known = dict.fromkeys(each.name for each in parameters if each.kind != each.VAR_KEYWORD)
+    known = dict.fromkeys(each.name for each in parameters if each.kind != each.VAR_KEYWORD and each.name != "details")
     for option in options:
         one_of(f"{name} option", option, known)
     return flow
 
 
-def _straight(data: Traces, model: Traces, *, by: str | None = None) -> Separation:
-    require_alike(data, model)
-    return removing(finite(data), finite(model).data)
+def _straight(traces: Traces, model: Traces, *, by: str | None = None) -> Separation:
+    require_alike(traces, model)
+    return removing(finite(traces), finite(model).data)
 
 
-def _subtract(data: Traces, model: Traces, *, method: str = "l1", **options: Any) -> Separation:
-    return SUBTRACTIONS[one_of("method", method, SUBTRACTIONS)](data, model, **options)
+def _subtract(traces: Traces, model: Traces, *, method: str = "l1", **options: Any) -> Separation:
+    return SUBTRACTIONS[one_of("method", method, SUBTRACTIONS)](traces, model, **options)
 
 
 def _predict_and_subtract(
-    prediction: Callable[..., Traces], data: Traces, *, subtraction: str, by: str | None = None, **options: Any
+    prediction: Callable[..., Traces], traces: Traces, *, subtraction: str, by: str | None = None, **options: Any
 ) -> Separation:
     one_of("subtraction", subtraction, SUBTRACTIONS)
-    data = finite(data)
+    traces = finite(traces)
     details: Options = {}
-    model = prediction(data, by=by, details=details, **options)
-    return replace(SUBTRACTIONS[subtraction](data, model, by=by), details=details)
+    model = prediction(traces, by=by, details=details, **options)
+    return replace(SUBTRACTIONS[subtraction](traces, model, by=by), details=details)
 
 
 def _prepare_radon(geometry: Traces, gather: Traces, options: Options) -> tuple[Options, list[str]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .checks import InputError, one_of
 from .headers import WORDS, Array
-from .traces import Separation, Traces, offsets_of, require_alike
+from .traces import Separation, Traces, require_alike
 
 FEWEST_OFFSETS = 4
 NOT_FINITE = "samples are NaN or infinite; they were set to zero and kept out of every fit."
@@ -125,9 +125,9 @@ def each_gather(
     return removing(traces, multiples, details)
 
 
-def is_too_small(gather: Traces) -> bool:
+def is_too_small(offsets: Array) -> bool:
     """Say, and count in a warning, whether a gather has too few offsets to show any moveout."""
-    small = len(np.unique(np.abs(offsets_of(gather)))) < FEWEST_OFFSETS
+    small = len(np.unique(np.abs(offsets))) < FEWEST_OFFSETS
     if small:
         notice(1, TOO_SMALL)
     return small

@@ -75,7 +75,7 @@ def process(
     file, key = _open(input_file, recipe.key, given.pop("by", by), offsets, dt)
     model = _open_model(given.pop("model"), file, dt, offsets is None) if "model" in given else None
     gathers = rows_by_label(file.headers[key])
-    typical = _typical(file, gathers)
+    typical, sample = _typical(file, gathers)
     notes = [f"{len(file)} traces in {len(gathers)} gather{'s' * (len(gathers) > 1)}, by {key}."]
     counts: Counter[str] = Counter()
 
@@ -89,15 +89,16 @@ def process(
         run = stack.enter_context(mapper(workers, scheduler))
         try:
             with tallied():  # Bad samples are counted when their own piece is run.
-                given, found = recipe.prepare(file.geometry(), file[typical].read(), given)
-                first, *rest = _pieces(recipe, file, gathers, typical, key, given)
+                given, found = recipe.prepare(file.geometry(), sample, given)
+                first, *rest = _pieces(recipe, file, gathers, typical, sample, key, given)
             # The typical piece goes first, and settles what the others must share.
-            result, noticed = task(first).separated()
+            opening = task(first)
+            result, noticed = opening.separated()
             shown = np.isin(first.rows, typical)
             example = Separation(result.primaries[shown], result.multiples[shown], result.details)
             given |= result.details.get("settings", {})
             found += result.details.get("notes", [])
-            done = iter([(first.rows[first.kept], task(first).wanted(result), noticed)])
+            done = iter([(first.rows[first.kept], opening.wanted(result), noticed)])
             del result
             bar = stack.enter_context(
                 tqdm(total=len(file), unit="trace", disable=None if progress else True, leave=False)
@@ -193,7 +194,13 @@ def _open_model(name: Name, file: SeismicFile, dt: float | None, compare_offsets
 
 
 def _pieces(
-    recipe: flows.Flow, file: SeismicFile, gathers: list[Array], typical: Array, key: str, options: dict[str, Any]
+    recipe: flows.Flow,
+    file: SeismicFile,
+    gathers: list[Array],
+    typical: Array,
+    sample: Traces,
+    key: str,
+    options: dict[str, Any],
 ) -> list[pieces.Piece]:
     """Cut the file into pieces, of which the first holds the typical gather."""
     first = [typical]
@@ -202,7 +209,7 @@ def _pieces(
         if spread.kind == "areal":
             return [pieces.whole(file.rows)]
         if spread.kind == "line":
-            reach = within("aperture", recipe.reach(file.geometry(), file[typical].read(), options), 1, unit="metres")
+            reach = within("aperture", recipe.reach(file.geometry(), sample, options), 1, unit="metres")
             return sorted(pieces.blocks(spread, reach), key=lambda piece: typical[0] not in piece.rows[piece.kept])
         if spread.kind == "cables":
             first += sample_of(gathers)
@@ -215,10 +222,14 @@ def _pieces(
     ]
 
 
-def _typical(file: SeismicFile, gathers: list[Array]) -> Array:
-    """Return the rows of the gather of greatest fold that is nearest the middle of the line and not dead."""
+def _typical(file: SeismicFile, gathers: list[Array]) -> tuple[Array, Traces]:
+    """Return the rows and traces of the gather of greatest fold that is nearest the middle of the line and not dead."""
     order = sorted(range(len(gathers)), key=lambda i: (-len(gathers[i]), abs(i - len(gathers) // 2)))
-    return gathers[next((i for i in order if file[gathers[i]].read().data.any()), order[0])]
+    for index in order:
+        traces = file[gathers[index]].read()
+        if traces.data.any():
+            break
+    return gathers[index], traces
 
 
 def _require_distinct(inputs: list[Name], outputs: Mapping[str, Path]) -> None:

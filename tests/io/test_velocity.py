@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import demultiple as dm
+from demultiple.io.velocity import read_velocity
 
 PICKS = [[0, 1500], [0.8, 1750.0], [2.4, 2600]]
 FORMS = [
@@ -24,7 +25,7 @@ FORMS = [
 @pytest.mark.parametrize("raw", FORMS, ids=range(len(FORMS)))
 def test_forms_of_one_table(tmp_path, raw):
     (tmp_path / "v").write_bytes(raw)
-    assert dm.io.read_velocity(tmp_path / "v") == pytest.approx(np.array(PICKS), rel=1e-5)
+    assert read_velocity(tmp_path / "v") == pytest.approx(np.array(PICKS), rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_forms_of_one_table(tmp_path, raw):
 def test_refusals(tmp_path, text, cause):
     (tmp_path / "v").write_text(text)
     with pytest.raises(dm.InputError, match=cause):
-        dm.io.read_velocity(tmp_path / "v")
+        read_velocity(tmp_path / "v")
 
 
 @given(st.binary(max_size=60) | st.text('0123456789.,;e- \t\n"#', max_size=60).map(str.encode))
@@ -52,6 +53,6 @@ def test_any_bytes_give_usable_picks_or_a_refusal(tmp_path_factory, raw):
     path = tmp_path_factory.mktemp("picks") / "v"
     path.write_bytes(raw)
     try:
-        assert dm.io.read_velocity(path)[:, -1].min() >= 300
+        assert read_velocity(path)[:, -1].min() >= 300
     except dm.InputError as error:
         assert str(path) in str(error)

@@ -50,7 +50,7 @@ def test_each_side_gives_its_own_peg_leg_under_a_dipping_floor(term, path):
 
 def test_the_greens_function_of_a_rugose_floor_matches_devito():
     earth = Earth([Interface(100, 2, rugosity=5, wavelength=400)], [1500] * 2, [1000, 2000])
-    record = synthetic.finite_difference(earth, replace(LINE, duration=0.6, depths=(7, 7)))
+    record = synthetic.finite_difference(earth, replace(LINE, duration=0.6, tow_depths=(7, 7)))
     table = np.column_stack([X, earth.depths(X)[0]])
     model = mwd(without_depths(record.recorded), water_depth=table, reflection=1 / 3, source="line")
     assert snr((record.recorded - record.truth)[MIDDLE], model[MIDDLE]) > 22

@@ -6,8 +6,9 @@ from demultiple import synthetic
 from demultiple.scores import snr
 from demultiple.separate import deconvolve
 from demultiple.separate.gated_operator import Gate, GatedOperator
-from demultiple.surface.grid import Grid, Line
+from demultiple.surface.grid import Grid
 from demultiple.surface.grids_3d import Areal, Cables, Single
+from demultiple.surface.line import Line
 from demultiple.surface.spread import spread_of
 from demultiple.synthetic import Earth, Interface, Survey, reflectivity
 
@@ -65,7 +66,7 @@ def test_the_operator_has_its_adjoint_and_fits_what_it_predicts(kind, survey):
 
 
 def test_a_streamer_gather_with_ghosts():
-    record = reflectivity(EARTH, Survey.streamer(0, 60, 12.5, 60, duration=1.4, depths=(6, 8)))
+    record = reflectivity(EARTH, Survey.streamer(0, 60, 12.5, 60, duration=1.4, tow_depths=(6, 8)))
     old, new = (snr(record.water_layer_truth, deconvolve(record.recorded, iterations=n).primaries) for n in (0, 5))
     assert new > max(old + 4, 24)
 

@@ -11,7 +11,7 @@ from demultiple.scores import snr
 from demultiple.synthetic import Earth, Interface, Survey, cache
 
 FLAT = Earth.layers([113, 150], [1500, 1700, 2200], [1000, 1900, 2100])
-SHOT = Survey.fixed_spread(0, np.arange(0, 400, 20), duration=0.7, depths=(6, 8))
+SHOT = Survey.fixed_spread(0, np.arange(0, 400, 20), duration=0.7, tow_depths=(6, 8))
 
 
 def test_both_wave_engines_match_the_2d_greens_function():
@@ -48,7 +48,7 @@ def test_a_line_is_reciprocal_and_equals_its_truth_until_the_first_multiple():
 
 
 def test_a_line_resumes_and_is_then_skipped(tmp_path, monkeypatch):
-    survey = Survey.streamer([0, 25, 50], 50, 25, 4, duration=0.4, depths=(7, 7))
+    survey = Survey.streamer([0, 25, 50], 50, 25, 4, duration=0.4, tow_depths=(7, 7))
     monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
     monkeypatch.setattr(cache, "line_model", lambda name: (FLAT, survey))
     real, asked = cache.Experiment.shots, []
@@ -80,9 +80,9 @@ def test_a_snapshot_shows_the_wavefront_where_it_should_be():
     [
         (SHOT, {"time_step": 0.004}, "unstable"),
         (SHOT, {"spacing": 12}, "dispersive"),
-        (replace(SHOT, depths=(100, 8)), {}, "outside the water"),
+        (replace(SHOT, tow_depths=(100, 8)), {}, "outside the water"),
         (replace(SHOT, sources=SHOT.sources + 1), {}, "outside the 2D grid"),
-        (replace(SHOT, depths=None), {}, "depths"),
+        (replace(SHOT, tow_depths=None), {}, "depths"),
     ],
 )
 def test_devito_refusals(survey, options, cause):

@@ -38,3 +38,9 @@ def test_noise_has_its_level_and_follows_its_seed():
     first, again, other = (dm.synthetic.noise(record, 0.1, seed=seed).data for seed in (1, 1, 2))
     assert (first == again).all() and (first != other).any()
     assert dm.scores.snr(record, record.data + first) == pytest.approx(20, abs=0.1)
+
+
+def test_events_peak_at_their_arrivals_with_their_amplitudes():
+    drawn = dm.synthetic.events([0, 100], [([0.2, 0.4], 2), (0.8, -1)], duration=1)
+    assert drawn.data.argmax(axis=1).tolist() == [50, 100] and drawn.data.argmin(axis=1).tolist() == [200, 200]
+    assert (drawn.data.max(), drawn.data.min()) == pytest.approx((2, -1))

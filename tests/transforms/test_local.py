@@ -34,10 +34,10 @@ def test_crossing_events_come_back(options, floor):
 
 
 def test_an_event_and_its_semblance_peak_at_its_slope():
-    transform = LocalTauP(MULTIPLE, traces=21)
+    transform = LocalTauP(MULTIPLE, width=21)
     centre = transform.centres[1]
     time = np.abs(transform.times - 0.45 - 3e-4 * centre).argmin()
-    semblance = transform.semblance(MULTIPLE, floor=0)[1, :, time]
+    semblance = transform.semblance(MULTIPLE, noise_floor=0)[1, :, time]
     for values in transform.values[1, :, time], semblance:
         assert transform.slopes[values.argmax()] == pytest.approx(3e-4, abs=3e-5)
     assert semblance.max() > 0.95

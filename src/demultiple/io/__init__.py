@@ -1,7 +1,4 @@
-"""SEG-Y and Seismic Unix files, and velocity tables."""
+"""SEG-Y and SU files, and velocity tables."""
 
-from .reader import read
-from .velocity import read_velocity
-from .writer import write
-
-__all__ = ["read", "read_velocity", "write"]
+from .reader import read as read
+from .writer import write as write

@@ -104,7 +104,7 @@ def _file_header(traces: Traces, order: str, interval: int) -> bytes:
     raw = bytearray(traces.file_header or text.encode("cp037") + bytes(400))
     words = {3217: interval, 3221: traces.data.shape[1], 3225: 5, 3503: 1, 3505: (len(raw) - 3600) // 3200}
     if not traces.file_header:
-        words[3255] = 1
+        words[3255] = 1 if traces.header_unit == 1 else 2
     if raw[3500] == 2:  # Revision 2 repeats the sizes in wider words, which zero switches off.
         raw[3268:3280], raw[3512:3532] = bytes(12), bytes(20)
     else:

@@ -24,12 +24,14 @@ def panels(
     clip: float | None = None,
     percentile: float = 99,
     times: tuple[float, float] | None = None,
+    time_power: float = 0,
     height: float = 4.0,
 ) -> Figure:
     """Draw titled traces and transform panels side by side, as an "image" or as "wiggles".
 
     All traces share one `clip`, by default a percentile of the first's magnitudes. Panels share
-    the clip of the first that has the same axes. `times` limits the view, in seconds.
+    the clip of the first that has the same axes. `times` limits the view, in seconds. Traces are
+    shown with a gain of t to the `time_power`.
     """
     draw = image if one_of("style", style, ("image", "wiggles")) == "image" else wiggles
     columns = columns or len(items)
@@ -41,6 +43,7 @@ def panels(
     for index, (ax, (title, item)) in enumerate(zip(axes.flat, items.items(), strict=False)):
         if isinstance(item, Traces):
             item = item if times is None else item.between(*times)
+            item = item.with_data(item.data * np.abs(item.times) ** time_power)
             clip = clip or _clip(item.data, percentile)
             draw(ax, item, clip=clip)
         elif _is_fraction(item):

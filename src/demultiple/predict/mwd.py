@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import one_of, whole, within
-from ..gathers import finite, normalised
+from ..checks import one_of, within
 from ..headers import Array
 from ..surface import water
-from ..surface.grid import Details, Grid, Line, each_grid, sources_to_try
-from ..surface.spread import require_2d, spread_of
+from ..surface.grid import Grid, sources_to_try
+from ..surface.line import Line
+from ..surface.walk import Details, each_grid
 from ..traces import Traces
 from .floor_fit import RATIOS, fit_flat, fit_scale, inputs
 from .sea_floor import Floor, gain_for, green
-from .snell import bounce, met, paired_waves
+from .snell import bounce
 
 TERMS = ("receiver", "source", "both", "first-order")
 
@@ -80,69 +80,13 @@ def mwd(
         samples, found = predicted(grid, depths, floor, kind, given is None, aperture, taper, pairing, chosen)
         return samples, found | {"notes": [describe(grid, found, origin)]}
 
-    return each_grid(predict, traces, by, water_velocity, details, lag=None)
+    return each_grid(predict, traces, by, water_velocity, details)
 
 
 def local_mwd(traces: Traces, **options: Any) -> Traces:
     """Predict water-layer multiples under the Snell constraint: `mwd` with `pairing="weighted"`."""
     options.setdefault("pairing", "weighted")
     return mwd(traces, **options)
-
-
-def contributions(
-    traces: Traces,
-    index: int,
-    *,
-    water_depth: ArrayLike | None = None,
-    reflection: float = 0.3,
-    aperture: float = 400.0,
-    taper: float = 0.4,
-    pairing: str | None = None,
-    water_velocity: float = 1500.0,
-) -> Traces:
-    """Return the contribution gather of one trace: its receiver-side multiples, before the sum over bounce points.
-
-    The result's offsets are those of the bounce points from the source. Parameters are as for `mwd`.
-    """
-    traces, spread = finite(traces), spread_of(traces)
-    require_2d(spread)
-    index = whole("index", index, 0, len(traces) - 1)
-    rows = np.arange(len(traces)) if spread.kind == "line" else next(each for each in spread.gathers if index in each)
-    unit, peak = normalised(traces[rows])
-    grid = (
-        Line(unit, spread, water_velocity, lag=None)
-        if spread.kind == "line"
-        else Grid(unit, None, water_velocity, lag=None)
-    )
-    depths = water.depths_on(grid, water_depth)
-    record, g = (
-        grid.field(inputs(grid, depths, "line")[0]),
-        green(grid, depths, Floor(reflection), slice(None), 2 * aperture),
-    )
-    weights = grid.taper(within("aperture", aperture, grid.spacing, unit="metres"), taper)
-    if isinstance(grid, Line):
-        s, r = np.abs(grid.stations - grid.positions[index][:, None]).argmin(axis=1)
-        ours, theirs, weights, x = (
-            record[:, [s]],
-            grid.swapped(g)[:, [r]],
-            weights[r],
-            grid.stations - grid.stations[s],
-        )
-        hop = np.arange(grid.width)
-    else:
-        hop = (round(grid.recorded_offsets[rows == index][0] / grid.spacing) - np.arange(grid.width)) % grid.width
-        ours, theirs, weights, x = record, g, weights[0, hop], grid.distances()[0]
-    if pairing is None:
-        spectra = ours[:, 0] * theirs[:, 0, hop]
-    else:
-        spectra = np.vstack(
-            [
-                (a[:, 0] * met(b, meets)[:, 0, hop]).sum(axis=2)
-                for _, a, b, meets in paired_waves(grid, ours, theirs, pairing)
-            ]
-        )
-    inside = np.flatnonzero(weights > 0)[np.argsort(x[weights > 0])]
-    return Traces(peak * grid.in_time(spectra * weights)[inside] / gain_for(grid, "line"), grid.dt, x[inside])
 
 
 def choose_floor(
@@ -157,7 +101,7 @@ def choose_floor(
             for each in sources
         )
         return np.array([fit.depth]), given or fit.floor, fit.source
-    part: Any = grid.excerpt()
+    part = grid.excerpt()
     nearby = np.interp(part.stations, grid.stations, depths)
 
     def tried(floor: Floor, source: str, shift: float = 0.0) -> Details:

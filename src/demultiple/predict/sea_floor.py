@@ -10,7 +10,8 @@ from scipy.interpolate import CubicSpline
 
 from ..compiled import kernel
 from ..headers import Array
-from ..surface.grid import Grid, Line, spreading
+from ..surface.grid import Grid, spreading
+from ..surface.line import Line
 
 
 class Floor(NamedTuple):

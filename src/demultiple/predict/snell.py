@@ -8,9 +8,9 @@ from scipy import fft
 from ..checks import one_of
 from ..headers import Array
 from ..surface.grid import Grid
-from ..transforms.local import PlaneWaves
+from ..transforms.plane_waves import PlaneWaves
 
-TRACES = 15  # In a window of the local transform.
+WIDTH = 15  # Traces in a window of the local transform.
 TILE = 24
 
 
@@ -28,7 +28,7 @@ def bounce(
         return lambda data: grid.convolve(data, limited, aperture)
 
     # A window that holds none of the aperture adds nothing, and an empty one is not solved.
-    needed = grid.swapped(operator) * (1 if aperture is None else grid.taper(aperture + TRACES * grid.spacing, 0) > 0)
+    needed = grid.swapped(operator) * (1 if aperture is None else grid.taper(aperture + WIDTH * grid.spacing, 0) > 0)
 
     def constrained(data: Array) -> Array:
         result = np.zeros(data.shape, np.complex64)
@@ -40,7 +40,7 @@ def bounce(
             for first in range(0, grid.width, TILE):  # Receivers, with the stations and shots that reach them.
                 r = slice(first, first + TILE)
                 x = slice(0, grid.width) if aperture is None else _around(r, aperture / grid.spacing)
-                s = _around(x, grid.reach + TRACES)  # The recorded offsets, and what one more bounce needs.
+                s = _around(x, grid.reach + WIDTH)  # The recorded offsets, and what one more bounce needs.
                 near = met(theirs[:, r, x], meets) * (weights if aperture is None else weights[r, x])[..., None]
                 left, right = (each.reshape(*each.shape[:2], -1) for each in (ours[:, s, x], near))
                 result[part, s, r] = left @ right.transpose(0, 2, 1)
@@ -65,7 +65,7 @@ def paired_waves(grid: Grid, data: Array, operator: Array, pairing: str) -> Iter
     slope, which is less than a Fresnel zone. "weighted" adds its neighbours, by the window's resolution.
     """
     is_literal = one_of("pairing", pairing, ("weighted", "literal")) == "literal"
-    waves = PlaneWaves(grid.spacing * np.arange(grid.width), TRACES, grid.band.high)
+    waves = PlaneWaves(grid.spacing * np.arange(grid.width), WIDTH, grid.band.high)
     turn = 0 if grid.is_line else grid.width // 2  # A lone gather's field wraps round.
     fields = [np.roll(each, turn, axis=2) if turn else each for each in (data, operator)]
     # The operator's spectrum is flat, so it is weighted by the data's to give weights that suit the band.
@@ -83,7 +83,7 @@ def paired_waves(grid: Grid, data: Array, operator: Array, pairing: str) -> Iter
             waves.at_traces(waves.solve(each[part], omega, energy), omega, summed=False)
             for each, energy in zip(fields, energies, strict=True)
         )
-        resolution = np.exp(-((omega[:, None, None] * mismatch * waves.width / 5) ** 2) / 2)
+        resolution = np.exp(-((omega[:, None, None] * mismatch * waves.span / 5) ** 2) / 2)
         meets = (np.abs(mismatch) < 1e-12)[None] if is_literal else resolution * (resolution > 1e-6)
         if turn:
             ours, theirs = np.roll(ours, -turn, axis=2), np.roll(theirs, -turn, axis=2)

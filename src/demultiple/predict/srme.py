@@ -11,7 +11,8 @@ from ..checks import whole, within
 from ..headers import Array
 from ..signal.matching import global_filter
 from ..signal.windows import ramp
-from ..surface.grid import Details, Grid, each_grid, sources_to_try, spreading
+from ..surface.grid import Grid, sources_to_try, spreading
+from ..surface.walk import Details, each_grid
 from ..surface.water import depths_on, floor_times, without_direct_wave
 from ..traces import Traces
 from .snell import bounce
@@ -26,7 +27,7 @@ def srme(
     iterations: int = 3,
     aperture: float | None = None,
     obliquity: float | None = None,
-    deconvolve: bool = True,
+    undo_wavelet: bool = True,
     pairing: str | None = None,
     source: str | None = None,
     water_depth: ArrayLike | None = None,
@@ -49,7 +50,7 @@ def srme(
     obliquity
         The power of the cosine of the angle at the bounce: 1 for deghosted data, and -1 with both
         ghosts left in. By default whichever of 1, 0 and -1 leaves least.
-    deconvolve
+    undo_wavelet
         Apply A to the last step too. Without it the model has the squared wavelet and no true scale.
     pairing
         "weighted" or "literal" applies the Snell constraint of `local_mwd`.
@@ -79,7 +80,7 @@ def srme(
             # Two steps on a short stretch: after only one, the wrong amplitudes would mislead.
             trial = grid.excerpt()
             power, kind = min(choices, key=lambda each: _iterate(trial, 2, aperture, each[0], each[1], True)[1])
-        multiples = _iterate(grid, iterations, aperture, power, kind, deconvolve, pairing)[0]
+        multiples = _iterate(grid, iterations, aperture, power, kind, undo_wavelet, pairing)[0]
         note = f"SRME for a {kind} source, with an obliquity of cos^{power:g}."
         return multiples, {"settings": {"obliquity": power, "source": kind}, "notes": [note]}
 
@@ -92,7 +93,7 @@ def _iterate(
     aperture: float | None,
     power: float,
     source: str,
-    deconvolve: bool,
+    undo_wavelet: bool,
     pairing: str | None = None,
 ) -> tuple[Array, float]:
     """Return the multiples at the grid's pairs, and the L1 norm of what they leave."""
@@ -106,7 +107,7 @@ def _iterate(
             leaning = _oblique(grid, grid.field(recorded[part]), grid.omega[part], power)
             spectra[part] = -grid.pairs_of(bounce(grid, grid.field(primaries[part]), aperture, pairing)(leaning))
         del primaries
-        if deconvolve or step + 1 < iterations:
+        if undo_wavelet or step + 1 < iterations:
             spectra *= _inverse_wavelet(grid, data, spectra)[:, None]
         multiples = grid.in_time(spectra)
     multiples /= gain

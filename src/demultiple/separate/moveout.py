@@ -22,7 +22,7 @@ from ..transforms.radon import CURVES, moveout_range, reference_of
 
 
 def radon(
-    gather: Traces,
+    traces: Traces,
     moveout: Sequence[float] | None = None,
     cut: ArrayLike | None = None,
     *,
@@ -68,9 +68,9 @@ def radon(
         The header word that tells gathers apart. By default the CDP, or else the field record.
     """
     one_of("method", method, ("sparse", "ls", "rho"))
-    reference = reference_of(gather, reference_offset)
-    moveout, cut = default_moveouts(gather, moveout, cut, reference, curve)
-    low, high = moveout_range(gather, moveout)
+    reference = reference_of(traces, reference_offset)
+    moveout, cut = default_moveouts(traces, moveout, cut, reference, curve)
+    low, high = moveout_range(traces, moveout)
     law = _mute_law(cut, low, high)
     within("taper", taper or 0, 0, high - low, "seconds")
     transform = partial(
@@ -85,11 +85,11 @@ def radon(
         sparsity=sparsity,
         iterations=iterations,
     )
-    return _by_zone(gather, transform, law, velocity, stretch, edge, taper, by)
+    return _by_zone(traces, transform, law, velocity, stretch, edge, taper, by)
 
 
 def fk(
-    gather: Traces,
+    traces: Traces,
     cut: float = 0.0,
     *,
     velocity: Velocity | None = None,
@@ -104,17 +104,17 @@ def fk(
     The classic use corrects with a velocity between the primaries' and the multiples', and cuts at
     zero. Each side of a split spread is filtered apart. The other parameters are those of `radon`.
     """
-    law = _mute_law(within("cut", cut, -gather.duration, gather.duration, "seconds"), -np.inf, np.inf)
-    reference = reference_of(gather, reference_offset)
-    x = offsets_of(gather)
+    law = _mute_law(within("cut", cut, -traces.duration, traces.duration, "seconds"), -np.inf, np.inf)
+    reference = reference_of(traces, reference_offset)
+    x = offsets_of(traces)
     transform = partial(transforms.fk, reference_offset=reference)
     sides = [rows for rows in (x >= 0, x < 0) if rows.any()]
-    parts = [_by_zone(gather[rows], transform, law, velocity, stretch, edge, taper, by) for rows in sides]
-    multiples = np.empty_like(gather.data)
-    primaries = np.empty_like(gather.data)
+    parts = [_by_zone(traces[rows], transform, law, velocity, stretch, edge, taper, by) for rows in sides]
+    multiples = np.empty_like(traces.data)
+    primaries = np.empty_like(traces.data)
     for rows, part in zip(sides, parts, strict=True):
         primaries[rows], multiples[rows] = part.primaries.data, part.multiples.data
-    return Separation(gather.with_data(primaries), gather.with_data(multiples), parts[0].details)
+    return Separation(traces.with_data(primaries), traces.with_data(multiples), parts[0].details)
 
 
 def default_moveouts(
@@ -166,7 +166,7 @@ def _by_zone(
     picks = None if velocity is None else as_picks(velocity)
 
     def estimate(gather: Traces) -> tuple[Array, dict[str, Any]]:
-        if is_too_small(gather):
+        if is_too_small(offsets_of(gather)):
             return np.zeros_like(gather.data), {}
         flat = gather if picks is None else transforms.nmo(gather, picks, stretch=stretch)
         panel = transform(unsigned(flat))

@@ -7,13 +7,16 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ..gathers import unmuted
+from ..gathers import notice, unmuted
 from ..headers import Array
 from ..signal.windows import ramp
 from ..surface import water
 from ..surface.grid import Grid, spreading
 from ..surface.grids_3d import Single
+from ..traces import Traces
 from .gated_operator import Gate, GatedOperator
+
+DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."
 
 
 class Plan(NamedTuple):
@@ -52,6 +55,9 @@ class Fit(NamedTuple):
     second_order: Array
     misfits: list[float]
     diverged: bool = False
+
+
+Run = tuple[Array, float, Grid, Fit, dict[str, Any]]
 
 
 class Steps:
@@ -135,3 +141,18 @@ def _solve(forward: Any, adjoint: Any, weights: Array, target: Array, unknowns: 
         dtype=np.float32,
     )
     return lsqr(system, (weights * target).ravel(), atol=1e-6, btol=1e-6, conlim=1e4, iter_lim=steps)[0]
+
+
+def details_of(g: GatedOperator, fit: Fit, depths: Array, origin: str) -> dict[str, Any]:
+    if fit.diverged:
+        notice(1, DIVERGED)
+    grid = g.grid
+    central = np.flatnonzero(g.station == grid.width // 2) if grid.is_line else np.arange(len(g.hops))
+    hops = g.hops[central]
+    operator = Traces(
+        grid.in_time(g.spectra(fit.taps)[:, central]), grid.dt, hops[:, 0] if grid.is_line else hops[:, -1]
+    )
+    best = int(np.argmin(fit.misfits))
+    left = f"Step {best} leaves {fit.misfits[best]:.0%} of the data's L1 norm."
+    note = f"Water depth {water.described(grid, depths)}, {origin}. {left}"
+    return {"operator": operator, "misfits": fit.misfits, "notes": [note]}

@@ -27,11 +27,11 @@ def spectrum(traces: Traces) -> tuple[Array, Array]:
     return fft.rfftfreq(traces.data.shape[1], traces.dt), peak * np.sqrt(power)
 
 
-def autocorrelation(traces: Traces, longest: float) -> Traces:
-    """Return each trace's autocorrelation up to a lag of `longest` seconds, 1 at zero lag."""
+def autocorrelation(traces: Traces, max_lag: float) -> Traces:
+    """Return each trace's autocorrelation up to a lag of `max_lag` seconds, 1 at zero lag."""
     size = fft.next_fast_len(2 * traces.data.shape[1], real=True)
     lags = fft.irfft(np.abs(fft.rfft(normalised(traces)[0].data, size)) ** 2, size)
-    lags = lags[:, : min(round(longest / traces.dt) + 1, traces.data.shape[1])]
+    lags = lags[:, : min(round(max_lag / traces.dt) + 1, traces.data.shape[1])]
     return replace(traces, data=lags / np.maximum(lags[:, :1], 1e-30), t0=0.0)
 
 

@@ -11,14 +11,14 @@ from ..gathers import each_gather, gather_key, is_too_small
 from ..headers import Array
 from ..separate.moveout import default_moveouts, unsigned
 from ..signal.gain import butterworth_gain
-from ..traces import Separation, Traces
+from ..traces import Separation, Traces, offsets_of
 from ..transforms.moveout import Velocity, as_picks
 from ..transforms.panel import local_amplitude
 from ..transforms.radon import reference_of
 
 
 def gain(
-    gather: Traces,
+    traces: Traces,
     model: Traces,
     *,
     domain: str = "parabolic",
@@ -56,11 +56,11 @@ def gain(
     one_of("method", method, ("sparse", "ls", "rho"))
     within("smoothing", smoothing, 0, 100)
     picks = None if velocity is None else as_picks(velocity)
-    reference = reference_of(gather, None)
-    span = default_moveouts(gather, moveout, 0.0, reference, "linear")[0]
+    reference = reference_of(traces, None)
+    span = default_moveouts(traces, moveout, 0.0, reference, "linear")[0]
 
     def estimate(data: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
-        if is_too_small(data):
+        if is_too_small(offsets_of(data)):
             return np.zeros_like(data.data), {}
         if domain != "fk":
             data = unsigned(data)
@@ -84,7 +84,7 @@ def gain(
             multiples = transforms.inverse_nmo(multiples, picks, stretch=stretch)
         return multiples.data, {"panel": ours, "model": theirs, "gain": ours.with_values(kept)}
 
-    return each_gather(estimate, gather, model, key=gather_key(gather.headers, "cdp", by))
+    return each_gather(estimate, traces, model, key=gather_key(traces.headers, "cdp", by))
 
 
 def matching_scale(data: Array, model: Array) -> float:
@@ -96,4 +96,4 @@ def matching_scale(data: Array, model: Array) -> float:
     if not strong.any():
         return 0.0
     ratios = data[strong] / model[strong]
-    return float(np.quantile(ratios, 0.5, weights=model[strong] ** 2, method="inverted_cdf"))
+    return float(np.quantile(ratios, 0.5, weights=(model[strong] / model.max()) ** 2, method="inverted_cdf"))

@@ -9,7 +9,7 @@ from ..checks import one_of, within
 from ..gathers import each_gather, gather_key, is_too_small
 from ..headers import Array
 from ..signal.gain import butterworth_gain
-from ..traces import Separation, Traces
+from ..traces import Separation, Traces, offsets_of
 from ..transforms.local import LocalTauP
 from .gain import matching_scale
 
@@ -17,17 +17,17 @@ THRESHOLDS = {"semblance": 0.7, "amplitude": 0.42, "binary": 0.4}
 
 
 def local_filter(
-    data: Traces,
+    traces: Traces,
     model: Traces,
     *,
     measure: str = "semblance",
     threshold: float | None = None,
     order: float = 24,
-    traces: int = 31,
+    width: int = 31,
     window: float | None = 0.3,
     iterations: int = 1,
     smoothing: float = 1.0,
-    floor: float = 0.03,
+    noise_floor: float = 0.03,
     damping: float = 0.01,
     by: str | None = None,
 ) -> Separation:
@@ -46,9 +46,9 @@ def local_filter(
         Alpha and n, for which the paper gives no values. A lower threshold removes more.
     smoothing
         The measures are summed over this many periods.
-    floor
+    noise_floor
         As for `LocalTauP.semblance`.
-    traces, window, iterations, damping
+    width, window, iterations, damping
         As for `transforms.LocalTauP`. The paper's transform is `window=None`.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
@@ -56,11 +56,11 @@ def local_filter(
     one_of("measure", measure, THRESHOLDS)
     alpha = THRESHOLDS[measure] if threshold is None else within("threshold", threshold, 1e-3, 100)
     within("smoothing", smoothing, 0, 100)
-    within("floor", floor, 0, 100)
-    settings: dict[str, Any] = {"traces": traces, "window": window, "iterations": iterations, "damping": damping}
+    within("noise_floor", noise_floor, 0, 100)
+    settings: dict[str, Any] = {"width": width, "window": window, "iterations": iterations, "damping": damping}
 
     def estimate(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
-        if is_too_small(gather):
+        if is_too_small(offsets_of(gather)):
             return np.zeros_like(gather.data), {}
         ours = LocalTauP(gather, **settings)
         predicted = gather.with_data(predicted.data * (gather.data != 0))
@@ -70,7 +70,7 @@ def local_filter(
             a, b = (np.maximum(uniform_filter(np.abs(each.values), cell), 0) for each in (ours, theirs))
             b *= matching_scale(a, b)
         else:
-            a, b = (ours.semblance(each, smoothing, floor) for each in (gather, predicted))
+            a, b = (ours.semblance(each, smoothing, noise_floor) for each in (gather, predicted))
         kept = (
             (b <= alpha).astype(np.float32)
             if measure == "binary"
@@ -78,4 +78,4 @@ def local_filter(
         )
         return ours.inverse((1 - kept) * ours.values), {"transform": ours, "data": a, "model": b, "filter": kept}
 
-    return each_gather(estimate, data, model, key=gather_key(data.headers, "shot", by))
+    return each_gather(estimate, traces, model, key=gather_key(traces.headers, "shot", by))

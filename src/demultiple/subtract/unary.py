@@ -17,7 +17,7 @@ BLOCK = 16  # Traces that are adapted at a time if they share nothing, so that t
 
 
 def unary(
-    data: Traces,
+    traces: Traces,
     model: Traces,
     *,
     window: float | None = 0.636,
@@ -25,7 +25,7 @@ def unary(
     criterion: str = "correlation",
     delay_window: float | None = None,
     phase_smoothing: int = 0,
-    traces: int = 41,
+    width: int = 41,
     damping: float = 1e-2,
     octaves: Sequence[int] | None = None,
     voices: int = 4,
@@ -37,7 +37,7 @@ def unary(
 
     With d and x the wavelet coefficients of data and model, the filter is a = <d, x_l> / <x_l, x_l> over
     a boxcar, x_l being x delayed by l coefficients (equation 7 of the abstract). The papers' method is
-    `traces=1`. For the largest gather, `details` holds the "frame", and its first trace's "filters" and
+    `width=1`. For the largest gather, `details` holds the "frame", and its first trace's "filters" and
     "delays" (in coefficients): one (voice, time) array an octave.
 
     Parameters
@@ -51,7 +51,7 @@ def unary(
         over a window of its own if one is given. Over the filter's window the two agree.
     phase_smoothing
         How many scales on each side share in the filter's phase, each by its strength.
-    traces
+    width
         How many neighbouring traces share the sums, which the papers name as future work.
     damping
         Added to <x_l, x_l>, as a share of its mean, so that a faint model is not blown up.
@@ -61,11 +61,11 @@ def unary(
         The header word that tells gathers apart. By default the field record, or else the CDP.
     """
     by_error = one_of("criterion", criterion, ("correlation", "error")) == "error"
-    spans = [2 * data.duration + 60 if window is None else within("window", window, data.dt, 60, "seconds")]
-    spans.append(spans[0] if delay_window is None else within("delay_window", delay_window, data.dt, 60, "seconds"))
+    spans = [2 * traces.duration + 60 if window is None else within("window", window, traces.dt, 60, "seconds")]
+    spans.append(spans[0] if delay_window is None else within("delay_window", delay_window, traces.dt, 60, "seconds"))
     within("max_delay", max_delay, 0, 0.5, "seconds")
     within("damping", damping, 0, 100)
-    reach, neighbours = whole("traces", traces, 1) // 2, whole("phase_smoothing", phase_smoothing, 0, 32)
+    reach, neighbours = whole("width", width, 1) // 2, whole("phase_smoothing", phase_smoothing, 0, 32)
 
     def adapt(frame: MorletFrame, samples: Array, predicted: Array) -> tuple[Array, list[Array], list[Array]]:
         recorded, modelled = frame.forward(samples), frame.forward(predicted * (samples != 0))
@@ -90,7 +90,7 @@ def unary(
         filters, delays = ([octave[:, 0].copy() for octave in each] for each in found)
         return adapted, {"frame": frame, "filters": filters, "delays": delays}
 
-    return each_gather(estimate, data, model, key=gather_key(data.headers, "shot", by))
+    return each_gather(estimate, traces, model, key=gather_key(traces.headers, "shot", by))
 
 
 def _smooth_phase(

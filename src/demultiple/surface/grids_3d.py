@@ -10,7 +10,8 @@ from ..checks import InputError, fits_in_memory
 from ..headers import Array
 from ..signal.windows import ramp
 from ..traces import Traces, offsets_of
-from .grid import Grid, Line
+from .grid import Grid
+from .line import Line
 from .regularise import line_weights, nmo_copy
 from .spread import Spread
 

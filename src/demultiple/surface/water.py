@@ -10,7 +10,8 @@ from ..headers import Array
 from ..signal.spectra import analytic
 from ..signal.windows import ramp
 from ..traces import Traces
-from .grid import FADE, Grid, Line
+from .grid import FADE, Grid
+from .line import Line
 
 
 def depths_on(grid: Grid, water_depth: ArrayLike | None) -> Array:

@@ -4,6 +4,7 @@ from .benchmarks import line_model
 from .cache import line
 from .diffraction import diffraction
 from .earth import Earth, Interface
+from .events import events
 from .finite_difference import finite_difference, snapshots
 from .noise import noise
 from .rays import ray_points, rays
@@ -17,6 +18,7 @@ __all__ = [
     "Record",
     "Survey",
     "diffraction",
+    "events",
     "finite_difference",
     "line",
     "line_model",

@@ -64,4 +64,4 @@ def line_model(
     earth = Earth([floor, *layers], [1500, floor_velocity, *velocity], [1000, floor_density, *density], diffractors)
     shots, channels = (12.5 * np.arange(64, 97), 32) if small else (12.5 * np.arange(161), 80)
     duration = round(duration - 0.5 * small + depth / 750, 1)
-    return earth, Survey.split_spread(shots, 12.5, channels, duration=duration, frequency=frequency, depths=(7, 7))
+    return earth, Survey.split_spread(shots, 12.5, channels, duration=duration, frequency=frequency, tow_depths=(7, 7))

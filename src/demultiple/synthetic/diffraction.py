@@ -13,7 +13,7 @@ from ..compiled import kernel
 from ..headers import Array
 from ..traces import Traces
 from .earth import Earth
-from .survey import Survey
+from .survey import Survey, require_water
 
 FINER = 8  # Diffractions are summed on a time axis this much finer than the record's.
 PERIODS = 4  # The patch of diffractors ends where they arrive this many periods after the reflection.
@@ -41,7 +41,7 @@ def diffraction(earth: Earth, survey: Survey, bounces: tuple[int, int] = (0, 0))
         or not all(each.is_plane for each in earth.interfaces)
     ):
         raise InputError("Diffraction modelling needs a flat sea floor over one plane reflector.")
-    survey.require_water(floor.depth)
+    require_water(survey, floor.depth)
     reflector = earth.interfaces[1]
     below = reflector(*np.vstack([survey.sources, survey.receivers]).T) - floor.depth
     if below.min() < 50:
@@ -58,7 +58,7 @@ def diffraction(earth: Earth, survey: Survey, bounces: tuple[int, int] = (0, 0))
             (sign, _one_way(earth, whole("bounces", count, 0, 100), -sign * depth, *axes))
             for sign in (1, -1)[: 1 + bool(depth)]
         ]
-        for count, depth in zip(bounces, survey.depths or (0, 0), strict=True)
+        for count, depth in zip(bounces, survey.tow_depths or (0, 0), strict=True)
     ]
     size = fft.next_fast_len(survey.samples + round((PERIODS + 6) / survey.frequency / survey.dt), real=True)
     omega = 2 * np.pi * fft.rfftfreq(size, survey.dt)

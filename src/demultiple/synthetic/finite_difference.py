@@ -18,7 +18,7 @@ from ..transforms.panel import Panel
 from .earth import Earth
 from .propagator import BORDER, COURANT, SURFACE, Propagator
 from .record import Record
-from .survey import Survey
+from .survey import Survey, require_water
 
 FEWEST_POINTS = 3.5  # Per wavelength, at 2.5 times the peak frequency in the slowest layer.
 
@@ -34,7 +34,7 @@ def finite_difference(
 ) -> Record:
     """Return the record under a free surface, and the same experiment without surface multiples.
 
-    Both have ghosts, so the survey needs `depths`, and neither has the direct wave. The scheme is of
+    Both have ghosts, so the survey needs `tow_depths`, and neither has the direct wave. The scheme is of
     eighth order in space, and its dispersion in time is undone exactly. Shots run on every core.
 
     Parameters
@@ -79,11 +79,11 @@ class Experiment:
         self, earth: Earth, survey: Survey, spacing: float | None, time_step: float | None, margin: float
     ) -> None:
         _require_devito()
-        if survey.depths is None:
-            raise InputError("Finite differences need the survey's depths: at a free surface there is no pressure.")
+        if survey.tow_depths is None:
+            raise InputError("Finite differences need the survey's tow_depths: at a free surface there is no pressure.")
         if survey.sources[:, 1].any() or survey.receivers[:, 1].any():
             raise InputError("A source or receiver lies outside the 2D grid: every y must be zero.")
-        self.earth, self.survey, self.towed = earth, survey, survey.depths
+        self.earth, self.survey, self.towed = earth, survey, survey.tow_depths
         shortest = min(earth.velocity) / (2.5 * survey.frequency)
         self.spacing = h = shortest / 4.8 if spacing is None else within("spacing", spacing, 0.05, unit="metres")
         if h > shortest / FEWEST_POINTS:
@@ -103,7 +103,7 @@ class Experiment:
         depths = earth.depths(
             np.arange(survey.sources[:, 0].min() + self.x[0], survey.sources[:, 0].max() + self.x[-1], h)
         )
-        survey.require_water(depths[0].min() - 4 * h)
+        require_water(survey, depths[0].min() - 4 * h)
         deepest = max([depths.max(), *(depth for _, depth, _ in earth.diffractors)])
         self.z = h * np.arange(-SURFACE, math.ceil(deepest / h) + 8 + BORDER)
         fits_in_memory(200 * len(self.x) * len(self.z), "This grid", "Use a wider spacing.")

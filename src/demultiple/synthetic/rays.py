@@ -12,7 +12,7 @@ from .earth import Earth
 from .survey import Survey
 
 
-def rays(earth: Earth, survey: Survey, path: Sequence[int], *, amplitude: str = "line source") -> Traces:
+def rays(earth: Earth, survey: Survey, path: Sequence[int], *, amplitude: str = "line") -> Traces:
     """Return one event alone.
 
     Parameters
@@ -22,10 +22,10 @@ def rays(earth: Earth, survey: Survey, path: Sequence[int], *, amplitude: str = 
         turn between: (2,) is a primary, (1, 0, 1) the first sea-floor multiple, (2, 0, 1) a
         receiver-side peg-leg, and (2, 1, 2) an internal multiple.
     amplitude
-        "line source" is ray theory: 2D spreading, transmission, angle-dependent and post-critical
+        "line" is ray theory: 2D spreading, transmission, angle-dependent and post-critical
         reflection, and ghosts. "unit" is the bare wavelet, with a change of sign at the surface.
     """
-    one_of("amplitude", amplitude, ("line source", "unit"))
+    one_of("amplitude", amplitude, ("line", "unit"))
     if survey.sources[:, 1].any() or survey.receivers[:, 1].any():
         raise InputError("Rays are traced in 2D, so every y must be zero.")
     hits, layers = _legs(earth, path)
@@ -46,7 +46,7 @@ def rays(earth: Earth, survey: Survey, path: Sequence[int], *, amplitude: str = 
         curvature = np.abs((moved / np.abs(moved) - heading[:, -1]).real) / 0.1 / velocity[0]
         strength = _coefficients(earth, hits, layers, heading) * velocity[0] * np.sqrt(curvature / cosines.prod(axis=1))
         spectra *= strength[:, None] / np.sqrt(8j * np.pi * np.maximum(omega, omega[1]))
-        for depth, cosine in zip(survey.depths or (), cosines.T, strict=False):
+        for depth, cosine in zip(survey.tow_depths or (), cosines.T, strict=False):
             spectra *= 2j * np.sin(omega * depth * cosine[:, None] / velocity[0])
     return survey.traces(fft.irfft(spectra, size)[:, : survey.samples], earth)
 

@@ -6,7 +6,7 @@ from scipy import fft, special
 from ..checks import InputError, one_of
 from .earth import Earth
 from .record import Record
-from .survey import Survey
+from .survey import Survey, require_water
 
 
 def reflectivity(earth: Earth, survey: Survey, *, source: str = "line") -> Record:
@@ -24,7 +24,7 @@ def reflectivity(earth: Earth, survey: Survey, *, source: str = "line") -> Recor
     if earth.diffractors or any(each.dip or each.crossline_dip or not each.is_plane for each in earth.interfaces):
         raise InputError("Reflectivity needs flat layers and no diffractors. Use finite_difference.")
     thickness = np.diff(earth.depths(0.0), prepend=0)
-    survey.require_water(thickness[0])
+    require_water(survey, thickness[0])
     distances, index = np.unique(np.abs(survey.offsets).round(6), return_inverse=True)
     size = fft.next_fast_len(int(1.25 * survey.samples + 4 / survey.frequency / survey.dt), real=True)
     damping = np.log(2000) / (size * survey.dt)  # So that what wraps round in time is 66 dB down.
@@ -33,7 +33,7 @@ def reflectivity(earth: Earth, survey: Survey, *, source: str = "line") -> Recor
 
     # Sampling wavenumber repeats the source sideways, too far away to be heard within the record.
     step = 2 * np.pi / (distances[-1] + 1.2 * max(earth.velocity) * size * survey.dt) / (4 if source == "point" else 1)
-    reach = np.hypot(omega[-1].real / earth.velocity[0], 8 / (thickness[0] - sum(survey.depths or (0,)) / 2))
+    reach = np.hypot(omega[-1].real / earth.velocity[0], 8 / (thickness[0] - sum(survey.tow_depths or (0,)) / 2))
     k = np.zeros(1) if source == "plane" else step * (np.arange(reach / step) + 0.5)
     vertical = [-1j * np.sqrt(k[:, None] ** 2 - (omega / v) ** 2) for v in earth.velocity]
     response = np.zeros_like(vertical[0])
@@ -44,7 +44,7 @@ def reflectivity(earth: Earth, survey: Survey, *, source: str = "line") -> Recor
     floor, recorded = coefficient * delay, response / (1 + response)
 
     emitted = survey.wavelet(omega) / (1 if source == "plane" else 2j * vertical[0])
-    for depth in survey.depths or ():
+    for depth in survey.tow_depths or ():
         emitted = emitted * 2j * np.sin(vertical[0] * depth)
     phase = np.outer(distances, k)
     if source == "point":

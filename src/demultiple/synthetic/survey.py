@@ -27,7 +27,7 @@ class Survey:
         In seconds.
     frequency
         The peak of the zero-phase Ricker wavelet, in hertz.
-    depths
+    tow_depths
         Of (source, receivers) in metres, which gives ghosts. None is a deghosted record at the surface.
     """
 
@@ -36,7 +36,7 @@ class Survey:
     dt: float = 0.004
     duration: float = 2.0
     frequency: float = 20.0
-    depths: tuple[float, float] | None = None
+    tow_depths: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         shape = np.shape(self.sources)
@@ -47,7 +47,7 @@ class Survey:
         within("dt", self.dt, 1e-5, 0.05, "seconds")
         within("duration", self.duration, 8 * self.dt, 65535 * self.dt, "seconds")
         within("frequency", self.frequency, 1, 0.2 / self.dt, f"hertz at a dt of {self.dt:g} s")
-        for depth in self.depths or ():
+        for depth in self.tow_depths or ():
             within("A towing depth", depth, 0.1, 100, "metres")
 
     @classmethod
@@ -96,15 +96,6 @@ class Survey:
         vector = self.receivers - self.sources
         return np.where(vector[:, 0] < 0, -1, 1) * np.hypot(*vector.T)
 
-    def require_water(self, depth: float) -> None:
-        """Refuse sources or receivers that are not above a sea floor `depth` metres down."""
-        if max(self.depths or (0,)) >= depth:
-            raise InputError(
-                "A source or receiver is outside the water that is modelled, whose base rises to "
-                f"{depth:.0f} m. "
-                "Tow it shallower, or deepen the water or lessen its dip."
-            )
-
     def wavelet(self, omega: Array) -> Array:
         """Return the spectrum of the sampled wavelet, whose peak is 1, at real or complex frequencies."""
         ratio = (omega / (2 * np.pi * self.frequency)) ** 2
@@ -115,7 +106,7 @@ class Survey:
         shot = np.cumsum(np.diff(self.sources, axis=0, prepend=np.inf).any(axis=1))
         middles = ((self.sources + self.receivers)[:, 0] / 2).round(2)
         step = np.diff(np.unique(middles)).min(initial=1e9)
-        towed = self.depths or (0, 0)
+        towed = self.tow_depths or (0, 0)
         headers = new_headers(
             len(shot),
             shot=shot,
@@ -132,6 +123,15 @@ class Survey:
             receiver_elevation=-towed[1],
         )
         return Traces(data, self.dt, self.offsets, headers=headers)
+
+
+def require_water(survey: Survey, depth: float) -> None:
+    """Refuse sources or receivers that are not above a sea floor `depth` metres down."""
+    if max(survey.tow_depths or (0,)) >= depth:
+        raise InputError(
+            "A source or receiver is outside the water that is modelled, whose base rises to "
+            f"{depth:.0f} m. Tow it shallower, or deepen the water or lessen its dip."
+        )
 
 
 def _points(positions: ArrayLike) -> Array:
