@@ -1,5 +1,4 @@
 import errno
-import logging
 import os
 import signal
 import struct
@@ -7,7 +6,6 @@ import subprocess
 import sys
 import time
 
-import distributed
 import numpy as np
 import pytest
 from records import corrected
@@ -22,16 +20,8 @@ RADON = {"moveout": (-0.1, 0.4), "cut": 0.06, "method": "ls"}
 
 @pytest.fixture(scope="module")
 def scheduler():
-    private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs=private,
-        silence_logs=logging.CRITICAL,
-    ) as ours:
-        yield ours.scheduler_address
+    with cluster.local_cluster(2) as address:
+        yield address
 
 
 @pytest.fixture

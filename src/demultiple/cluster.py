@@ -1,9 +1,12 @@
 """The same tasks in this process or on Dask, which does the scheduling and the retries."""
 
+import ctypes
 import logging
+import platform
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -11,6 +14,31 @@ from .checks import InputError, whole
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 _ALONE = threading.Lock()
+
+
+@contextmanager
+def local_cluster(workers: int) -> Iterator[str]:
+    """Start single-thread workers and a scheduler, and give its address."""
+    import dask
+    import distributed
+
+    # Dask's profiler and its frequent checks of the clock would take a noticeable share of the cores.
+    calm = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
+    with (
+        dask.config.set(calm),
+        # A scheduler runs whatever it is sent, so ours is reachable from this machine only.
+        distributed.LocalCluster(
+            n_workers=whole("workers", workers, 1, 256),
+            threads_per_worker=1,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster.scheduler_address
 
 
 @contextmanager
@@ -24,20 +52,7 @@ def mapper(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
     import distributed
 
     with ExitStack() as stack:
-        address: Any = scheduler
-        if workers is not None:
-            # A scheduler runs whatever it is sent, so ours is reachable from this machine only.
-            cluster = distributed.LocalCluster(
-                n_workers=whole("workers", workers, 1, 256),
-                threads_per_worker=1,
-                host="127.0.0.1",
-                scheduler_port=0,
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-            address = stack.enter_context(cluster)
+        address = scheduler if workers is None else stack.enter_context(local_cluster(workers))
         try:
             client = stack.enter_context(distributed.Client(address, timeout=10, set_as_default=False))
             client.wait_for_workers(1, timeout=60)
@@ -65,7 +80,17 @@ def _on_one_thread(function: Callable[[Any], Any], task: Any) -> Any:
     import numba
     from threadpoolctl import threadpool_limits
 
+    _reuse_memory()
     numba.set_num_threads(1)
     threadpool_limits(1, "blas")
     with _ALONE if numba.threading_layer() == "workqueue" else nullcontext():  # That layer is not thread-safe.
         return function(task)
+
+
+@cache
+def _reuse_memory() -> None:
+    """Dask has glibc give freed arrays straight back to the system. Faulting them in again triples our time."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3  # Their numbers in malloc.h
+        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**27)

@@ -25,7 +25,7 @@ def whole(rows: Array) -> Piece:
 
 def batches(gathers: list[Array], samples: int) -> Iterator[Piece]:
     """Yield runs of whole gathers."""
-    step = max(1, min(BATCH // (samples * max(map(len, gathers), default=1)), len(gathers) // 16))
+    step = max(1, min(BATCH // (samples * max(map(len, gathers), default=1)), len(gathers) // 48))
     return (whole(np.concatenate(gathers[first : first + step])) for first in range(0, len(gathers), step))
 
 
