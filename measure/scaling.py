@@ -1,6 +1,6 @@
 """Measure each command's time and peak memory on long lines, and rewrite book/scaling.md.
 
-It takes about twenty minutes, and 2.5 GB of temporary disk space.
+It takes about an hour, and 2.5 GB of temporary disk space.
 """
 
 import os
@@ -27,7 +27,11 @@ COMMANDS = {
     "auto": "auto in.sgy out.sgy",
 }
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-ON_THE_LARGE_LINE = ("radon --method ls", "subtract --method unary", "predict --method mwd")
+LARGE = [label for label in COMMANDS if label.startswith(("radon", "subtract")) or label == "predict --method mwd"]
+LINES = {  # Title: channels, their spacing, the sampling and the commands
+    "24 channels by 150 samples": (24, 12.5, {"dt": 0.008, "duration": 1.2, "frequency": 15}, list(COMMANDS)),
+    "120 channels by 1,500 samples": (120, 25, {"duration": 6}, LARGE),
+}
 
 
 def write_line(folder: Path, shots: int, channels: int, spacing: float, **sampling: float) -> None:
@@ -58,25 +62,20 @@ def measure(folder: Path, command: str) -> tuple[float, float]:
 
 
 def main() -> None:
+    lines = []
     with tempfile.TemporaryDirectory() as name:
-        folder, runs = Path(name), {}
-        for shots in 10, 100, 1000:  # The first only compiles the kernels.
-            write_line(folder, shots, 24, 12.5, dt=0.008, duration=1.2, frequency=15)
-            runs[shots] = {label: measure(folder, command) for label, command in COMMANDS.items()}
-        write_line(folder, 1000, 120, 25, duration=6)
-        large = {label: measure(folder, COMMANDS[label]) for label in ON_THE_LARGE_LINE}
-    lines = [
-        "| 24 channels by 150 samples | 100 shots | 1,000 shots | Time ratio | Memory ratio |",
-        "|---|--:|--:|--:|--:|",
-    ]
-    for label in COMMANDS:
-        (t, m), (long_t, long_m) = runs[100][label], runs[1000][label]
-        sizes = f"{t:.1f} s, {m:.0f} MB | {long_t:.1f} s, {long_m:.0f} MB"
-        lines.append(f"| `{label}` | {sizes} | {long_t / t:.1f} | {long_m / m:.2f} |")
-    lines += ["", "| 1,000 shots by 120 channels by 1,500 samples (750 MB) | Time | Peak memory |", "|---|--:|--:|"]
-    lines += [f"| `{label}` | {t:.0f} s | {m:.0f} MB |" for label, (t, m) in large.items()]
+        for title, (channels, spacing, sampling, labels) in LINES.items():
+            runs = {}
+            for shots in 10, 100, 1000:  # The first only compiles the kernels.
+                write_line(Path(name), shots, channels, spacing, **sampling)
+                runs[shots] = {label: measure(Path(name), COMMANDS[label]) for label in labels}
+            lines += ["", f"| {title} | 100 shots | 1,000 shots | Time ratio | Memory ratio |", "|---|--:|--:|--:|--:|"]
+            for label in labels:
+                (t, m), (long_t, long_m) = runs[100][label], runs[1000][label]
+                sizes = f"{t:.1f} s, {m:.0f} MB | {long_t:.1f} s, {long_m:.0f} MB"
+                lines.append(f"| `{label}` | {sizes} | {long_t / t:.1f} | {long_m / m:.2f} |")
     page = Path(__file__).parents[1] / "book/scaling.md"
-    page.write_text(page.read_text().partition("## Measurements")[0] + "## Measurements\n\n" + "\n".join(lines) + "\n")
+    page.write_text(page.read_text().partition("## Measurements")[0] + "## Measurements\n" + "\n".join(lines) + "\n")
 
 
 if __name__ == "__main__":

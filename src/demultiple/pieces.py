@@ -10,6 +10,7 @@ from .surface.spread import Spread
 
 BATCH = 2**21  # Samples in a piece of separate gathers: enough to hide the cost of sending it.
 BLOCK = 100  # Stations whose shots a block is responsible for, unless the aperture calls for more.
+BEHIND = 0.35  # The share of the aperture that is needed on a side of the shot that has no receivers.
 
 
 class Piece(NamedTuple):
@@ -30,11 +31,16 @@ def batches(gathers: list[Array], samples: int) -> Iterator[Piece]:
 
 
 def blocks(spread: Spread, reach: float) -> Iterator[Piece]:
-    """Yield blocks of shots along a line, each with its neighbours within `reach` metres."""
+    """Yield blocks of shots along a line, each with its neighbours within `reach` metres.
+
+    Bounce points lie between source and receiver, or with dip a little outside, so a streamer needs few behind it.
+    """
     x = spread.sources[:, 0]
+    offsets = spread.receivers[:, 0] - x
+    left, right = (min(reach, BEHIND * reach + max(each.max(), 0)) for each in (-offsets, offsets))
     count = max(1, round(np.ptp(x) / max(BLOCK * spread.spacing, reach) - 0.2))
     block = np.minimum(((x - x.min()) / np.ptp(x) * count).astype(int), count - 1)
     for index in np.unique(block):
         own = x[block == index]
-        rows = np.flatnonzero((x >= own.min() - reach) & (x <= own.max() + reach))
+        rows = np.flatnonzero((x >= own.min() - left) & (x <= own.max() + right))
         yield Piece(rows, block[rows] == index)

@@ -156,28 +156,27 @@ def predicted(
             water.usual_aperture(float(depths.max()), grid.velocity * grid.period), float(grid.offsets.max())
         )
     record, primary = inputs(grid, depths, source)
-    spectra = np.zeros((4 if set(terms) != set(TERMS) else 2, len(grid.omega), len(grid.samples)), np.complex64)
+    # The first-order and second-order terms take their places, a few frequencies at a time.
+    spectra = [record, primary, *(np.zeros_like(record) for _ in range(2 * (set(terms) != set(TERMS))))]
     for part in grid.chunks() if pairing is None and grid.is_line else [slice(None)]:
         reach = (aperture or 0) * (1 if pairing is None else 1.3)
         again = bounce(grid, green(grid, depths, floor, part, reach), aperture, pairing, taper)
         receiver, shallow = again(grid.field(record[part])), grid.pairs_of(again(grid.field(primary[part])))
-        spectra[0, part] = 2 * grid.pairs_of(receiver) - shallow
-        spectra[1, part] = -grid.pairs_of(again(grid.swapped(receiver)))
+        spectra[0][part] = 2 * grid.pairs_of(receiver) - shallow
+        spectra[1][part] = -grid.pairs_of(again(grid.swapped(receiver)))
         if len(spectra) > 2:
             for i, field in enumerate((receiver, grid.swapped(receiver))):
                 sides = ("receiver" in terms) * field + ("source" in terms) * grid.swapped(field)
                 one_way = sides[:, grid.source, grid.receiver] if isinstance(grid, Line) else grid.pairs_of(sides)
-                spectra[2 + i, part] = one_way - ("first-order" in terms) * shallow
-    del record, primary
+                spectra[2 + i][part] = one_way - ("first-order" in terms) * shallow
     gain, rows = gain_for(grid, source), grid.some_trusted(600)
     first, second = (grid.in_time(each[:, rows]) / gain for each in spectra[:2])
     scale, left = fit_scale(grid, rows, depths, first, second, 0.95 / max(abs(floor.reflection), 0.03))
     scale = scale if scaled else 1.0
     spectra[1] *= np.float32(scale * ("both" in terms))
-    ways = [
-        grid.in_time(each + spectra[1]) * (np.float32(scale) / gain)
-        for each in (spectra[2:] if len(spectra) > 2 else spectra[:1])
-    ]
+    ways = [grid.in_time(np.add(each, spectra[1], out=each)) for each in spectra[2:] or spectra[:1]]
+    for each in ways:
+        each *= np.float32(scale) / gain
     found = {
         "water_depth": depths,
         "reflection": scale * floor.reflection,

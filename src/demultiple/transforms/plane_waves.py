@@ -7,7 +7,7 @@ import numpy as np
 from numba import prange
 
 from ..checks import whole
-from ..compiled import kernel
+from ..compiled import kernel, step
 from ..headers import Array
 from ..signal.windows import overlapping
 
@@ -54,6 +54,18 @@ class PlaneWaves:
         return waves[..., 0] if summed else waves
 
 
+@step
+def _waves(omega: float, distances: Array, slopes: Array) -> Array:
+    """Return A: exp(-i omega p x) as (trace, slope). The slopes are evenly spaced, so each follows from the last."""
+    waves = np.empty((len(distances), len(slopes)), np.complex64)
+    for i, x in enumerate(distances):
+        wave, turn = np.exp(-1j * omega * x * slopes[0]), np.exp(-1j * omega * x * (slopes[1] - slopes[0]))
+        for p in range(len(slopes)):
+            waves[i, p] = wave
+            wave *= turn
+    return waves
+
+
 @kernel
 def _solve(
     spectra: Array, omega: Array, rows: Array, distances: Array, slopes: Array, weights: Array, damping: float
@@ -63,7 +75,7 @@ def _solve(
     result = np.zeros((len(omega), spectra.shape[1], windows, len(slopes)), np.complex64)
     for job in prange(len(omega) * windows):
         f, w = job // windows, job % windows
-        waves = np.exp(-1j * omega[f] * np.outer(distances[w], slopes)).astype(np.complex64)
+        waves = _waves(omega[f], distances[w], slopes)
         pairs = np.empty((2, size * (size + 1) // 2, len(slopes)), np.float32)
         if len(weights):
             for i in range(size):
@@ -120,7 +132,7 @@ def _spread(
     result = np.zeros((len(omega), coefficients.shape[1], rows.max() + 1, 1 if summed else len(slopes)), np.complex64)
     for f in prange(len(omega)):
         for w in range(len(rows)):
-            waves = np.exp(-1j * omega[f] * np.outer(distances[w], slopes)).astype(np.complex64)
+            waves = _waves(omega[f], distances[w], slopes)
             for i in range(len(waves)):
                 waves[i] *= tapers[w, i]
             for b in range(coefficients.shape[1]):
