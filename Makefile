@@ -1,5 +1,7 @@
-# Chapters, quickest first.
-CHAPTERS := your_data ventosa_abstract primer sweep ventosa sellam synthetics field poole sun_wang speed comparison
+# Slowest first, so that chapters run side by side end together.
+CHAPTERS := comparison sun_wang poole synthetics field sellam ventosa sweep primer ventosa_abstract your_data speed
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN | awk '{print ($$1 > 4 ? 4 : $$1)}')
+ONE_THREAD := OMP_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 PYTHON ?= python3
 
 ifeq ($(CONDA_DEFAULT_ENV),demultiple)
@@ -18,15 +20,19 @@ PAGES := $(wildcard book/*.* book/_static/*)
 .PHONY: book test lab field-data help clean $(CHAPTERS)
 .DELETE_ON_ERROR:
 .PRECIOUS: data/%_line/version
-.NOTPARALLEL:
 
-book: book/_build/html/index.html  ## Run every chapter that is out of date, and build the book (the default)
+# Modelling takes every core, and the speed chapter needs the machine to itself.
+book:  ## Run every chapter that is out of date, and build the book (the default)
+	@$(MAKE) -s -j1 data/shallow_line/version data/deep_line/version
+	@$(ONE_THREAD) $(MAKE) -s -j$(JOBS) $(filter-out speed,$(CHAPTERS))
+	@$(MAKE) -s -j1 book/_build/html/index.html
+	@echo "The book is at book/_build/html/index.html"
 
 test: $(INSTALLED)  ## Lint, check types, and run the tests and each notebook with small parameters
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	OMP_NUM_THREADS=1 NUMBA_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+	$(ONE_THREAD) $(BIN)/pytest -q -n auto --dist worksteal
 
 lab: $(INSTALLED)  ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks $(LAB_FLAGS)
@@ -55,6 +61,7 @@ data/%_line/version: data_scripts/%_line.py data_scripts/line_flags.py $(wildcar
 	@touch $@
 
 .venv/installed: pyproject.toml constraints.txt
+	@echo "Installing into .venv"
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet uv
 	.venv/bin/uv pip install --quiet --python .venv/bin/python --compile-bytecode -c constraints.txt -e '.[test]'
@@ -62,6 +69,7 @@ data/%_line/version: data_scripts/%_line.py data_scripts/line_flags.py $(wildcar
 
 # A chapter's figures replace the old ones only once the whole notebook has run.
 book/chapters/%.ipynb: notebooks/%.ipynb $(SOURCES) $(INSTALLED)
+	@echo "Running $<"
 	@rm -rf build/$* && mkdir -p build/$* book/chapters figures
 	$(BIN)/papermill $< build/$*.ipynb -k python3 --no-progress-bar --log-level WARNING -p output_dir build/$*
 	@rm -rf figures/$* && mkdir figures/$* && cp build/$*/*.png build/$*/results.json figures/$*
@@ -72,4 +80,3 @@ book/_build/html/index.html: $(EXECUTED) $(PAGES)
 	$(BIN)/python book/generate.py
 	$(BIN)/jupyter-book build book -q -W -n --keep-going >/dev/null
 	@test $(words $(FIELD_RECORDS)) = 4 || echo "The field records are missing, so that chapter shows stored figures. See make field-data."
-	@echo "The book is at $@"

@@ -1,10 +1,13 @@
 """Write the pages that follow from the chapters' results and from the code, into book/chapters."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+import nbformat
 
 import demultiple as dm
 from demultiple.cli import app
@@ -105,8 +108,22 @@ def api() -> list[str]:
     return lines
 
 
+def tidy(path: Path) -> None:
+    """Take papermill's additions out of an executed chapter, so that a download runs as the original does."""
+    notebook = nbformat.read(path, 4)
+    if notebook.metadata.pop("papermill", None):
+        notebook.cells = [cell for cell in notebook.cells if "injected-parameters" not in cell.metadata["tags"]]
+        for cell in notebook.cells:
+            cell.metadata = {key: cell.metadata[key] for key in ("tags", "jupyter") if key in cell.metadata}
+        times = path.stat()
+        nbformat.write(notebook, path)
+        os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))  # So that make still sees later edits.
+
+
 if __name__ == "__main__":
     shutil.rmtree(OUT / "figures", ignore_errors=True)
     shutil.copytree(ROOT / "figures", OUT / "figures")
+    for path in OUT.glob("*.ipynb"):
+        tidy(path)
     for page in claims, gallery, command_line, api:
         (OUT / f"{page.__name__}.md").write_text("\n".join(page()) + "\n")

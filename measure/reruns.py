@@ -1,0 +1,51 @@
+"""Rerun chapters with each numerical parameter at each end of its range, and say which fail or change nothing.
+
+Name the chapters to run, or none for all. The runs are `quick`, and take about half an hour in all.
+"""
+
+import ast
+import json
+import sys
+from pathlib import Path
+
+import nbformat
+import papermill
+
+ROOT = Path(__file__).parents[1]
+
+
+def ranges(path: Path) -> dict[str, tuple[float, float]]:
+    """Return the ranges that a notebook gives to `Chapter`."""
+    code = "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code")
+    call = next(n for n in ast.walk(ast.parse(code)) if isinstance(n, ast.Call) and "Chapter" in ast.unparse(n.func))
+    return {each.arg: ast.literal_eval(each.value) for each in call.keywords if isinstance(each.value, ast.Tuple)}
+
+
+def numbers(path: Path, **parameters: float) -> dict[str, object]:
+    """Run a notebook, and return its results but for the timings and captions."""
+    folder = ROOT / "runs/reruns" / "_".join([path.stem, *(f"{k}_{v}" for k, v in parameters.items())])
+    folder.mkdir(parents=True, exist_ok=True)
+    given = parameters | {"quick": True, "output_dir": str(folder)}
+    papermill.execute_notebook(path, folder / "out.ipynb", given, kernel_name="python3", progress_bar=False)
+    results = json.loads((folder / "results.json").read_text())
+    return {name: each for name, each in results.items() if each["tolerance"] is not None}
+
+
+def main() -> None:
+    faults = 0
+    for path in [ROOT / f"notebooks/{name}.ipynb" for name in sys.argv[1:]] or sorted(ROOT.glob("notebooks/*.ipynb")):
+        trials = [(name, value) for name, ends in ranges(path).items() for value in ends]
+        usual = numbers(path) if trials else {}
+        for name, value in trials:
+            try:
+                changed = sum(each != usual.get(key) for key, each in numbers(path, **{name: value}).items())
+                outcome = f"{changed} of {len(usual)} results change"
+            except papermill.PapermillExecutionError as error:
+                changed, outcome = 0, f"{error.ename}: {error.evalue}"
+            faults += not changed
+            print(f"{path.stem}, {name} = {value}: {outcome}", flush=True)
+    sys.exit(f"{faults} reruns failed or changed nothing." if faults else 0)
+
+
+if __name__ == "__main__":
+    main()
