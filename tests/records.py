@@ -16,7 +16,7 @@ def events(arrivals, offsets=OFFSETS, *, dt=0.004, duration=2.0, frequency=25, t
     for arrival, amplitude in arrivals:
         lag = (np.pi * frequency * (times - np.broadcast_to(arrival, len(offsets))[:, None])) ** 2
         data += amplitude * (1 - 2 * lag) * np.exp(-lag)
-    return dm.Traces(data, dt, offsets, t0)
+    return dm.Traces(data, dt, offsets, t0=t0)
 
 
 def corrected(offsets=OFFSETS, **sampling):

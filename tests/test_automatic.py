@@ -83,3 +83,13 @@ def test_a_gather_too_coarse_for_the_operator_is_predicted_on_finer_stations():
     result = dm.auto(bare(record.recorded))
     assert snr(record.water_layer_truth, result.primaries) > 30
     assert result.details["floor_velocity"] == pytest.approx(1650, abs=25)
+
+
+@pytest.mark.parametrize("flow", ["mwd", "decon", "auto"])
+def test_shots_numbered_from_zero_with_a_dead_one_last(flow):
+    record = reflectivity(EARTH, replace(SURVEY, duration=1.0))
+    data = record.recorded[np.tile(np.arange(50), 3)]
+    data.headers["shot"], data.headers["cdp"], data.data[100:] = np.arange(150) // 50, np.arange(150) % 25, 0
+    result = dm.flows.FLOWS[flow].run(data)
+    assert snr(record.truth, result.primaries[:50]) > 18
+    assert result.details["water_depth"] == pytest.approx(170, abs=1.5)

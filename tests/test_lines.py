@@ -5,6 +5,7 @@ import struct
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -147,3 +148,10 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
 def test_help_loads_nothing_heavy():
     code = "import sys, demultiple.cli; print({'numpy', 'numba', 'matplotlib', 'distributed'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_pieces_that_never_return_leave_the_older_output(gathers, monkeypatch):
+    monkeypatch.setattr(lines, "mapper", lambda *_: nullcontext(lambda function, tasks: map(function, list(tasks)[1:])))
+    with pytest.raises(dm.InputError, match="never came back"):
+        lines.process("radon", *gathers, RADON)
+    assert gathers[1].read_text() == "older"

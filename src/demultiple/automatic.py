@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
-from .gathers import finite, notice, removing
+from .gathers import finite, gather_key, notice, removing, rows_by_label
 from .headers import Array
 from .predict.floor_fit import fit_flat, fit_slope, tilting
 from .predict.mwd import choose_floor, describe, predicted
@@ -16,7 +16,7 @@ from .subtract.gain import matching_scale
 from .surface import water
 from .surface.grid import Grid, sources_to_try
 from .surface.spread import sample_of, spread_of
-from .surface.walk import Details, each_grid
+from .surface.walk import Details, each_grid, groups_of
 from .traces import Separation, Traces
 
 NOTHING_FOUND = "gathers or blocks of shots showed no water-layer multiples, and were left as they were."
@@ -39,11 +39,10 @@ def auto(
 ) -> Separation:
     """Find the water layer, predict its multiples to true amplitude, and adapt them only as far as that helps.
 
-    The depth comes from the record's periodicity; one that is given, or in the headers, is refined. The
-    floor's strength and velocity, and for a lone shot its dip, are
-    those that leave the least L1 norm. If none leaves noticeably less
-    than the record itself, nothing is removed. `details` holds "notes" in words, and "water_depth",
-    "reflection", "floor_velocity" and "adaptation". The parameters are those of `predict.mwd`.
+    The depth comes from the record's periodicity; one that is given, or in the headers, is refined. The floor's
+    strength and velocity, and for a lone shot its dip, are those that leave the least L1 norm. If none leaves
+    noticeably less than the record itself, nothing is removed. `details` holds "notes" in words, the "adaptation",
+    and what `predict.mwd` gives; the parameters are also as there.
     """
     sources = sources_to_try(source)
 
@@ -60,7 +59,7 @@ def auto(
                 water.depth_candidates(grid, 2, is_first=True) if is_unknown else water.depths_on(grid, water_depth),
                 sources,
             )
-        if found["left"] > 1 - LEAST_GAIN or found["reflection"] < 0.03:
+        if found["misfit"] > 1 - LEAST_GAIN or found["reflection"] < 0.03:
             notice(1, NOTHING_FOUND)
             return 0 * samples, {"notes": ["No water-layer multiples were found here, so nothing was removed."]}
         notes = [describe(grid, found, origin if "data" in origin else f"{origin} and refined")]
@@ -68,17 +67,17 @@ def auto(
             notes.append(f"Its multiples drift with offset, as a dip of {found['dip']:.1f} degrees would make them.")
         return samples, found | {"notes": notes}
 
-    traces = finite(traces)
+    traces, by = finite(traces), gather_key(traces.headers, "shot", by)
     spread = spread_of(traces, by)
     multiples = np.zeros_like(traces.data)
     details: Details = {}
-    for group in [spread.gathers] if spread.kind != "gathers" else [[rows] for rows in spread.gathers]:
-        rows, details = np.sort(np.concatenate(group)), {}
-        data, sample = traces[rows], np.isin(rows, np.concatenate(sample_of(group)))
+    for rows in groups_of(spread, traces):
+        data, details = traces[rows], {}
+        sample = np.sort(np.concatenate(sample_of(rows_by_label(data.headers[by]))))
         model = each_grid(predict, data, by, water_velocity, details)
         if model.data[sample].any():
             # In very shallow water a filter can slide the model onto the primaries, and decoys do not show that.
-            periods = 2 * details["water_depth"].min() / water_velocity * band(model[sample]).centre
+            periods = 2 * details["water_depth"].min() / water_velocity / band(model[sample]).period
             name = _helpful_adaptation((data - model)[sample], model[sample], by) if periods >= 3 else "none"
             if name != "none":
                 model += _correction(data - model, model, name, by)
@@ -99,7 +98,7 @@ def _lone(grid: Grid, depths: Array, sources: tuple[str, ...]) -> tuple[Array, D
     fit = min(fit_flat(grid, depth, each, free_depth=True, slope=slope) for each in sources)
     samples, found = predicted(grid, np.array([fit.depth]), fit.floor, fit.source, False)
     tilted = grid.in_time(grid.spectra(samples) * tilting(grid, slope)) if slope else samples
-    return tilted, found | {"left": fit.left, "dip": float(np.degrees(np.arctan(slope)))}
+    return tilted, found | {"misfit": fit.left, "dip": float(np.degrees(np.arctan(slope)))}
 
 
 def _correction(rest: Traces, model: Traces, name: str, by: str | None) -> Traces:
@@ -108,7 +107,7 @@ def _correction(rest: Traces, model: Traces, name: str, by: str | None) -> Trace
     A model's errors are spread over all its events. Where one place asks for far more, a primary lies under a multiple.
     """
     correction = matching(rest, model, by=by, **ADAPTATIONS[name]).multiples
-    cell = round(2 / band(model).centre / model.dt) | 1
+    cell = round(2 * band(model).period / model.dt) | 1
     wanted, size = (np.maximum(uniform_filter1d(np.abs(each.data), cell), 0) for each in (correction, model))
     most = MOST_CORRECTION * matching_scale(wanted, size) * size
     return correction.with_data(correction.data * np.minimum(most, wanted) / np.where(wanted > 0, wanted, 1))
@@ -120,7 +119,7 @@ def _helpful_adaptation(rest: Traces, model: Traces, by: str | None) -> str:
     Any filter makes the rest smaller, by fitting primaries. How much is measured with decoys: the model
     moved by a few periods each way, so that it no longer lies on the multiples.
     """
-    period = round(1 / band(model).centre / model.dt)
+    period = round(band(model).period / model.dt)
     decoys = [model.with_data(np.roll(model.data, round(shift * period), axis=1)) for shift in (-4.4, -2.7, 3.3)]
     gain = np.sqrt(np.maximum(rest.times, 0))
     before = (np.abs(rest.data) @ gain).sum()

@@ -29,6 +29,13 @@ def whole(name: str, value: Any, low: int, high: float = math.inf) -> int:
     return int(value)
 
 
+def switch(name: str, value: Any) -> bool:
+    """Return `value` if it is true or false. The text "False" would otherwise count as true."""
+    if value not in (True, False):
+        raise InputError(f"{name} is {value!r}, but must be True or False.")
+    return bool(value)
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is among the choices."""
     if not isinstance(value, str) or value not in choices:

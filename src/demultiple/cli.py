@@ -59,7 +59,7 @@ def radon(
     velocity: Annotated[
         Path | None, Option(metavar="FILE", help="Picks of [CDP,] time, RMS velocity, if IN is not NMO-corrected.")
     ] = None,
-    method: Annotated[str, Option(metavar="sparse|ls", help="Sparse, or least squares.")] = "sparse",
+    method: Annotated[str, Option(metavar="sparse|ls|rho", help="Sparse, least squares, or a rho filter.")] = "sparse",
     curve: Annotated[str, Option(metavar="parabolic|linear", help="The shape of the events.")] = "parabolic",
     reference_offset: Annotated[float | None, number("M", "Where moveout is measured; else the largest.")] = None,
     taper: Annotated[float | None, number("S", "The width of the cut.")] = None,
@@ -111,15 +111,17 @@ def subtract(
     input_file: In,
     model: Annotated[Path, Argument(metavar="MODEL", help="The predicted multiples, trace for trace.")],
     output_file: Out,
-    method: Annotated[str, Option(metavar="l1|l2|unary|semblance|butterworth", help="How to adapt the model.")] = "l1",
+    method: Annotated[
+        str, Option(metavar="l1|l2|unary|semblance|butterworth", help="How to adapt the model; straight does not.")
+    ] = "l1",
     width: Annotated[int | None, number("N", "Traces in a window; 1 makes l1, l2 and unary 1D.")] = None,
-    window: Annotated[float | None, number("S", "The length of a window.")] = None,
+    window: Annotated[float | None, number("S", "The length of a window; 0 for none.")] = None,
     length: Annotated[float | None, number("S", "For l1, l2: the length of the local filters.")] = None,
     global_length: Annotated[float | None, number("S", "For l1, l2: the length of the global filter.")] = None,
     iterations: Annotated[int | None, number("N", "For l1, l2: how many times to run both steps.")] = None,
     max_delay: Annotated[float | None, number("S", "For unary: the search for a delay, each way.")] = None,
     threshold: Annotated[float | None, number("X", "For semblance, butterworth: lower removes more.")] = None,
-    order: Annotated[float | None, number("N", "For semblance, butterworth: the steepness.")] = None,
+    order: Annotated[float | None, number("X", "For semblance, butterworth: the steepness.")] = None,
     multiples: Multiples = None,
     qc: Qc = None,
     offsets: Offsets = None,

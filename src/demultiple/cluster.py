@@ -61,9 +61,8 @@ def mapper(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
 
         def run(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
             futures = (client.submit(_on_one_thread, function, task, pure=False) for task in tasks)
-            running = distributed.as_completed(
-                list(islice(futures, 2 * sum(client.nthreads().values()))), loop=client.loop
-            )
+            threads = max(sum(client.nthreads().values()), 1)  # If the workers have left, tasks wait for new ones.
+            running = distributed.as_completed(list(islice(futures, 2 * threads)), loop=client.loop)
             for future in running:
                 running.update(list(islice(futures, 1)))
                 try:

@@ -1,4 +1,7 @@
-"""Named recipes from data to a `Separation`. The command line and the notebooks draw on this table."""
+"""Named recipes from data to a `Separation`. The command line and the notebooks draw on this table.
+
+A value of `SUBTRACTIONS` takes traces and a model. A value of `FLOWS` has `run(traces, **options)`.
+"""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -6,20 +9,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from . import predict, separate, subtract
 from .automatic import auto
-from .checks import InputError, one_of, within
-from .gathers import finite, removing
+from .checks import InputError, one_of
+from .gathers import finite, removing, require_same_order
 from .separate.moveout import default_moveouts
 from .signal.spectra import band
 from .surface import water
+from .surface.grid import checked_velocity
 from .traces import Separation, Traces, require_alike
 from .transforms.moveout import as_picks
 from .transforms.radon import moveout_range, reference_of
 
-__all__ = ["FLOWS", "SUBTRACTIONS", "Flow"]
+__all__ = ["FLOWS", "SUBTRACTIONS"]
 
 Options = dict[str, Any]
 
@@ -69,6 +71,7 @@ def checked(name: str, options: Mapping[str, Any]) -> Flow:
 
 def _straight(traces: Traces, model: Traces, *, by: str | None = None) -> Separation:
     require_alike(traces, model)
+    require_same_order(traces.headers, model.headers, traces.offsets, model.offsets)
     return removing(finite(traces), finite(model).data)
 
 
@@ -80,6 +83,8 @@ def _predict_and_subtract(
     prediction: Callable[..., Traces], traces: Traces, *, subtraction: str, by: str | None = None, **options: Any
 ) -> Separation:
     one_of("subtraction", subtraction, SUBTRACTIONS)
+    if subtraction == "straight" and not options.get("undo_wavelet", True):
+        raise InputError("Without undo_wavelet the model has no true scale, so choose an adaptive subtraction.")
     traces = finite(traces)
     details: Options = {}
     model = prediction(traces, by=by, details=details, **options)
@@ -111,17 +116,9 @@ def _water_aperture(geometry: Traces, gather: Traces, options: Options) -> float
     given: Any = options.get("water_depth")
     if given is None and not geometry.water_depths.any():
         return longest
-    deepest = (
-        geometry.water_depths.max()
-        if given is None
-        else given
-        if np.ndim(given) == 0
-        else np.asarray(given)[..., -1].max()
-    )
-    wavelength = (
-        within("water_velocity", options.get("water_velocity", 1500), 1000, 3000, "m/s") / band(finite(gather)).centre
-    )
-    return min(water.usual_aperture(within("water_depth", deepest, 0, unit="metres"), wavelength), longest)
+    deepest = geometry.water_depths.max() if given is None else water.depth_table(given)[:, 1].max()
+    wavelength = checked_velocity(options.get("water_velocity", 1500)) * band(finite(gather)).period
+    return min(water.usual_aperture(deepest, wavelength), longest)
 
 
 def _predicting(prediction: Callable[..., Traces], subtraction: str) -> Callable[..., Separation]:
@@ -132,8 +129,8 @@ SUBTRACTIONS: dict[str, Callable[..., Separation]] = {
     "l1": partial(subtract.matching, norm="l1"),
     "l2": partial(subtract.matching, norm="l2"),
     "unary": subtract.unary,
-    "semblance": partial(subtract.local_filter, measure="semblance"),
-    "butterworth": partial(subtract.local_filter, measure="amplitude"),
+    "semblance": partial(subtract.local_filter, method="semblance"),
+    "butterworth": partial(subtract.local_filter, method="butterworth"),
     "straight": _straight,
 }
 

@@ -103,11 +103,15 @@ def process(
             bar = stack.enter_context(
                 tqdm(total=len(file), unit="trace", disable=None if progress else True, leave=False)
             )
+            missing = len(file)
             for rows, parts, noticed in chain(done, run(_Task.run, map(task, rest))):
                 counts.update(noticed)
                 for part, data in parts.items():
                     put(opened[part], outputs[part], file[rows].with_samples(data), rows)
                 bar.update(len(rows))
+                missing -= len(rows)
+            if missing:
+                raise InputError(f"{missing} traces never came back from the workers, so nothing was written.")
         except InputError as error:
             raise error if str(file.path) in str(error) else InputError(f"{file.path}: {error}") from None
         if qc is not None:
@@ -179,6 +183,8 @@ def _open(
 
 
 def _open_model(name: Name, file: SeismicFile, dt: float | None, compare_offsets: bool) -> SeismicFile:
+    if not isinstance(name, str | PathLike):
+        raise InputError(f"The option model must name a file; got {name!r}.")
     model = open_file(name, dt=dt)
     ours, theirs = (
         f"{len(each)} x {each.layout.samples} samples at {each.dt:g} s from {each.starts[0]:g} s"
@@ -207,7 +213,7 @@ def _pieces(
     if recipe.reach is not None:
         spread = spread_of(file.geometry(), key)
         if spread.kind == "areal":
-            return [pieces.whole(file.rows)]
+            return [pieces.entire(file.rows)]
         if spread.kind == "line":
             reach = within("aperture", recipe.reach(file.geometry(), sample, options), 1, unit="metres")
             return sorted(pieces.blocks(spread, reach), key=lambda piece: typical[0] not in piece.rows[piece.kept])
@@ -217,8 +223,8 @@ def _pieces(
     rest = [rows for rows in gathers if rows[0] not in taken]
     is_even = not np.ptp(file.starts)  # Gathers with different delays cannot be read together.
     return [
-        pieces.whole(np.concatenate(list(taken.values()))),
-        *(pieces.batches(rest, file.layout.samples) if is_even else map(pieces.whole, rest)),
+        pieces.entire(np.concatenate(list(taken.values()))),
+        *(pieces.batches(rest, file.layout.samples) if is_even else map(pieces.entire, rest)),
     ]
 
 

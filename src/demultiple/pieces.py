@@ -11,6 +11,7 @@ from .surface.spread import Spread
 BATCH = 2**21  # Samples in a piece of separate gathers: enough to hide the cost of sending it.
 BLOCK = 100  # Stations whose shots a block is responsible for, unless the aperture calls for more.
 BEHIND = 0.35  # The share of the aperture that is needed on a side of the shot that has no receivers.
+FEWEST_BEHIND = 12  # Stations
 
 
 class Piece(NamedTuple):
@@ -20,14 +21,14 @@ class Piece(NamedTuple):
     kept: Array
 
 
-def whole(rows: Array) -> Piece:
+def entire(rows: Array) -> Piece:
     return Piece(np.sort(rows), np.ones(len(rows), bool))
 
 
 def batches(gathers: list[Array], samples: int) -> Iterator[Piece]:
     """Yield runs of whole gathers."""
     step = max(1, min(BATCH // (samples * max(map(len, gathers), default=1)), len(gathers) // 48))
-    return (whole(np.concatenate(gathers[first : first + step])) for first in range(0, len(gathers), step))
+    return (entire(np.concatenate(gathers[first : first + step])) for first in range(0, len(gathers), step))
 
 
 def blocks(spread: Spread, reach: float) -> Iterator[Piece]:
@@ -37,7 +38,8 @@ def blocks(spread: Spread, reach: float) -> Iterator[Piece]:
     """
     x = spread.sources[:, 0]
     offsets = spread.receivers[:, 0] - x
-    left, right = (min(reach, BEHIND * reach + max(each.max(), 0)) for each in (-offsets, offsets))
+    behind = max(BEHIND * reach, FEWEST_BEHIND * spread.spacing)
+    left, right = (min(reach, behind + max(each.max(), 0)) for each in (-offsets, offsets))
     count = max(1, round(np.ptp(x) / max(BLOCK * spread.spacing, reach) - 0.2))
     block = np.minimum(((x - x.min()) / np.ptp(x) * count).astype(int), count - 1)
     for index in np.unique(block):

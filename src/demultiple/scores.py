@@ -7,16 +7,16 @@ from scipy.ndimage import uniform_filter
 from .checks import InputError
 from .headers import Array
 from .signal.spectra import analytic, band
-from .traces import Separation, Traces
+from .traces import Separation, Traces, require_alike
 
 __all__ = ["damage", "multiple_left", "snr"]
 
 LIMIT = 300.0  # The score of an exact answer, in dB.
 
 
-def snr(truth: Traces | ArrayLike, estimate: Traces | ArrayLike) -> float:
-    """Return the energy of the truth over the energy of the error. More is better."""
-    right, found = _samples(truth, estimate)
+def snr(truth: Traces | ArrayLike, estimate: Traces | Separation | ArrayLike) -> float:
+    """Return the energy of the truth over the energy of the error in traces, or in a result's primaries."""
+    right, found = _samples(truth, estimate.primaries if isinstance(estimate, Separation) else estimate)
     return -_decibels(found - right, right)
 
 
@@ -37,9 +37,11 @@ def multiple_left(truth: Traces, result: Separation) -> float:
 
 
 def _split_error(truth: Traces, result: Separation) -> tuple[Array, Array, Array, Array]:
+    if not isinstance(result, Separation):
+        raise InputError("This score needs a Separation: Separation(primaries, recorded - primaries).")
     primaries, kept, recorded = _samples(truth, result.primaries, result.input)
     p, m, e = (analytic(each) for each in (primaries, recorded - primaries, kept - primaries))
-    size = (9, round(4 / band(truth).centre / truth.dt) | 1)
+    size = (9, round(4 * band(truth).period / truth.dt) | 1)
     pp, mm, pm, pe, me = (uniform_filter(a.conj() * b, size) for a, b in ((p, p), (m, m), (p, m), (p, e), (m, e)))
     floor = 1e-4 * (pp + mm).real + 1e-12 * np.abs(pp + mm).max()
     share = ((mm + floor) * pe - pm * me) / ((pp + floor) * (mm + floor) - np.abs(pm) ** 2 + 1e-300)
@@ -51,6 +53,8 @@ def _samples(*items: Traces | ArrayLike) -> list[Array]:
     arrays = [np.atleast_2d(each.data if isinstance(each, Traces) else each).astype(float) for each in items]
     if len({each.shape for each in arrays}) > 1:
         raise InputError(f"A score compares like with like, not shapes {[each.shape for each in arrays]}.")
+    if isinstance(items[0], Traces) and isinstance(items[1], Traces):
+        require_alike(items[0], items[1])
     return arrays
 
 

@@ -1,6 +1,6 @@
 """The two things that every method takes and returns."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class Traces:
     data: Array
     dt: float
     offsets: Array | None = None
+    _: KW_ONLY
     t0: float = 0.0
     headers: Array = field(default_factory=lambda: np.empty(0))
     file_header: bytes = b""
@@ -54,6 +55,8 @@ class Traces:
         if not len(self.headers):
             x = 0 if self.offsets is None else self.offsets
             object.__setattr__(self, "headers", new_headers(len(self), offset=x, receiver_x=x))
+        if "source_x" not in (getattr(self.headers, "dtype", np.dtype(int)).names or ()):
+            raise InputError("headers must come from other Traces. Leave them out to get new ones.")
         if len(self.headers) != len(self):
             raise InputError(f"There are {len(self)} traces but {len(self.headers)} headers.")
 
@@ -118,7 +121,7 @@ class Traces:
 class Separation:
     """Primaries and multiples, which sum to the input.
 
-    `details` holds what the method found or used on the way, by name.
+    `details` holds what the method found or used on the way. Rely only on the keys that its docstring lists.
     """
 
     primaries: Traces
@@ -133,6 +136,9 @@ class Separation:
 
 def require_alike(data: Traces, other: Traces) -> None:
     """Refuse two sets of traces that differ in size or sampling."""
+    for each in data, other:
+        if not isinstance(each, Traces):
+            raise InputError(f"Traces are needed, not a {type(each).__name__}. See Traces.with_data.")
     same_times = np.allclose([data.dt, data.t0], [other.dt, other.t0], rtol=0, atol=1e-7)
     if data.data.shape != other.data.shape or not same_times:
         raise InputError(

@@ -83,3 +83,39 @@ def test_a_direct_waves_bubble_predicts_nothing():
     bubble = np.abs(record.recorded.data).max() * np.sin(100 * late) * np.clip(1 - late / 0.28, 0, 1) * (late > 0)
     model = mwd(record.recorded.with_data(record.recorded.data + bubble), source="line")
     assert np.abs(model.between(0, 0.95).data).max() < 0.03 * np.abs(model.data).max()
+
+
+@pytest.mark.parametrize("axis", [(1, 0), (0, 1), (-0.6, -0.8)])
+@pytest.mark.parametrize("shots", [1, 7])
+def test_a_table_of_depths_is_read_at_the_traces_coordinates(axis, shots):
+    along = Survey.streamer(5000 + 25 * np.arange(shots), 0, 25, 12)
+    turned = Survey(along.sources[:, :1] * axis, along.receivers[:, :1] * axis, duration=0.6, frequency=12)
+    data, found, scale = reflectivity(EARTH, turned).recorded, {}, max(axis, key=abs)
+    mwd(data, water_depth=[(0, 220), (10000 * scale, 20)], reflection=0.3, source="line", details=found)
+    assert np.median(found["water_depth"]) == pytest.approx(120 if shots == 1 else 120 - 0.02 * 212, abs=0.6)
+    with pytest.raises(dm.InputError, match="Extend it"):
+        mwd(data, water_depth=[(0, 100), (100, 120)])
+
+
+def test_the_misfit_is_that_of_the_given_floor():
+    recorded, misfits = reflectivity(EARTH, SHOT).recorded, []
+    for reflection in 0.38, 0.05:
+        mwd(recorded, reflection=reflection, source="line", details=(found := {}))
+        misfits.append(found["misfit"])
+    assert misfits[0] < 0.7 * misfits[1]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"water_depth": [(0, 100), (5,)]},
+        {"water_depth": [(np.nan, 100), (5, 90)]},
+        {"terms": []},
+        {"by_angle": "False"},
+        {"source": "foo"},
+        {"pairing": "bar"},
+    ],
+)
+def test_bad_settings_are_named(options):
+    with pytest.raises(dm.InputError, match=next(iter(options))[:4]):
+        mwd(reflectivity(EARTH, SHOT).recorded, **options)

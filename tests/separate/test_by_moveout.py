@@ -70,12 +70,12 @@ def test_velocity_takes_the_multiples_back_to_recorded_time():
 
 def test_fk_takes_both_sides_of_a_split_spread():
     data, truth = corrected(25.0 * np.arange(-48, 49))
-    assert snr(truth, dm.separate.fk(data, 0.08).primaries) > snr(truth, data) + 5
+    assert snr(truth, dm.separate.fk(data, cut=0.08).primaries) > snr(truth, data) + 5
 
 
 def test_a_picked_mute_spares_what_lies_above_it():
     data, _ = corrected()
-    removed = dm.separate.radon(data, (-0.1, 0.4), [(1.0, 0.4), (1.2, 0.06)]).multiples
+    removed = dm.separate.radon(data, moveout=(-0.1, 0.4), cut=[(1.0, 0.4), (1.2, 0.06)]).multiples
     assert snr(events([(1.3 + 0.25 * (OFFSETS / 1275) ** 2, -0.6)]), removed) > 25
 
 

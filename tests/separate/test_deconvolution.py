@@ -90,7 +90,7 @@ def test_divergence_stops_at_the_best_step_and_says_so():
 def test_several_cables_take_the_3d_form_and_the_command_gives_the_same(tmp_path):
     earth = Earth([Interface(100), Interface(900, 4, 2)], [1500, 2500, 3000], [1000, 1300, 1500])
     survey = Survey.streamer([0, 50, 100, 150], 100, 25, 16, (-120, -40, 40, 120), dt=0.008, duration=1.4, frequency=15)
-    events = [synthetic.diffraction(earth, survey, (a, b)) for a in range(4) for b in range(4 - a)]
+    events = [synthetic.diffraction(earth, survey, bounces=(a, b)) for a in range(4) for b in range(4 - a)]
     dm.write(tmp_path / "in.sgy", sum(events[1:], events[0]))
     old, new = (deconvolve(dm.read(tmp_path / "in.sgy"), iterations=n).primaries for n in (0, 3))
     assert snr(events[0], new) > snr(events[0], old) + 6

@@ -26,6 +26,8 @@ def test_every_subtraction_helps_at_any_scale_and_spares_mutes(method):
     assert np.isfinite(run(DATA[0], MODEL[0]).primaries.data).all()
     with pytest.raises(dm.InputError, match=r"\(48, 500\).*\(40, 500\)"):
         run(DATA, MODEL[:40])
+    with pytest.raises(dm.InputError, match="not a ndarray"):
+        run(DATA, MODEL.data)
 
 
 def test_l1_spares_a_strong_primary_that_l2_does_not():
@@ -51,7 +53,7 @@ def test_tapers_sum_to_one(size, length):
 
 def test_morlet_coefficients_are_the_inner_products_and_the_dual_undoes_them():
     trace = dm.Traces(np.cos(2 * np.pi * 35 * DATA.times) * np.exp(-(((DATA.times - 1) / 0.04) ** 2)), 0.004)
-    frame = dm.transforms.MorletFrame(trace, (1, 4))
+    frame = dm.transforms.MorletFrame(trace, octaves=(1, 4))
     coefficients = frame.forward(trace.data)
     for j, v, r in (2, 3, 125), (3, 0, 60), (2, 1, 130):
         scale = 2 ** (j + v / 4)
@@ -86,7 +88,7 @@ def test_the_kernel_is_equations_6_and_7(delay_half, reach, by_error):
         assert filtered[0, trace, r] == pytest.approx(adapted, abs=1e-4)
 
 
-@pytest.mark.parametrize("options", [{}, {"window": None}, {"phase_smoothing": 2}])
+@pytest.mark.parametrize("options", [{}, {"window": 0}, {"phase_smoothing": 2}])
 def test_unary_follows_a_shift_of_a_whole_period(options):
     late, model = events([(1.04, -3)]), events([(1.0, 1)])
     assert snr(late, dm.subtract.unary(late, model, max_delay=0.07, **options).multiples) > 20

@@ -50,7 +50,7 @@ def test_a_line_is_reciprocal_and_equals_its_truth_until_the_first_multiple():
 def test_a_line_resumes_and_is_then_skipped(tmp_path, monkeypatch):
     survey = Survey.streamer([0, 25, 50], 50, 25, 4, duration=0.4, tow_depths=(7, 7))
     monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
-    monkeypatch.setattr(cache, "line_model", lambda name: (FLAT, survey))
+    monkeypatch.setattr(cache, "line_setup", lambda name: (FLAT, survey))
     real, asked = cache.Experiment.shots, []
 
     def interrupted_once(self, which):
@@ -118,7 +118,7 @@ def test_diffractions_match_reflectivity_under_a_refracting_floor():
         synthetic.reflectivity(each, survey, source="point").recorded
         for each in (earth, replace(earth, density=[1000, 1500, 1500]))
     )
-    events = [synthetic.diffraction(earth, survey, (a, b)) for a in range(3) for b in range(3 - a)]
+    events = [synthetic.diffraction(earth, survey, bounces=(a, b)) for a in range(3) for b in range(3 - a)]
     assert snr(full - floor, sum(events[1:], events[0])) > 25
 
 
@@ -129,6 +129,6 @@ def test_diffractions_come_from_the_image_source(bounces):
     normal, source = np.append(-np.tan(np.radians([10, 6])), 1), np.array([0, 0, -300 * bounces[0]])
     image = source + 2 * (1200 - normal @ source) / (normal @ normal) * normal
     distance = np.linalg.norm(np.column_stack([survey.receivers, np.full(12, -300 * bounces[1])]) - image, axis=1)
-    event = np.abs(synthetic.diffraction(earth, survey, bounces).data)
+    event = np.abs(synthetic.diffraction(earth, survey, bounces=bounces).data)
     assert event.argmax(axis=1) / 1000 == pytest.approx(distance / 1500, abs=0.001)
     assert event.max(axis=1) == pytest.approx(0.2 * 8 / 9 / 3 ** sum(bounces) / (4 * np.pi * distance), rel=0.03)

@@ -43,7 +43,7 @@ def test_an_event_and_its_semblance_peak_at_its_slope():
     assert semblance.max() > 0.95
 
 
-@pytest.mark.parametrize("measure", ["semblance", "binary", "amplitude"])
-def test_the_filter_parts_crossing_events(measure):
+@pytest.mark.parametrize("method", ["semblance", "binary", "butterworth"])
+def test_the_filter_parts_crossing_events(method):
     model = events([(0.453 + 3e-4 * X, -5)], X, duration=1, frequency=22)
-    assert snr(PRIMARY, dm.subtract.local_filter(PRIMARY + MULTIPLE, model, measure=measure).primaries) > 10
+    assert snr(PRIMARY, dm.subtract.local_filter(PRIMARY + MULTIPLE, model, method=method).primaries) > 10

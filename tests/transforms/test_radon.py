@@ -52,5 +52,5 @@ def test_round_trip(method, floor):
 
 def test_a_late_steep_event_does_not_wrap_round():
     gather = events([(1.9 + 0.5 * (OFFSETS / 1275) ** 2, 1)])
-    removed = dm.separate.radon(gather, (-0.1, 0.6), 0.05, method="ls").multiples
+    removed = dm.separate.radon(gather, moveout=(-0.1, 0.6), cut=0.05, method="ls").multiples
     assert np.abs(removed.between(0, 1).data).max() < 0.005

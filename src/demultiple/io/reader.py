@@ -64,8 +64,15 @@ class SeismicFile:
         return self.with_samples(data)
 
     def with_samples(self, data: Array) -> Traces:
-        unit = _header_unit(self.layout)
-        return Traces(data, self.dt, self.offsets, self[:1].starts[0], self.headers, self.layout.file_header, unit)
+        return Traces(
+            data,
+            self.dt,
+            self.offsets,
+            t0=self[:1].starts[0],
+            headers=self.headers,
+            file_header=self.layout.file_header,
+            header_unit=_header_unit(self.layout),
+        )
 
 
 def read(path: str | PathLike[str], *, dt: float | None = None, offsets: Sequence[float] | None = None) -> Traces:

@@ -46,11 +46,16 @@ def misfit_weights(grid: Grid, rows: Array, depths: Array) -> Array:
 
 
 def fit_scale(
-    grid: Grid, rows: Array, depths: Array, first: Array, second: Array, largest: float
+    grid: Grid, rows: Array, depths: Array, first: Array, second: Array, largest: float | None
 ) -> tuple[float, float]:
-    """Return the factor c, and the norm left, for which c first + c^2 second best fits these pairs."""
+    """Return the factor c, and the norm left, for which c first + c^2 second best fits these pairs.
+
+    With no `largest` to search up to, c is 1.
+    """
     weights = misfit_weights(grid, rows, depths)
     data, first, second = (each * weights for each in (grid.samples[rows], first, second))
+    if largest is None:
+        return 1.0, float(np.abs(data - first - second).sum())
     found = minimize_scalar(
         lambda c: np.abs(data - np.float32(c) * (first + np.float32(c) * second)).sum(),
         bounds=(0, largest),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import one_of, within
+from ..checks import one_of, switch, within
 from ..headers import Array
 from ..surface import water
 from ..surface.grid import Grid, sources_to_try
@@ -15,7 +15,7 @@ from ..surface.walk import Details, each_grid
 from ..traces import Traces
 from .floor_fit import RATIOS, fit_flat, fit_scale, inputs
 from .sea_floor import Floor, gain_for, green
-from .snell import bounce
+from .snell import PAIRINGS, bounce, check_pairing
 
 TERMS = ("receiver", "source", "both", "first-order")
 
@@ -27,7 +27,7 @@ def mwd(
     reflection: float | None = None,
     by_angle: bool = True,
     aperture: float | None = None,
-    taper: float = 0.4,
+    taper_share: float = 0.4,
     pairing: str | None = None,
     terms: Sequence[str] = TERMS,
     source: str | None = None,
@@ -43,12 +43,13 @@ def mwd(
     Parameters
     ----------
     water_depth
-        In metres, or rows of (position along the line, depth). Else from the headers, else from the data.
+        In metres, or rows of (x, depth), with y for x if the traces run nearer that way. Else from the
+        headers, else from the data.
     reflection
         The sea floor's coefficient, the same at all angles. By default it is fitted, to leave the least L1 norm.
     by_angle
         Let the fitted coefficient depend on angle, as a sediment's does. The paper's does not.
-    aperture, taper
+    aperture, taper_share
         The longest hop of g in metres, by default 8 water depths on a line; and the share of it that is tapered.
     pairing
         None sums over every bounce point. "literal" pairs each local slope of the data with the opposite
@@ -63,10 +64,13 @@ def mwd(
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     details
-        A dictionary to be filled with what was found: "water_depth", "reflection", "floor_velocity", "left".
+        A dictionary to be filled with what was found: "water_depth", "reflection", "floor_velocity", "notes" in
+        words, and the "misfit": the L1 norm that is left, over the data's.
     """
-    chosen = [one_of("term", term, TERMS) for term in ([terms] if isinstance(terms, str) else terms)]
-    within("taper", taper, 0, 1)
+    chosen = [one_of("term", term, TERMS) for term in ([terms] if isinstance(terms, str) or not terms else terms)]
+    within("taper_share", taper_share, 0, 1)
+    check_pairing(pairing)
+    sources, by_angle = sources_to_try(source), switch("by_angle", by_angle)
     if aperture is not None:
         within("aperture", aperture, 1, unit="metres")
     given = None if reflection is None else Floor(within("reflection", reflection, -1, 1))
@@ -74,19 +78,16 @@ def mwd(
     def predict(grid: Grid) -> tuple[Array, Details]:
         depths = water.depths_on(grid, water_depth)
         origin = water.depth_origin(grid.traces, water_depth)
-        depths, floor, kind = choose_floor(
-            grid, depths, given, by_angle, sources_to_try(source), origin == "from the data"
-        )
-        samples, found = predicted(grid, depths, floor, kind, given is None, aperture, taper, pairing, chosen)
+        depths, floor, kind = choose_floor(grid, depths, given, by_angle, sources, origin == "from the data")
+        samples, found = predicted(grid, depths, floor, kind, given is None, aperture, taper_share, pairing, chosen)
         return samples, found | {"notes": [describe(grid, found, origin)]}
 
     return each_grid(predict, traces, by, water_velocity, details)
 
 
-def local_mwd(traces: Traces, **options: Any) -> Traces:
-    """Predict water-layer multiples under the Snell constraint: `mwd` with `pairing="weighted"`."""
-    options.setdefault("pairing", "weighted")
-    return mwd(traces, **options)
+def local_mwd(traces: Traces, *, pairing: str = "weighted", **options: Any) -> Traces:
+    """Predict water-layer multiples under the Snell constraint. It is `mwd` with a `pairing`, and takes its options."""
+    return mwd(traces, pairing=one_of("pairing", pairing, PAIRINGS), **options)
 
 
 def choose_floor(
@@ -109,17 +110,19 @@ def choose_floor(
 
     if len(sources) == 1 and not free_depth and (given or not by_angle):
         return depths, given or Floor(0.3), sources[0]
-    found = min((tried(given or Floor(0.3), each) for each in sources), key=lambda each: each["left"])
+    found = min((tried(given or Floor(0.3), each) for each in sources), key=lambda each: each["misfit"])
     source, floor, shift = found["settings"]["source"], given or Floor(max(found["reflection"], 0.03)), 0.0
     if free_depth:
         steps = grid.velocity * grid.period / 24 * np.arange(7)
-        ways = (_descend(sign * steps, lambda x: tried(floor, source, x)["left"], found["left"]) for sign in (1, -1))
+        ways = (
+            _descend(sign * steps, lambda x: tried(floor, source, x)["misfit"], found["misfit"]) for sign in (1, -1)
+        )
         left, shift = min(ways)
-        found = tried(floor, source, shift) if left < found["left"] else found
+        found = tried(floor, source, shift) if left < found["misfit"] else found
         floor = given or Floor(max(found["reflection"], 0.03))
     if by_angle and given is None:
         ratio = _descend(
-            np.array(RATIOS), lambda x: tried(Floor(floor.reflection, x), source, shift)["left"], found["left"]
+            np.array(RATIOS), lambda x: tried(Floor(floor.reflection, x), source, shift)["misfit"], found["misfit"]
         )[1]
         floor = floor._replace(ratio=ratio)
     return depths + shift, floor, source
@@ -171,8 +174,9 @@ def predicted(
                 spectra[2 + i][part] = one_way - ("first-order" in terms) * shallow
     gain, rows = gain_for(grid, source), grid.some_trusted(600)
     first, second = (grid.in_time(each[:, rows]) / gain for each in spectra[:2])
-    scale, left = fit_scale(grid, rows, depths, first, second, 0.95 / max(abs(floor.reflection), 0.03))
-    scale = scale if scaled else 1.0
+    scale, left = fit_scale(
+        grid, rows, depths, first, second, 0.95 / max(abs(floor.reflection), 0.03) if scaled else None
+    )
     spectra[1] *= np.float32(scale * ("both" in terms))
     ways = [grid.in_time(np.add(each, spectra[1], out=each)) for each in spectra[2:] or spectra[:1]]
     for each in ways:
@@ -181,7 +185,7 @@ def predicted(
         "water_depth": depths,
         "reflection": scale * floor.reflection,
         "floor_velocity": floor.ratio * grid.velocity,
-        "left": left,
+        "misfit": left,
     }
     return np.array(ways) if grid.is_line and len(ways) > 1 else ways[0], found | {"settings": {"source": source}}
 

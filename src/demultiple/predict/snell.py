@@ -11,7 +11,13 @@ from ..surface.grid import Grid
 from ..transforms.plane_waves import PlaneWaves
 
 WIDTH = 15  # Traces in a window of the local transform.
-TILE = 24
+TILE = 24  # Receivers in one matrix product.
+PAIRINGS = ("weighted", "literal")
+
+
+def check_pairing(pairing: str | None) -> None:
+    if pairing is not None:
+        one_of("pairing", pairing, PAIRINGS)
 
 
 def bounce(
@@ -64,7 +70,7 @@ def paired_waves(grid: Grid, data: Array, operator: Array, pairing: str) -> Iter
     Those say how far each slope of the data meets each of the operator's. "literal" is the one opposite
     slope, which is less than a Fresnel zone. "weighted" adds its neighbours, by the window's resolution.
     """
-    is_literal = one_of("pairing", pairing, ("weighted", "literal")) == "literal"
+    is_literal = pairing == "literal"
     waves = PlaneWaves(grid.spacing * np.arange(grid.width), WIDTH, grid.band.high)
     turn = 0 if grid.is_line else grid.width // 2  # A lone gather's field wraps round.
     fields = [np.roll(each, turn, axis=2) if turn else each for each in (data, operator)]

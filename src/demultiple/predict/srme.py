@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from ..checks import whole, within
+from ..checks import switch, whole, within
 from ..headers import Array
 from ..signal.matching import global_filter
 from ..signal.windows import ramp
@@ -15,7 +15,7 @@ from ..surface.grid import Grid, sources_to_try, spreading
 from ..surface.walk import Details, each_grid
 from ..surface.water import depths_on, floor_times, without_direct_wave
 from ..traces import Traces
-from .snell import bounce
+from .snell import bounce, check_pairing
 
 OBLIQUITIES = (1, 0, -1)
 MOST_TRACES = 400  # On which the wavelet's inverse is fitted.
@@ -64,9 +64,11 @@ def srme(
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     details
-        A dictionary to be filled with what was chosen.
+        A dictionary to be filled with "notes" on what was chosen.
     """
     iterations = whole("iterations", iterations, 1, 20)
+    check_pairing(pairing)
+    switch("undo_wavelet", undo_wavelet)
     if aperture is not None:
         within("aperture", aperture, 1, unit="metres")
     powers = OBLIQUITIES if obliquity is None else (within("obliquity", obliquity, -2, 2),)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import whole, within
+from ..checks import InputError, switch, whole, within
 from ..gathers import FEWEST_OFFSETS, finite, removing
 from ..headers import Array
 from ..surface import water
-from ..surface.grid import sources_to_try
+from ..surface.grid import checked_velocity, sources_to_try
 from ..surface.grids_3d import Areal, Single
 from ..surface.line import Line
 from ..surface.spread import Spread, spread_of
@@ -35,7 +35,7 @@ def deconvolve(
     robust: bool = True,
     source: str | None = None,
     water_velocity: float = 1500.0,
-    operator: SailLineOperator | None = None,
+    fitted: SailLineOperator | None = None,
     by: str | None = None,
 ) -> Separation:
     """Remove water-layer multiples with an operator g that is estimated from their periodicity.
@@ -45,13 +45,14 @@ def deconvolve(
     The geometry decides the form: 1D for single traces, flat earth for a lone gather, 2D for a line, full
     3D for an areal grid, and the receiver-side form with one operator for the shots of several streamers.
 
-    `details` holds the "second_order" part of the multiples, the "operator" at the middle station as
+    `details` holds the "water_depth", the "second_order" part of the multiples, the "operator" at the middle station as
     traces, and the "misfits": the L1 norm left after each step, over the data's.
 
     Parameters
     ----------
     water_depth
-        In metres, or rows of (position along the line, depth). Else from the headers, else from the data.
+        In metres, or rows of (x, depth), with y for x if the traces run nearer that way. Else from the
+        headers, else from the data.
     iterations
         0 is conventional deconvolution (equation 1). Steps stop early if they begin to diverge.
     second_order, shallow_term
@@ -69,8 +70,8 @@ def deconvolve(
         "line", or "point" for 2D field records. By default whichever leaves less.
     water_velocity
         In m/s.
-    operator
-        For several streamers: `details["settings"]["operator"]` of an earlier run, in place of a fit.
+    fitted
+        For several streamers: `details["settings"]["fitted"]` of an earlier run, in place of a fit.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     """
@@ -79,7 +80,6 @@ def deconvolve(
         ("length", length, 0, min(traces.duration, 2), "seconds"),
         ("aperture", aperture, 1, 1e5, "metres"),
         ("knot_spacing", knot_spacing, 10, 1e9, "metres"),
-        ("water_velocity", water_velocity, 1000, 3000, "m/s"),
     ):
         if value is not None:
             within(name, value, low, high, unit)
@@ -88,22 +88,27 @@ def deconvolve(
     plan = Plan(
         water_depth,
         whole("iterations", iterations, 0, 100),
-        second_order,
-        shallow_term,
+        switch("second_order", second_order),
+        switch("shallow_term", shallow_term),
         gap,
         length,
         aperture,
         knot_spacing,
-        robust,
+        switch("robust", robust),
         sources_to_try(source),
-        water_velocity,
+        checked_velocity(water_velocity),
     )
     traces = finite(traces)
     spread = spread_of(traces, by)
+    if fitted is not None and not (isinstance(fitted, SailLineOperator) and spread.kind == "cables"):
+        raise InputError("fitted is only for several streamers, and must come from an earlier run on them.")
     parts = np.zeros((2, *traces.data.shape), np.float32)
     details: dict[str, Any] = {}
-    runs = sail_line(traces, spread, plan, operator) if spread.kind == "cables" else _grids(traces, spread, plan)
-    for rows, peak, grid, fit, details in runs:  # noqa: B007 - the last details are returned.
+    runs = sail_line(traces, spread, plan, fitted) if spread.kind == "cables" else _grids(traces, spread, plan)
+    largest = 0
+    for rows, peak, grid, fit, found in runs:
+        if len(rows) >= largest:
+            largest, details = len(rows), found
         parts[:, rows] = [grid.recorded(each) * np.float32(peak) for each in (fit.multiples, fit.second_order)]
     details |= {
         "second_order": traces.with_data(parts[1] * (traces.data != 0)),
@@ -116,7 +121,7 @@ def _grids(traces: Traces, spread: Spread, plan: Plan) -> Iterator[Run]:
     """Fit and apply an operator on a line, an area, or each gather."""
     alive = np.asarray(traces.data.any(axis=1))
     groups: list[Array] = []
-    for rows in groups_of(spread):  # With too few offsets to sum over, each trace is deconvolved alone.
+    for rows in groups_of(spread, traces):  # With too few offsets to sum over, each trace is deconvolved alone.
         offsets = () if traces.offsets is None else np.unique(np.abs(traces.offsets[rows[alive[rows]]]))
         groups += [rows] if len(offsets) >= FEWEST_OFFSETS else list(rows[:, None])
     lag = traces.duration * (1.2 if spread.kind == "gathers" else 0.6)

@@ -23,9 +23,9 @@ from ..transforms.radon import CURVES, moveout_range, reference_of
 
 def radon(
     traces: Traces,
+    *,
     moveout: Sequence[float] | None = None,
     cut: ArrayLike | None = None,
-    *,
     velocity: Velocity | None = None,
     method: str = "sparse",
     curve: str = "parabolic",
@@ -42,7 +42,7 @@ def radon(
 ) -> Separation:
     """Remove the events whose moveout exceeds `cut`, from each CDP gather.
 
-    `details["panel"]` is the transform of the largest gather, scaled to a gather whose peak is 1.
+    For the largest gather, scaled to a peak of 1, `details` holds its "panel" and the "cut" at each time.
 
     Parameters
     ----------
@@ -90,8 +90,8 @@ def radon(
 
 def fk(
     traces: Traces,
-    cut: float = 0.0,
     *,
+    cut: float = 0.0,
     velocity: Velocity | None = None,
     edge: str = "mute",
     taper: float | None = None,
@@ -125,7 +125,7 @@ def default_moveouts(
         return moveout, cut
     labels = gather.headers[gather_key(gather.headers, "cdp")]
     fullest = gather[max(rows_by_label(labels), key=len)]
-    period = min(1 / band(fullest.with_data(np.nan_to_num(fullest.data, posinf=0, neginf=0))).centre, 0.1)
+    period = min(band(fullest.with_data(np.nan_to_num(fullest.data, posinf=0, neginf=0))).period, 0.1)
     period *= (reference / reference_of(fullest, None)) ** CURVES[one_of("curve", curve, CURVES)]
     period = min(period, max(gather.duration, 1) / 8)
     if moveout is None:
@@ -172,7 +172,7 @@ def _by_zone(
         panel = transform(unsigned(flat))
         assert panel.inverse is not None and panel.moveout is not None
         cut = np.interp(panel.down, *law.T)
-        width = 0.5 / band(gather).centre if taper is None else max(taper, 1e-9)
+        width = 0.5 * band(gather).period if taper is None else max(taper, 1e-9)
         zone = ramp((panel.moveout - (cut if len(law) > 1 else law[0, 1])) / width + 0.5)
         if edge == "gain":
             own = panel.with_values(zone * panel.values)

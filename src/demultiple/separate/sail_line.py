@@ -63,7 +63,7 @@ def sail_line(traces: Traces, spread: Spread, plan: Plan, known: SailLineOperato
         fit = iterate(grid, g, np.array([depth]), gate, plan, "line")
         known = SailLineOperator(fit.taps, gate, depth, steps, velocity, not np.argmin(fit.misfits))
         details = details_of(g, fit, np.array([depth]), water.depth_origin(first, plan.water_depth))
-        details["settings"] = {"operator": known}
+        details["settings"] = {"fitted": known}
     for rows in live:
         assert known is not None
         peak, grid = cables([rows], known.gate, known.steps, known.copy_velocity)

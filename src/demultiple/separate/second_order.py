@@ -155,4 +155,4 @@ def details_of(g: GatedOperator, fit: Fit, depths: Array, origin: str) -> dict[s
     best = int(np.argmin(fit.misfits))
     left = f"Step {best} leaves {fit.misfits[best]:.0%} of the data's L1 norm."
     note = f"Water depth {water.described(grid, depths)}, {origin}. {left}"
-    return {"operator": operator, "misfits": fit.misfits, "notes": [note]}
+    return {"water_depth": depths, "operator": operator, "misfits": fit.misfits, "notes": [note]}

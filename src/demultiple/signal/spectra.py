@@ -7,7 +7,8 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from ..gathers import normalised
+from ..checks import within
+from ..gathers import finite, normalised
 from ..headers import Array
 from ..traces import Traces
 
@@ -19,10 +20,15 @@ class Band(NamedTuple):
     centre: float
     high: float
 
+    @property
+    def period(self) -> float:
+        """Of the centre, in seconds. The cap keeps swell noise from setting the size of every window."""
+        return min(1 / self.centre, 0.2)
+
 
 def spectrum(traces: Traces) -> tuple[Array, Array]:
     """Return frequencies in hertz, and the root-mean-square amplitude of the traces at each."""
-    unit, peak = normalised(traces)
+    unit, peak = normalised(finite(traces))
     power = (np.abs(fft.rfft(unit.data)) ** 2).mean(axis=0, dtype=float)
     return fft.rfftfreq(traces.data.shape[1], traces.dt), peak * np.sqrt(power)
 
@@ -30,8 +36,8 @@ def spectrum(traces: Traces) -> tuple[Array, Array]:
 def autocorrelation(traces: Traces, max_lag: float) -> Traces:
     """Return each trace's autocorrelation up to a lag of `max_lag` seconds, 1 at zero lag."""
     size = fft.next_fast_len(2 * traces.data.shape[1], real=True)
-    lags = fft.irfft(np.abs(fft.rfft(normalised(traces)[0].data, size)) ** 2, size)
-    lags = lags[:, : min(round(max_lag / traces.dt) + 1, traces.data.shape[1])]
+    lags = fft.irfft(np.abs(fft.rfft(normalised(finite(traces))[0].data, size)) ** 2, size)
+    lags = lags[:, : min(round(within("max_lag", max_lag, 0, 100, "seconds") / traces.dt) + 1, traces.data.shape[1])]
     return replace(traces, data=lags / np.maximum(lags[:, :1], 1e-30), t0=0.0)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import transforms
-from ..checks import one_of, within
+from ..checks import one_of, switch, within
 from ..gathers import each_gather, gather_key, is_too_small
 from ..headers import Array
 from ..separate.moveout import default_moveouts, unsigned
@@ -37,7 +37,7 @@ def gain(
 
     Only the model's magnitude is used, so its phase and polarity do not matter. Nor does its
     scale: it is first matched to the data's magnitudes where it is strong.
-    `details` holds the "panel" of the data, the "model" and the "gain".
+    For the largest gather, `details` holds three panels: the data's ("panel"), the "model" and the "gain".
 
     Parameters
     ----------
@@ -54,10 +54,11 @@ def gain(
     """
     one_of("domain", domain, ("parabolic", "linear", "fk"))
     one_of("method", method, ("sparse", "ls", "rho"))
+    switch("smooth_data", smooth_data)
     within("smoothing", smoothing, 0, 100)
     picks = None if velocity is None else as_picks(velocity)
     reference = reference_of(traces, None)
-    span = default_moveouts(traces, moveout, 0.0, reference, "linear")[0]
+    span = default_moveouts(traces, moveout, 0.0, reference, "linear" if domain == "fk" else domain)[0]
 
     def estimate(data: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
         if is_too_small(offsets_of(data)):

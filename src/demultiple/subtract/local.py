@@ -13,18 +13,18 @@ from ..traces import Separation, Traces, offsets_of
 from ..transforms.local import LocalTauP
 from .gain import matching_scale
 
-THRESHOLDS = {"semblance": 0.7, "amplitude": 0.42, "binary": 0.4}
+THRESHOLDS = {"semblance": 0.7, "butterworth": 0.42, "binary": 0.4}
 
 
 def local_filter(
     traces: Traces,
     model: Traces,
     *,
-    measure: str = "semblance",
+    method: str = "semblance",
     threshold: float | None = None,
     order: float = 24,
     width: int = 31,
-    window: float | None = 0.3,
+    window: float = 0.3,
     iterations: int = 1,
     smoothing: float = 1.0,
     noise_floor: float = 0.03,
@@ -34,13 +34,13 @@ def local_filter(
     """Remove the local plane waves at which a model points.
 
     For the largest gather, `details` holds the "transform" of the data, and the measures of the "data"
-    and the "model" and the "filter", each like the transform's values.
+    and the "model" and the "gain", each like the transform's values.
 
     Parameters
     ----------
-    measure
+    method
         "semblance" is the Butterworth filter of the two semblances (equation 16). "binary" removes
-        all where the model's semblance exceeds `threshold` (equation 15). "amplitude" is the gain of
+        all where the model's semblance exceeds `threshold` (equation 15). "butterworth" is the amplitude gain of
         Sellam et al. (2007) in this domain, with the model scaled to the data.
     threshold, order
         Alpha and n, for which the paper gives no values. A lower threshold removes more.
@@ -49,12 +49,12 @@ def local_filter(
     noise_floor
         As for `LocalTauP.semblance`.
     width, window, iterations, damping
-        As for `transforms.LocalTauP`. The paper's transform is `window=None`.
+        As for `transforms.LocalTauP`. The paper's transform is `window=0`.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     """
-    one_of("measure", measure, THRESHOLDS)
-    alpha = THRESHOLDS[measure] if threshold is None else within("threshold", threshold, 1e-3, 100)
+    one_of("method", method, THRESHOLDS)
+    alpha = THRESHOLDS[method] if threshold is None else within("threshold", threshold, 1e-3, 100)
     within("smoothing", smoothing, 0, 100)
     within("noise_floor", noise_floor, 0, 100)
     settings: dict[str, Any] = {"width": width, "window": window, "iterations": iterations, "damping": damping}
@@ -64,18 +64,18 @@ def local_filter(
             return np.zeros_like(gather.data), {}
         ours = LocalTauP(gather, **settings)
         predicted = gather.with_data(predicted.data * (gather.data != 0))
-        if measure == "amplitude":
+        if method == "butterworth":
             theirs = LocalTauP(predicted, like=gather, **settings)
             cell = (1, 3, round(smoothing * ours.period / gather.dt) | 1)
             a, b = (np.maximum(uniform_filter(np.abs(each.values), cell), 0) for each in (ours, theirs))
             b *= matching_scale(a, b)
         else:
-            a, b = (ours.semblance(each, smoothing, noise_floor) for each in (gather, predicted))
+            a, b = (ours.semblance(each, smoothing=smoothing, noise_floor=noise_floor) for each in (gather, predicted))
         kept = (
             (b <= alpha).astype(np.float32)
-            if measure == "binary"
+            if method == "binary"
             else butterworth_gain(a, b, threshold=alpha, order=order)
         )
-        return ours.inverse((1 - kept) * ours.values), {"transform": ours, "data": a, "model": b, "filter": kept}
+        return ours.inverse((1 - kept) * ours.values), {"transform": ours, "data": a, "model": b, "gain": kept}
 
     return each_gather(estimate, traces, model, key=gather_key(traces.headers, "shot", by))

@@ -51,7 +51,7 @@ def matching(
     robust = one_of("norm", norm, ("l1", "l2")) == "l1"
     width, iterations = whole("width", width, 1), whole("iterations", iterations, 1, 20)
     within("damping", damping, 0, 100)
-    models = [model] if isinstance(model, Traces) else list(model)
+    models = list(model) if isinstance(model, Sequence) else [model]
     if not models:
         raise InputError("There is no model to subtract.")
     for name, value, longest in (("window", window, 60), ("length", length, 1), ("global_length", global_length, 1)):
@@ -62,7 +62,7 @@ def matching(
         raise InputError(f"window is {window:g} seconds, but must be longer than the filter and two samples.")
 
     def estimate(gather: Traces, *predicted: Traces) -> tuple[Array, dict[str, Any]]:
-        period = min(1 / band(gather).centre, 0.2)
+        period = band(gather).period
         span, short, long = (
             (periods * period if given is None else given) / gather.dt
             for given, periods in ((window, 10), (length, 0.4), (global_length, 2))

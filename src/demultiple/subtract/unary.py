@@ -20,7 +20,7 @@ def unary(
     traces: Traces,
     model: Traces,
     *,
-    window: float | None = 0.636,
+    window: float = 0.636,
     max_delay: float = 0.012,
     criterion: str = "correlation",
     delay_window: float | None = None,
@@ -43,16 +43,16 @@ def unary(
     Parameters
     ----------
     window
-        The boxcar in seconds. None is the global filter: one for the whole trace.
+        The boxcar in seconds. 0 is the global filter: one for the whole trace.
     max_delay
         The search for l, in seconds each way.
     criterion, delay_window
         l has the greatest normalised "correlation", or the least squared "error", between d and a x_l,
-        over a window of its own if one is given. Over the filter's window the two agree.
+        over `delay_window` seconds. Without that it is the filter's window, over which the two agree.
     phase_smoothing
         How many scales on each side share in the filter's phase, each by its strength.
     width
-        How many neighbouring traces share the sums, which the papers name as future work.
+        How many neighbouring traces share the sums, which the papers name as future work. Made odd.
     damping
         Added to <x_l, x_l>, as a share of its mean, so that a faint model is not blown up.
     octaves, voices, omega0, b0
@@ -61,10 +61,10 @@ def unary(
         The header word that tells gathers apart. By default the field record, or else the CDP.
     """
     by_error = one_of("criterion", criterion, ("correlation", "error")) == "error"
-    spans = [2 * traces.duration + 60 if window is None else within("window", window, traces.dt, 60, "seconds")]
+    spans = [2 * traces.duration + 60 if window == 0 else within("window", window, traces.dt, 60, "seconds")]
     spans.append(spans[0] if delay_window is None else within("delay_window", delay_window, traces.dt, 60, "seconds"))
     within("max_delay", max_delay, 0, 0.5, "seconds")
-    within("damping", damping, 0, 100)
+    damping = within("damping", damping, 0, 100)
     reach, neighbours = whole("width", width, 1) // 2, whole("phase_smoothing", phase_smoothing, 0, 32)
 
     def adapt(frame: MorletFrame, samples: Array, predicted: Array) -> tuple[Array, list[Array], list[Array]]:
@@ -74,7 +74,9 @@ def unary(
             interval = step * frame.dt
             halves = [min(int(span / interval / 2 + 1e-6), d.shape[2]) for span in spans]
             most = min(int(max_delay / interval + 1e-6), d.shape[2] // 2)
-            a, delay = fit_filters(d, x, *halves, most, reach, by_error, damping, min(len(samples), TILES))
+            a, delay = fit_filters(
+                d, x, *halves, most, min(reach, len(samples)), by_error, damping, min(len(samples), TILES)
+            )
             filters.append(a)
             delays.append(delay)
         if neighbours:
@@ -82,7 +84,7 @@ def unary(
         return frame.inverse(list(map(apply_filters, modelled, filters, delays))), filters, delays
 
     def estimate(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
-        frame = MorletFrame(gather, octaves, voices, omega0, b0)
+        frame = MorletFrame(gather, octaves=octaves, voices=voices, omega0=omega0, b0=b0)
         adapted, size = np.empty_like(gather.data), len(gather) if reach else BLOCK
         for first in reversed(range(0, len(gather), size)):
             rows = slice(first, first + size)

@@ -38,7 +38,7 @@ class Grid:
         """`lag` is the longest delay, in seconds, that convolutions will add; None allows for water bounces."""
         lag = (0.5 if self.is_line else 1) * traces.times[-1] if lag is None else lag
         self.traces, self.dt = traces, traces.dt
-        self.velocity = self.copy_velocity = within("water_velocity", velocity, 1000, 3000, "m/s")
+        self.velocity = self.copy_velocity = checked_velocity(velocity)
         self.skipped = round(traces.t0 / traces.dt)
         if abs(traces.t0 / traces.dt - self.skipped) > 0.01 or self.skipped + traces.data.shape[1] < 8:
             raise InputError(f"Prediction needs samples after the shot, at whole intervals from it; got {traces}.")
@@ -47,7 +47,7 @@ class Grid:
         data = np.pad(data, ((0, 0), (self.skipped, 0))) if self.skipped > 0 else data[:, -self.skipped :]
         self.times = self.dt * np.arange(data.shape[1], dtype=np.float32)
         self.band = band(traces)
-        self.period = min(1 / self.band.centre, 0.2)
+        self.period = self.band.period
         self.size = fft.next_fast_len(data.shape[1] + math.ceil((lag + 2 * self.period) / self.dt), real=True)
         frequencies = fft.rfftfreq(self.size, self.dt)
         self.omega = 2 * np.pi * frequencies[frequencies <= self.band.high * 1.05]
@@ -158,6 +158,10 @@ class Grid:
         """Yield runs of frequencies whose fields are small enough to copy freely."""
         step = max(1, 2**20 // self.distances().size)
         return (slice(first, first + step) for first in range(0, len(self.omega), step))
+
+
+def checked_velocity(water_velocity: float) -> float:
+    return within("water_velocity", water_velocity, 1000, 3000, "m/s")
 
 
 def sources_to_try(source: str | None) -> tuple[str, ...]:

@@ -16,9 +16,12 @@ from .spread import Spread, require_2d, spread_of
 Details = dict[str, Any]
 
 
-def groups_of(spread: Spread) -> list[Array]:
-    """Return the rows of the traces that share each grid."""
-    return spread.gathers if spread.kind == "gathers" else [np.arange(len(spread.sources))]
+def groups_of(spread: Spread, traces: Traces) -> list[Array]:
+    """Return the rows of the traces that share each grid. The group with the most live traces is last."""
+    if spread.kind != "gathers":
+        return [np.arange(len(traces))]
+    alive = np.asarray(traces.data.any(axis=1))
+    return sorted(spread.gathers, key=lambda rows: alive[rows].sum())
 
 
 def grid_of(traces: Traces, rows: Array, spread: Spread, velocity: float, lag: float | None) -> tuple[Grid, float]:
@@ -38,7 +41,7 @@ def each_grid(
 ) -> Traces:
     """Run a prediction on the grid of a line, or of each lone gather, and bring it back to the record.
 
-    It sees finite samples with a peak of 1. `details` receives those of the last grid.
+    It sees finite samples with a peak of 1. `details` receives those of the largest grid.
     """
     traces = finite(traces)
     offsets = offsets_of(traces)
@@ -47,7 +50,7 @@ def each_grid(
     model = np.zeros_like(traces.data)
     found: Details = {}
     alive = np.asarray(traces.data.any(axis=1))
-    for rows in groups_of(spread):
+    for rows in groups_of(spread, traces):
         if alive[rows].any() and not is_too_small(offsets[rows[alive[rows]]]):
             grid, peak = grid_of(traces, rows, spread, velocity, lag)
             samples, found = predict(grid)

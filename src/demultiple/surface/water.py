@@ -1,5 +1,7 @@
 """The water layer: its depth, and where its events lie in a record."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
@@ -14,21 +16,46 @@ from .grid import FADE, Grid
 from .line import Line
 
 
+def depth_table(water_depth: ArrayLike) -> Array:
+    """Return rows of (coordinate, depth) from one depth or from such rows."""
+    rows: Any = water_depth if isinstance(water_depth, list | tuple) or np.ndim(water_depth) else [(0, water_depth)]
+    if not len(rows) or any(np.shape(np.array(row, object)) != (2,) for row in rows):
+        raise InputError("water_depth must be metres, or rows of (coordinate, depth).")
+    return np.array(
+        [
+            (within("A water depth's coordinate", x, -1e9, 1e9), within("water_depth", z, 5, unit="metres"))
+            for x, z in rows
+        ]
+    )
+
+
+def _from_table(grid: Grid, table: Array) -> Array:
+    """The table's coordinate is x, or y if the traces run nearer that way."""
+    checked_depth(grid, table[:, 1].max())
+    if len(table) == 1:
+        return np.full(grid.width if isinstance(grid, Line) else 1, table[0, 1])
+    ends = np.stack([grid.traces.sources, grid.traces.receivers], axis=1)
+    axis = np.ptp(ends, axis=(0, 1)).argmax()
+    ends, (x, depths) = ends[..., axis], table[table[:, 0].argsort()].T
+    if ends.max() < x[0] or ends.min() > x[-1]:
+        raise InputError(
+            f"water_depth runs from {x[0]:.0f} to {x[-1]:.0f} m, but some traces lie at {'xy'[axis]} = "
+            f"{ends.min():.0f} to {ends.max():.0f} m. Extend it."
+        )
+    if isinstance(grid, Line):
+        return _profile(grid.stations, np.polynomial.Polynomial.fit(ends.ravel(), grid.positions.ravel(), 1)(x), depths)
+    return np.interp(ends[np.abs(grid.recorded_offsets).argmin()].mean(keepdims=True), x, depths)
+
+
 def depths_on(grid: Grid, water_depth: ArrayLike | None) -> Array:
     """Return the depth at each station of a line, or the one depth of a lone gather.
 
-    It comes from `water_depth` (metres, or rows of position along the line and depth), else the
-    headers, else the data.
+    It comes from `water_depth`, else the headers, else the data.
     """
+    if water_depth is not None:
+        return _from_table(grid, depth_table(water_depth))
     stations = grid.stations if isinstance(grid, Line) else grid.midpoints[:1]
     headed = grid.traces.water_depths
-    if water_depth is not None:
-        table = np.array([[0, water_depth]] if np.ndim(water_depth) == 0 else water_depth, object)
-        if table.ndim != 2 or table.shape[1] != 2:
-            raise InputError("water_depth must be metres, or rows of (position along the line, depth).")
-        for depth in table[:, 1]:
-            checked_depth(grid, depth)
-        return _profile(stations, *table.astype(float).T)
     if headed.any():
         checked_depth(grid, headed.max(), "The water depth in the headers")
         if isinstance(grid, Line):

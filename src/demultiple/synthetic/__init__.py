@@ -1,6 +1,6 @@
 """Earth models, surveys, and records whose primaries are known."""
 
-from .benchmarks import line_model
+from .benchmarks import line_setup
 from .cache import line
 from .diffraction import diffraction
 from .earth import Earth, Interface
@@ -21,7 +21,7 @@ __all__ = [
     "events",
     "finite_difference",
     "line",
-    "line_model",
+    "line_setup",
     "noise",
     "ray_points",
     "rays",

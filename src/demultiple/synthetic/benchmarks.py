@@ -11,7 +11,7 @@ from .survey import Survey
 WATER_DEPTHS = {"shallow_line": 115.0, "deep_line": 500.0}
 
 
-def line_model(
+def line_setup(
     name: str,
     *,
     water_depth: float | None = None,

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from ..io import read, write
 from ..io.writer import whole_file
-from .benchmarks import line_model
+from .benchmarks import line_setup
 from .earth import Earth
 from .finite_difference import Experiment
 from .record import Record
@@ -23,7 +23,7 @@ PARTS = ("recorded", "truth")
 
 
 def line(name: str, *, progress: bool = False, **parameters: Any) -> Record:
-    """Return a line of `line_model`, from the cache; if it is not there, model it with Devito and keep it.
+    """Return a line of `line_setup`, from the cache; if it is not there, model it with Devito and keep it.
 
     The cache is the checkout's `data/`, or the user's cache folder for an installed package. An
     interrupted run resumes at the shot that it had reached. A change to the engine starts it afresh.
@@ -43,9 +43,9 @@ def fill(name: str, *, progress: bool = False, **parameters: Any) -> Path:
     """Bring a line's folder up to date, and return it."""
     import fcntl  # Like Devito, not on Windows, where the rest of the package still works.
 
-    earth, survey = line_model(name, **parameters)
+    earth, survey = line_setup(name, **parameters)
     model = _fingerprint(earth, survey)
-    folder = cache_folder() / (name if model == _fingerprint(*line_model(name)) else f"{name}-{model}")
+    folder = cache_folder() / (name if model == _fingerprint(*line_setup(name)) else f"{name}-{model}")
     version = f"{model}-{_engine_fingerprint()}"
     stamp, shots = folder / "version", folder / f"shots-{version}"
     folder.mkdir(parents=True, exist_ok=True)

@@ -20,7 +20,7 @@ PERIODS = 4  # The patch of diffractors ends where they arrive this many periods
 HALF_PATCH = 26  # Diffractors from its centre to its edge: enough not to alias at 3.2 times the peak.
 
 
-def diffraction(earth: Earth, survey: Survey, bounces: tuple[int, int] = (0, 0)) -> Traces:
+def diffraction(earth: Earth, survey: Survey, *, bounces: tuple[int, int] = (0, 0)) -> Traces:
     """Return one event of a point source in 3D, as the Kirchhoff sum of the diffractors in a reflector.
 
     The earth is a flat sea floor over one plane reflector, which may dip in both directions. Rays

@@ -77,9 +77,9 @@ class Survey:
         return cls._moving(shots, [(x, y) for y in cables for x in inline], **settings)
 
     @classmethod
-    def split_spread(cls, shots: ArrayLike, spacing: float, channels: int, **settings: Any) -> "Survey":
-        """A spread that moves with the shot, with a receiver at the source and `channels` on each side."""
-        return cls.streamer(shots, -spacing * channels, spacing, 2 * channels + 1, **settings)
+    def split_spread(cls, shots: ArrayLike, spacing: float, each_side: int, **settings: Any) -> "Survey":
+        """A spread that moves with the shot, with a receiver at the source and `each_side` more on each side."""
+        return cls.streamer(shots, -spacing * each_side, spacing, 2 * each_side + 1, **settings)
 
     @classmethod
     def _moving(cls, shots: ArrayLike, spread: ArrayLike, **settings: Any) -> "Survey":

@@ -34,7 +34,7 @@ class LocalTauP:
     iterations
         How many times the weights are computed, each from the last solution. The paper has 1.
     window
-        Give each stretch of this many seconds its own weights. The paper has None: whole traces.
+        Give each stretch of this many seconds its own weights. The paper has 0: whole traces.
     damping
         Lambda, as a share of the sum of the weights.
     like
@@ -48,7 +48,7 @@ class LocalTauP:
         width: int = 11,
         method: str = "sparse",
         iterations: int = 1,
-        window: float | None = None,
+        window: float = 0,
         damping: float = 1e-3,
         like: Traces | None = None,
     ) -> None:
@@ -57,9 +57,10 @@ class LocalTauP:
         self.gather, x = finite(gather), offsets_of(gather)
         self.order = np.argsort(x, kind="stable")
         unit, peak = normalised(self.gather[self.order])
-        _, centre, highest = band(unit if like is None else like)
+        found = band(unit if like is None else like)
+        highest = found.high
         self.waves = PlaneWaves(x[self.order], width, highest)
-        self.slopes, self.period = self.waves.slopes, 1 / centre
+        self.slopes, self.period = self.waves.slopes, found.period
         self.centres = x[self.order][self.waves.rows[:, self.waves.rows.shape[1] // 2]]
         samples, dt = unit.data.shape[1], gather.dt
         self.pad = math.ceil(min(np.abs(self.waves.distances).max() / SLOWEST, gather.duration) / dt) + 4
@@ -67,7 +68,7 @@ class LocalTauP:
         self.times = gather.t0 + dt * (np.arange(samples + 2 * self.pad) - self.pad)
         self._omega = lambda size: 2 * np.pi * fft.rfftfreq(size, dt)[: int(min(1.1 * highest * dt, 0.5) * size) + 1]
 
-        span = samples if window is None else within("window", window, 8 * dt, 100, "seconds") / dt
+        span = samples if window == 0 else within("window", window, 8 * dt, 100, "seconds") / dt
         columns, tapers = overlapping(samples, span)
         length = columns.shape[1] + 2 * self.pad
         size = fft.next_fast_len(length + self.pad, real=True)
@@ -98,7 +99,7 @@ class LocalTauP:
         spectra = self.waves.at_traces(np.ascontiguousarray(coefficients, np.complex64), omega, summed=True)[:, 0]
         return fft.irfft(spectra.T, self.size)[np.argsort(self.order), self.pad : len(self.times) - self.pad]
 
-    def semblance(self, gather: Traces, smoothing: float = 1.0, noise_floor: float = 1e-3) -> Array:
+    def semblance(self, gather: Traces, *, smoothing: float = 1.0, noise_floor: float = 1e-3) -> Array:
         """Return equation 14 for this gather or one like it, with both sums smoothed over `smoothing` periods.
 
         Semblance ignores amplitude, so `noise_floor` times the gather's mean is added to the denominator:

@@ -28,7 +28,13 @@ class MorletFrame:
     """
 
     def __init__(
-        self, like: Traces, octaves: Sequence[int] | None = None, voices: int = 4, omega0: float = 6.3, b0: float = 0.5
+        self,
+        like: Traces,
+        *,
+        octaves: Sequence[int] | None = None,
+        voices: int = 4,
+        omega0: float = 6.3,
+        b0: float = 0.5,
     ) -> None:
         voices, omega0 = whole("voices", voices, 1, 32), within("omega0", omega0, 5, 8.5)
         if b0 not in (0.5, 0.25, 0.125):

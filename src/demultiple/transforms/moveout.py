@@ -109,7 +109,7 @@ def inverse_t_squared(stretched: Traces, like: Traces) -> Traces:
 
 def velocity_spectrum(gather: Traces, velocities: ArrayLike, *, window: float = 0.04) -> Panel:
     """Return the semblance, from 0 to 1, along the hyperbola of each time and trial velocity in m/s."""
-    trials = np.asarray(velocities, float)
+    trials = np.array([within("A trial velocity", each, 300, 1e4, "m/s") for each in np.ravel(velocities)])
     length = 2 * round(within("window", window, gather.dt, gather.duration, "seconds") / gather.dt / 2) + 1
     unit = normalised(finite(gather))[0]
     power = np.zeros((2, len(trials), gather.data.shape[1]))

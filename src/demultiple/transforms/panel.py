@@ -48,6 +48,6 @@ def local_amplitude(panel: Panel, gather: Traces, window: float = 1.0) -> Array:
     if np.iscomplexobj(panel.values):
         cell = [3.0, 3.0]
     else:
-        period = 1 / band(gather).centre
+        period = band(gather).period
         cell = [period / 2 / (panel.across[1] - panel.across[0]), period / gather.dt]
     return np.maximum(uniform_filter(np.abs(panel.values), [int(window * n) | 1 for n in cell], mode="wrap"), 0)
