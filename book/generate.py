@@ -115,6 +115,9 @@ def tidy(path: Path) -> None:
         notebook.cells = [cell for cell in notebook.cells if "injected-parameters" not in cell.metadata["tags"]]
         for cell in notebook.cells:
             cell.metadata = {key: cell.metadata[key] for key in ("tags", "jupyter") if key in cell.metadata}
+            outputs = [out.get("metadata", {}).get("image/png", {}) for out in cell.get("outputs", ())]
+            if words := "; ".join(each["alt"] for each in outputs if "alt" in each):
+                cell.metadata["mystnb"] = {"image": {"alt": words}}
         times = path.stat()
         nbformat.write(notebook, path)
         os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))  # So that make still sees later edits.

@@ -34,17 +34,17 @@ def numbers(path: Path, **parameters: float) -> dict[str, object]:
 def main() -> None:
     faults = 0
     for path in [ROOT / f"notebooks/{name}.ipynb" for name in sys.argv[1:]] or sorted(ROOT.glob("notebooks/*.ipynb")):
-        trials = [(name, value) for name, ends in ranges(path).items() for value in ends]
-        usual = numbers(path) if trials else {}
-        for name, value in trials:
+        rules = {} if path.stem == "speed" else ranges(path)  # Its parameter changes only timings.
+        usual = numbers(path) if rules else {}
+        for name, ends in rules.items():
             try:
-                changed = sum(each != usual.get(key) for key, each in numbers(path, **{name: value}).items())
-                outcome = f"{changed} of {len(usual)} results change"
+                changed = [sum(v != usual.get(k) for k, v in numbers(path, **{name: end}).items()) for end in ends]
+                outcome = f"{changed[0]} and {changed[1]} of {len(usual)} results change"
             except papermill.PapermillExecutionError as error:
-                changed, outcome = 0, f"{error.ename}: {error.evalue}"
-            faults += not changed
-            print(f"{path.stem}, {name} = {value}: {outcome}", flush=True)
-    sys.exit(f"{faults} reruns failed or changed nothing." if faults else 0)
+                changed, outcome = [], f"{error.ename}: {error.evalue}"
+            faults += not any(changed)
+            print(f"{path.stem}, {name} at {ends}: {outcome}", flush=True)
+    sys.exit(f"{faults} parameters failed or changed nothing." if faults else 0)
 
 
 if __name__ == "__main__":

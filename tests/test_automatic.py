@@ -72,9 +72,10 @@ def test_very_shallow_water_is_not_adapted():
     assert snr(record.truth, dm.auto(bare(record.recorded)).primaries) > 15
 
 
-def test_adaptation_spares_a_primary_that_lies_under_a_multiple():
-    earth = Earth.layers([140, 370, 330], [1500, 2500, 2700, 2900])
-    record = reflectivity(earth, Survey.streamer(0, 0, 12.5, 65, duration=1.4))
+@pytest.mark.parametrize(("depth", "floor", "bed"), [(140, 2500, 2700), (280, 1650, 2200)])
+def test_adaptation_spares_a_primary_that_lies_under_a_multiple(depth, floor, bed):
+    earth = Earth.layers([depth, 370, 330], [1500, floor, bed, 2900])
+    record = reflectivity(earth, Survey.streamer(0, 0, 12.5, 65, duration=round(0.9 + depth / 300, 1)))
     assert snr(record.water_layer_truth, dm.auto(bare(record.recorded)).primaries) > 25
 
 

@@ -21,6 +21,7 @@ from .traces import Separation, Traces
 
 NOTHING_FOUND = "gathers or blocks of shots showed no water-layer multiples, and were left as they were."
 LEAST_GAIN = 0.005  # The share of the L1 norm that a step must remove to count.
+GOOD_ENOUGH = 0.2  # The amplitude that is left, over the model's.
 MOST_CORRECTION = 3.0  # Times the usual one.
 ADAPTATIONS: dict[str, dict[str, Any]] = {
     "one filter a gather": {"window": 0, "iterations": 1},
@@ -101,14 +102,18 @@ def _lone(grid: Grid, depths: Array, sources: tuple[str, ...]) -> tuple[Array, D
     return tilted, found | {"misfit": fit.left, "dip": float(np.degrees(np.arctan(slope)))}
 
 
+def _amplitudes(traces: Traces, model: Traces) -> list[Array]:
+    cell = round(2 * band(model).period / model.dt) | 1
+    return [np.maximum(uniform_filter1d(np.abs(each.data), cell), 0) for each in (traces, model)]
+
+
 def _correction(rest: Traces, model: Traces, name: str, by: str | None) -> Traces:
     """Fit the model to what it left, but nowhere by much more than is usual in the gather.
 
     A model's errors are spread over all its events. Where one place asks for far more, a primary lies under a multiple.
     """
     correction = matching(rest, model, by=by, **ADAPTATIONS[name]).multiples
-    cell = round(2 * band(model).period / model.dt) | 1
-    wanted, size = (np.maximum(uniform_filter1d(np.abs(each.data), cell), 0) for each in (correction, model))
+    wanted, size = _amplitudes(correction, model)
     most = MOST_CORRECTION * matching_scale(wanted, size) * size
     return correction.with_data(correction.data * np.minimum(most, wanted) / np.where(wanted > 0, wanted, 1))
 
@@ -117,8 +122,13 @@ def _helpful_adaptation(rest: Traces, model: Traces, by: str | None) -> str:
     """Name the adaptation that removes most beyond what it removes by chance.
 
     Any filter makes the rest smaller, by fitting primaries. How much is measured with decoys: the model
-    moved by a few periods each way, so that it no longer lies on the multiples.
+    moved by a few periods each way, so that it no longer lies on the multiples. They cannot
+    show a primary that lies under one, so a model that cancels some of its strong events well is left as it is.
     """
+    left, size = _amplitudes(rest, model)
+    strong = size > 0.2 * size.max()
+    if np.quantile(left[strong] / size[strong], 0.25) < GOOD_ENOUGH:
+        return "none"
     period = round(band(model).period / model.dt)
     decoys = [model.with_data(np.roll(model.data, round(shift * period), axis=1)) for shift in (-4.4, -2.7, 3.3)]
     gain = np.sqrt(np.maximum(rest.times, 0))

@@ -100,15 +100,10 @@ class Chapter:
             lines.append([label, *cells])
         self.say("\n".join(f"| {' | '.join(line)} |" for line in lines))
 
-    def claim(self, statement: str, measured: str, *tests: Any, timed: bool = False) -> None:
+    def claim(self, statement: str, measured: str, *tests: Any) -> None:
         """Record a claim. It holds if all its tests are true, and partly if some are."""
         verdict = "holds" if all(tests) else "partly" if any(tests) else "does not hold"
-        self.results[statement] = {
-            "value": verdict,
-            "unit": "verdict",
-            "tolerance": None if timed else 0,
-            "measured": measured,
-        }
+        self.results[statement] = {"value": verdict, "unit": "verdict", "tolerance": 0, "measured": measured}
         self._save()
 
     def claims(self) -> None:

@@ -43,7 +43,7 @@ def read_velocity(path: str | PathLike[str]) -> Array:
         numeric = [bool(NUMBER.fullmatch(cell)) for cell in cells]
         if not rows and (found := _names(line.lstrip("#% "), separator)):
             names = found
-        elif any(numeric) and (rows or _is_first_pick(cells, numeric, names)):
+        elif any(numeric) and (rows or names or _is_first_pick(cells, numeric, separator != " " and separator in line)):
             rows[number] = cells
     if not rows:
         raise InputError(f"{path} holds no rows of numbers. Give columns of time and velocity.")
@@ -98,7 +98,7 @@ def _decode(path: Path) -> str:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    line = re.split(r"#|^\W*%|//", line)[0].replace("\0", "")[:1000]
+    line = re.split(r"#(?!DIV/0|N/A|VALUE!|REF!|NUM!|NAME\?)|^\W*%|//", line)[0].replace("\0", "")[:1000]
     if separator == " ":
         line = line.replace("\t", " ")
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -112,10 +112,11 @@ def _fit(lines: list[str], separator: str) -> tuple[int, bool]:
     return len(picks), separator != "," or not any(" " in cell for cells in picks for cell in cells)
 
 
-def _is_first_pick(cells: list[str], numeric: list[bool], names: list[str]) -> bool:
+def _is_first_pick(cells: list[str], numeric: list[bool], is_separated: bool) -> bool:
     """Tell a row of picks, even one with a slip in it, from a title with a number in it."""
     starts_with_digit = [bool(re.match(r"[+-]?\.?\d", cell)) for cell in cells]
-    return len(cells) > 1 and (len(cells) == len(names) or (numeric[0] and sum(starts_with_digit) > 1))
+    has_lost_a_value = (is_separated and all(numeric)) or any(cell.startswith("#") for cell in cells)
+    return has_lost_a_value or (numeric[0] and sum(starts_with_digit) > 1)
 
 
 def _names(line: str, separator: str) -> list[str]:

@@ -142,4 +142,4 @@ def _clip(values: Array, percentile: float) -> float:
 
 
 def _is_fraction(panel: Panel) -> bool:
-    return not np.iscomplexobj(panel.values) and panel.values.min() >= 0 and 0 < panel.values.max() <= 1
+    return not np.iscomplexobj(panel.values) and np.nanmin(panel.values) >= 0 and 0 < np.nanmax(panel.values) <= 1
