@@ -124,6 +124,11 @@ def test_an_interrupted_run_leaves_only_the_older_output(gathers, stop):
     assert sorted(gathers[0].parent.iterdir()) == list(gathers) and gathers[1].read_text() == "older"
 
 
+def test_local_workers_leave_ctrl_c_to_the_command(scheduler):
+    with cluster.mapper(None, scheduler) as run:
+        assert list(run(signal.getsignal, [signal.SIGINT])) == [signal.SIG_IGN]
+
+
 def test_a_header_that_promises_an_absurd_grid_is_refused(shots):
     _, *files = shots
     raw = bytearray(files[0].read_bytes()[: 3600 + 12 * (240 + 4 * 112)])

@@ -35,6 +35,9 @@ def local_cluster(workers: int) -> Iterator[str]:
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             memory_limit=0,
+            preload=[
+                "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+            ],  # Ctrl-C is the caller's to handle.
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):

@@ -106,3 +106,9 @@ def test_several_cables_take_the_3d_form_and_the_command_gives_the_same(tmp_path
 def test_refusals(options, cause):
     with pytest.raises(dm.InputError, match=cause):
         deconvolve(ringing()[0], **options)
+
+
+def test_a_line_shorter_than_its_cable_is_fitted_at_every_offset():
+    survey = Survey.streamer(np.arange(0, 400, 25), 50, 25, 30, dt=0.008, duration=1.2, frequency=12)
+    record = dm.synthetic.reflectivity(Earth.layers([200, 400], [1500, 1700, 2100]), survey)
+    assert snr(record.water_layer_truth, dm.separate.deconvolve(record.recorded, source="line", iterations=3)) > 20

@@ -40,8 +40,10 @@ class Line(Grid):
         self.midpoints = (self.stations[self.source] + self.stations[self.receiver]) / 2
         shot_at = (self.stations > origin - dx) & (self.stations < spread.sources[:, 0].max() + dx)
         self.trusted = shot_at[self.source] & (self.offsets > x.min() - dx)
-        if (self.trusted & shot_at[self.receiver]).sum() > self.trusted.sum() / 8:
-            self.trusted &= shot_at[self.receiver]
+        # Pairs with shots at both ends are surer, but on a line shorter than its cable they lack the long offsets.
+        surer = self.trusted & shot_at[self.receiver]
+        if surer.sum() > self.trusted.sum() / 8 and self.offsets[surer].max() > 0.8 * x.max():
+            self.trusted = surer
         gap = self._gap(x) if fill else np.empty(0)
         if len(gap):
             data, x, middles = self._filled(data, x, middles, gap)
