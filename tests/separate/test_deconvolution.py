@@ -109,6 +109,6 @@ def test_refusals(options, cause):
 
 
 def test_a_line_shorter_than_its_cable_is_fitted_at_every_offset():
-    survey = Survey.streamer(np.arange(0, 400, 25), 50, 25, 30, dt=0.008, duration=1.2, frequency=12)
-    record = dm.synthetic.reflectivity(Earth.layers([200, 400], [1500, 1700, 2100]), survey)
-    assert snr(record.water_layer_truth, dm.separate.deconvolve(record.recorded, source="line", iterations=3)) > 20
+    survey = Survey.streamer(np.arange(0, 400, 25), 50, 12.5, 60, duration=1.0, tow_depths=(6, 8))
+    record = reflectivity(Earth.layers([130, 400], [1500, 1700, 2100]), survey)
+    assert snr(record.water_layer_truth, deconvolve(record.recorded, source="line", iterations=2)) > 20
