@@ -51,7 +51,9 @@ def test_adaptation_is_used_when_the_model_is_wrong_in_a_way_that_it_can_mend():
     record = reflectivity(EARTH, SURVEY)
     multiples = record.recorded - record.water_layer_truth
     turned = multiples.with_data(np.fft.irfft(np.fft.rfft(multiples.data) * np.linspace(0.2, 4, 188), 375))
-    assert dm.auto(record.water_layer_truth + turned).details["adaptation"] != "none"
+    result = dm.auto(record.water_layer_truth + turned)
+    assert result.details["adaptation"] != "none"
+    assert snr(record.water_layer_truth, result.primaries) > 23  # The model alone gives 20 dB.
     assert dm.auto(record.recorded).details["adaptation"] == "none"
 
 

@@ -21,7 +21,7 @@ from .traces import Separation, Traces
 
 NOTHING_FOUND = "gathers or blocks of shots showed no water-layer multiples, and were left as they were."
 LEAST_GAIN = 0.005  # The share of the L1 norm that a step must remove to count.
-GOOD_ENOUGH = 0.2  # The amplitude that is left, over the model's.
+GOOD_ENOUGH = 0.15  # The amplitude left, over the model's. Adapting did harm up to 0.1 on layered test records.
 MOST_CORRECTION = 3.0  # Times the usual one.
 ADAPTATIONS: dict[str, dict[str, Any]] = {
     "one filter a gather": {"window": 0, "iterations": 1},
