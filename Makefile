@@ -17,7 +17,7 @@ EXECUTED := $(CHAPTERS:%=book/chapters/%.ipynb)
 FIELD_RECORDS := $(wildcard $(addprefix $(or $(DEMULTIPLE_DATA),data/field)/,gom_cdp_nmo.su cmp807_raw.HH ozdata.30 ozdata.16))
 PAGES := $(wildcard book/*.* book/_static/*)
 
-.PHONY: book test lab field-data help clean $(CHAPTERS)
+.PHONY: book test types pytest lab field-data help clean $(CHAPTERS)
 .DELETE_ON_ERROR:
 .PRECIOUS: data/%_line/version
 
@@ -31,7 +31,12 @@ book:  ## Run every chapter that is out of date, and build the book (the default
 test: $(INSTALLED)  ## Lint, check types, and run the tests and each notebook with small parameters
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	@$(MAKE) --no-print-directory -j2 types pytest
+
+types: $(INSTALLED)
 	$(BIN)/mypy
+
+pytest: $(INSTALLED)
 	$(ONE_THREAD) $(BIN)/pytest -q -n auto --dist worksteal
 
 lab: $(INSTALLED)  ## Open the notebooks in JupyterLab

@@ -19,7 +19,7 @@ METHODS = {
     "decon": ("decon", WATER | {"iterations": 2}),
     **{each: (each, WATER) for each in ("mwd", "local-mwd", "auto")},
 }
-pytestmark = pytest.mark.parametrize("method", METHODS)
+pytestmark = [pytest.mark.parametrize("method", METHODS), pytest.mark.filterwarnings("ignore:.*began to diverge")]
 
 
 @cache

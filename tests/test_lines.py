@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import nullcontext
 
+import dask
 import numpy as np
 import pytest
 from records import corrected
@@ -21,7 +22,8 @@ RADON = {"moveout": (-0.1, 0.4), "cut": 0.06, "method": "ls"}
 
 @pytest.fixture(scope="module")
 def scheduler():
-    with cluster.local_cluster(2) as address:
+    # Dask would wait 30 s for a result that a killed worker held.
+    with dask.config.set({"distributed.comm.timeouts.connect": "5s"}), cluster.local_cluster(2) as address:
         yield address
 
 

@@ -14,6 +14,7 @@ CURVE = (OFFSETS / 1275) ** 2
 MODEL = events([(0.854 + 0.15 * CURVE, -2.4), (1.304 + 0.25 * CURVE, 1.8)], frequency=22)
 
 
+@pytest.mark.filterwarnings("ignore:.*too few live traces")
 @pytest.mark.parametrize("method", ADAPTIVE)
 def test_every_subtraction_helps_at_any_scale_and_spares_mutes(method):
     run = SUBTRACTIONS[method]
