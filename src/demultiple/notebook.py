@@ -47,10 +47,11 @@ class Chapter:
         """Save a figure as `name`.png, under 300 kB, and show it with its caption."""
         for dpi in 110, 95, 80, 65, 50:
             full, small = io.BytesIO(), io.BytesIO()
-            figure.savefig(full, format="png", dpi=dpi)
+            figure.savefig(full, format="tiff", dpi=dpi)
             _with_palette(Image.open(full).convert("RGB")).save(small, "png")
             if small.tell() < LARGEST_FIGURE:
                 break
+            figure.set_layout_engine("none")  # Laying out again would double the cost of each retry.
         plt.close(figure)
         (self.folder / f"{name}.png").write_bytes(small.getvalue())
         self.results[name] = {"value": caption, "unit": "figure", "tolerance": None}
