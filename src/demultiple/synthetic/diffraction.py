@@ -141,7 +141,7 @@ def _sum_diffractors(
     return spikes
 
 
-@numba.njit(fastmath=True, inline="always")
+@numba.njit(fastmath=True, forceinline=True)
 def _scatter(pair: Array, tables: Array, cell: float, plane: Array, x: float, y: float) -> tuple[float, float]:
     """Return the time and amplitude of the diffractor under (x, y), obliquity included."""
     row = min(max((plane[0] + plane[1] * x + plane[2] * y) / cell - 1, 0), tables.shape[1] - 1.001)
