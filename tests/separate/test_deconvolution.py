@@ -6,6 +6,7 @@ from demultiple import synthetic
 from demultiple.scores import snr
 from demultiple.separate import deconvolve
 from demultiple.separate.gated_operator import Gate, GatedOperator
+from demultiple.separate.second_order import best_step
 from demultiple.surface.grid import Grid
 from demultiple.surface.grids_3d import Areal, Cables, Single
 from demultiple.surface.line import Line
@@ -85,6 +86,16 @@ def test_divergence_stops_at_the_best_step_and_says_so():
     best = int(np.argmin(result.details["misfits"]))
     assert len(result.details["misfits"]) < 21
     assert snr(result.primaries, deconvolve(hard.recorded, iterations=best, robust=False, source="line").primaries) > 60
+
+
+def test_rounding_does_not_decide_between_the_conventional_step_and_the_last():
+    earth = Earth.layers([100, 370, 330], [1500, 2000, 2200, 2900])
+    hard = reflectivity(earth, Survey.streamer(0, 0, 12.5, 65, duration=1.2, frequency=20))
+    hiss = synthetic.noise(hard.recorded, 0.05, seed=2)
+    for seed in range(3):
+        data = hard.recorded + hiss + synthetic.noise(hard.recorded, 1e-6, seed=seed)
+        assert snr(hard.truth + hiss, deconvolve(data, source="line")) > 19
+    assert [best_step(each) for each in ([0.6198, 0.6428, 0.6203], [0.6, 0.64, 0.62], [0.6])] == [2, 0, 0]
 
 
 def test_several_cables_take_the_3d_form_and_the_command_gives_the_same(tmp_path):

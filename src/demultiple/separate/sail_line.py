@@ -14,7 +14,7 @@ from ..surface.grids_3d import Cables, cable_spacing, copy_velocity
 from ..surface.spread import Spread, sample_of
 from ..traces import Traces, offsets_of
 from .gated_operator import Gate, GatedOperator
-from .second_order import Plan, Run, Steps, details_of, iterate
+from .second_order import Plan, Run, Steps, best_step, details_of, iterate
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ def sail_line(traces: Traces, spread: Spread, plan: Plan, known: SailLineOperato
         grid = cables(sample, gate, steps, velocity)[1]
         g = GatedOperator(grid, gate, np.array([depth]), plan.velocity)
         fit = iterate(grid, g, np.array([depth]), gate, plan, "line")
-        known = SailLineOperator(fit.taps, gate, depth, steps, velocity, not np.argmin(fit.misfits))
+        known = SailLineOperator(fit.taps, gate, depth, steps, velocity, not best_step(fit.misfits))
         details = details_of(g, fit, np.array([depth]), water.depth_origin(first, plan.water_depth))
         details["settings"] = {"fitted": known}
     for rows in live:

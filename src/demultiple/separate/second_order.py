@@ -128,8 +128,16 @@ def iterate(grid: Grid, g: GatedOperator, depths: Array, gate: Gate, plan: Plan,
         if diverged and step > 1 and misfits[-1] > misfits[-2]:
             break
         previous = taps
-    _, taps, previous = min(history, key=lambda each: each[0])
+    _, taps, previous = history[best_step(misfits)]
     return steps.predicted(taps, steps.source_of(previous), previous)._replace(misfits=misfits, diverged=diverged)
+
+
+def best_step(misfits: list[float]) -> int:
+    """Return the step that leaves least.
+
+    Rounding moves a misfit by 0.1 %, and the conventional step's result is far from the others'. So it loses a tie.
+    """
+    return int(np.argmin([1.005 * misfits[0], *misfits[1:]]))
 
 
 def _solve(forward: Any, adjoint: Any, weights: Array, target: Array, unknowns: int, steps: int) -> Array:
@@ -152,7 +160,7 @@ def details_of(g: GatedOperator, fit: Fit, depths: Array, origin: str) -> dict[s
     operator = Traces(
         grid.in_time(g.spectra(fit.taps)[:, central]), grid.dt, hops[:, 0] if grid.is_line else hops[:, -1]
     )
-    best = int(np.argmin(fit.misfits))
+    best = best_step(fit.misfits)
     left = f"Step {best} leaves {fit.misfits[best]:.0%} of the data's L1 norm."
     note = f"Water depth {water.described(grid, depths)}, {origin}. {left}"
     return {"water_depth": depths, "operator": operator, "misfits": fit.misfits, "notes": [note]}
