@@ -13,7 +13,8 @@ sphinx:
     nb_code_prompt_show: Show the code
     autodoc_typehints: none
     autodoc_member_order: bysource
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]  # So that one entry may name several.
+    napoleon_attr_annotations: false
     napoleon_use_param: false
     nitpick_ignore_regex: [["py:.*", ".*"]]
     html_theme_options: {use_download_button: true}

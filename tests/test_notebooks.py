@@ -22,7 +22,10 @@ def execute(name, folder, **parameters):
     done = papermill.execute_notebook(
         notebook, folder / "out.ipynb", parameters, kernel_name="python3", cwd=folder, progress_bar=False
     )
-    assert not [out.text for cell in done.cells for out in cell.get("outputs", ()) if out.get("name") == "stderr"]
+    outputs = [out for cell in done.cells for out in cell.get("outputs", ())]
+    assert not [out.text for out in outputs if out.get("name") == "stderr"]
+    # A figure left open at the end of a cell would be shown twice, once without its caption.
+    assert not [out for out in outputs if out.get("data", {}).get("text/plain", "").startswith("<Figure")]
     return json.loads((folder / "run/results.json").read_text())
 
 
