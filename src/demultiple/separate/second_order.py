@@ -137,7 +137,7 @@ def best_step(misfits: list[float]) -> int:
 
     Rounding moves a misfit by 0.1 %, and the conventional step's result is far from the others'. So it loses a tie.
     """
-    return int(np.argmin([1.005 * misfits[0], *misfits[1:]]))
+    return int(np.argmin([1.003 * misfits[0], *misfits[1:]]))
 
 
 def _solve(forward: Any, adjoint: Any, weights: Array, target: Array, unknowns: int, steps: int) -> Array:
