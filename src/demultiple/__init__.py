@@ -18,10 +18,10 @@ if TYPE_CHECKING:
         synthetic,
         transforms,
     )
-    from .automatic import auto
-    from .checks import InputError
+    from .core.checks import InputError
+    from .core.traces import Separation, Traces
+    from .flows.auto import auto
     from .io import read, write
-    from .traces import Separation, Traces
 
 __all__ = [
     "InputError",
@@ -45,10 +45,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "auto": "automatic",
-    "InputError": "checks",
-    "Separation": "traces",
-    "Traces": "traces",
+    "auto": "flows.auto",
+    "InputError": "core.checks",
+    "Separation": "core.traces",
+    "Traces": "core.traces",
     "read": "io",
     "write": "io",
 }

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from .checks import InputError, one_of
+from .core.checks import InputError, one_of
 
 app = typer.Typer(
     help="Attenuate multiples in marine SEG-Y and Seismic Unix files. Units: seconds, metres, hertz.",

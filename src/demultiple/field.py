@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import InputError, one_of
+from .core.checks import InputError, one_of
+from .core.traces import Traces
 from .io import read, write
 from .synthetic.cache import cache_folder
-from .traces import Traces
 
 __all__ = ["RECORDS", "download", "load"]
 

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .checks import InputError, one_of, whole, within
+from .core.checks import InputError, one_of, whole, within
 
 __all__ = ["Chapter"]
 

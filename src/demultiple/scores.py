@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter
 
-from .checks import InputError
-from .headers import Array
+from .core.array import Array
+from .core.checks import InputError
+from .core.traces import Separation, Traces, require_alike
 from .signal.spectra import analytic, band
-from .traces import Separation, Traces, require_alike
 
 __all__ = ["damage", "multiple_left", "snr"]
 

@@ -6,8 +6,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..checks import InputError
-from ..headers import header_type
+from ..core.checks import InputError
+from ..core.headers import header_type
 
 # Format code: how a sample is stored, and what people call that.
 FORMATS = {

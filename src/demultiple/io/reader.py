@@ -10,10 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..checks import InputError, fits_in_memory, within
-from ..gathers import gather_key, rows_by_label
-from ..headers import Array, factor, offsets_in
-from ..traces import Traces
+from ..core.array import Array
+from ..core.checks import InputError, within
+from ..core.gathers import gather_key, rows_by_label
+from ..core.headers import factor, offsets_in
+from ..core.memory import fits_in_memory
+from ..core.traces import Traces
 from .layout import Layout, find_layout
 
 FOOT = 0.3048

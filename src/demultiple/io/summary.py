@@ -4,7 +4,7 @@ from os import PathLike
 
 import numpy as np
 
-from ..headers import Array
+from ..core.array import Array
 from .layout import FORMATS
 from .reader import open_file
 

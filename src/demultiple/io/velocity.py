@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..checks import InputError
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import InputError
 from .reader import FOOT
 
 NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eEdD][+-]?\d+)?")

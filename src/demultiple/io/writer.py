@@ -11,9 +11,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..checks import InputError
-from ..headers import Array, byte_order, offsets_in
-from ..traces import Traces
+from ..core.array import Array
+from ..core.checks import InputError
+from ..core.headers import byte_order, offsets_in
+from ..core.traces import Traces
 from .layout import Layout
 from .reader import runs, start_times
 

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..checks import one_of
-from ..headers import Array
-from ..traces import Separation, Traces
+from ..core.array import Array
+from ..core.checks import one_of
+from ..core.traces import Separation, Traces
 from ..transforms.panel import Panel
 
 MOST_WIGGLES = 60

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import whole, within
-from ..gathers import finite
+from ..core.checks import whole, within
+from ..core.gathers import finite
+from ..core.traces import Traces
 from ..surface import water
 from ..surface.line import Line
 from ..surface.spread import require_2d, spread_of
 from ..surface.walk import grid_of, groups_of
-from ..traces import Traces
 from .floor_fit import inputs
 from .sea_floor import Floor, gain_for, green
 from .snell import check_pairing, met, paired_waves

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import minimize, minimize_scalar
 
-from ..headers import Array
+from ..core.array import Array
 from ..surface import water
 from ..surface.grid import Grid
 from .sea_floor import FlatWater, Floor, gain_for

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import one_of, switch, within
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import one_of, switch, within
+from ..core.traces import Traces
 from ..surface import water
 from ..surface.grid import Grid, sources_to_try
 from ..surface.line import Line
 from ..surface.walk import Details, each_grid
-from ..traces import Traces
 from .floor_fit import RATIOS, fit_flat, fit_scale, inputs
 from .sea_floor import Floor, gain_for, green
 from .snell import PAIRINGS, bounce, check_pairing

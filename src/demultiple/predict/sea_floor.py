@@ -4,12 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 from scipy import fft
 from scipy.interpolate import CubicSpline
 
-from ..compiled import kernel
-from ..headers import Array
+from ..core.array import Array
+from ..core.compiled import kernel
 from ..surface.grid import Grid, spreading
 from ..surface.line import Line
 
@@ -97,7 +96,7 @@ def _dipoles(stations: Array, x: Array, z: Array, slope: Array, k: Array, reach:
     down = np.zeros((len(k), len(stations), len(x)), np.complex64)
     up = np.zeros_like(down)
     step = k[-1] - k[-2] if len(k) > 1 else 0.0
-    for i in prange(len(stations)):
+    for i in range(len(stations)):
         for j in range(len(x)):
             across = x[j] - stations[i]
             fade = min(4 * (1 - abs(across) / reach), (min(j, len(x) - 1 - j) + 1) / 10, 1.0)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import fft
 
-from ..checks import one_of
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import one_of
 from ..surface.grid import Grid
 from ..transforms.plane_waves import PlaneWaves
 

@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from ..checks import switch, whole, within
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import switch, whole, within
+from ..core.traces import Traces
 from ..signal.matching import global_filter
 from ..signal.windows import ramp
 from ..surface.grid import Grid, sources_to_try, spreading
 from ..surface.walk import Details, each_grid
 from ..surface.water import depths_on, floor_times, without_direct_wave
-from ..traces import Traces
 from .snell import bounce, check_pairing
 
 OBLIQUITIES = (1, 0, -1)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import InputError, switch, whole, within
-from ..gathers import FEWEST_OFFSETS, finite, removing
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import InputError, switch, whole, within
+from ..core.gathers import FEWEST_OFFSETS, finite, removing
+from ..core.traces import Separation, Traces
 from ..surface import water
 from ..surface.grid import checked_velocity, sources_to_try
 from ..surface.grids_3d import Areal, Single
 from ..surface.line import Line
 from ..surface.spread import Spread, spread_of
 from ..surface.walk import grid_of, groups_of
-from ..traces import Separation, Traces
 from .gated_operator import Gate, GatedOperator
 from .sail_line import SailLineOperator, one_depth, sail_line
 from .second_order import Plan, Run, details_of, iterate

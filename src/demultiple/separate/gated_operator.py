@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import prange
 from scipy import fft, sparse
 
-from ..compiled import kernel
-from ..headers import Array
+from ..core.array import Array
+from ..core.compiled import kernel
 from ..signal.windows import ramp
 
 Map = Callable[[Array], Array]
@@ -151,7 +150,7 @@ class GatedOperator:
 
 @kernel
 def _scatter(values: Array, rows: Array, columns: Array, matrices: Array) -> Array:
-    for f in prange(len(values)):
+    for f in range(len(values)):
         for i in range(len(rows)):
             matrices[f, rows[i], columns[i]] = values[f, i]
     return matrices

@@ -1,7 +1,6 @@
 """Separation by moveout: transform, keep the multiples' zone, go back, and subtract."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import transforms
-from ..checks import InputError, one_of, within
-from ..gathers import each_gather, gather_key, is_too_small, rows_by_label
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import InputError, one_of, within
+from ..core.gathers import each_gather, gather_key, is_too_small
+from ..core.traces import Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain
 from ..signal.spectra import band
 from ..signal.windows import ramp
-from ..traces import Separation, Traces, offsets_of
 from ..transforms.moveout import Velocity, as_picks
 from ..transforms.panel import Panel, local_amplitude
-from ..transforms.radon import CURVES, moveout_range, reference_of
+from ..transforms.radon_axes import default_moveouts, moveout_range, reference_of, unsigned
 
 
 def radon(
@@ -115,28 +114,6 @@ def fk(
     for rows, part in zip(sides, parts, strict=True):
         primaries[rows], multiples[rows] = part.primaries.data, part.multiples.data
     return Separation(traces.with_data(primaries), traces.with_data(multiples), parts[0].details)
-
-
-def default_moveouts(
-    gather: Traces, moveout: Sequence[float] | None, cut: ArrayLike | None, reference: float, curve: str
-) -> tuple[Sequence[float], ArrayLike]:
-    """Fill in the range and the cut from the resolution: one period at the far end of a full gather."""
-    if moveout is not None and cut is not None:
-        return moveout, cut
-    labels = gather.headers[gather_key(gather.headers, "cdp")]
-    fullest = gather[max(rows_by_label(labels), key=len)]
-    period = min(band(fullest.with_data(np.nan_to_num(fullest.data, posinf=0, neginf=0))).period, 0.1)
-    period *= (reference / reference_of(fullest, None)) ** CURVES[one_of("curve", curve, CURVES)]
-    period = min(period, max(gather.duration, 1) / 8)
-    if moveout is None:
-        return (-3 * period, 15 * period), period if cut is None else cut
-    low, high = moveout_range(gather, moveout)
-    return moveout, period if low < period < high else (max(low, 0) + high) / 2
-
-
-def unsigned(gather: Traces) -> Traces:
-    """Return the gather with absolute offsets, so that later with distance means a positive moveout."""
-    return replace(gather, offsets=np.abs(offsets_of(gather)))
 
 
 def _mute_law(cut: ArrayLike, low: float, high: float) -> Array:

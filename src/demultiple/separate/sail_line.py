@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..gathers import normalised
-from ..headers import Array
+from ..core.array import Array
+from ..core.gathers import normalised
+from ..core.traces import Traces, offsets_of
 from ..surface import water
 from ..surface.grid import Grid
 from ..surface.grids_3d import Cables, cable_spacing, copy_velocity
 from ..surface.spread import Spread, sample_of
-from ..traces import Traces, offsets_of
 from .gated_operator import Gate, GatedOperator
 from .second_order import Plan, Run, Steps, best_step, details_of, iterate
 

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ..gathers import notice, unmuted
-from ..headers import Array
+from ..core.array import Array
+from ..core.gathers import notice, unmuted
+from ..core.traces import Traces
 from ..signal.windows import ramp
 from ..surface import water
 from ..surface.grid import Grid, spreading
 from ..surface.grids_3d import Single
-from ..traces import Traces
 from .gated_operator import Gate, GatedOperator
 
 DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..headers import Array
+from ..core.array import Array
 
 TILE = 48
 

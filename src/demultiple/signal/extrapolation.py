@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from numba import prange
 
-from ..compiled import kernel
-from ..headers import Array
+from ..core.array import Array
+from ..core.compiled import kernel
 
 ORDER, HISTORY = 3, 14
 
@@ -18,7 +17,7 @@ def extend(field: Array, firsts: Array, lasts: Array, count: int) -> None:
     Row i is recorded from `firsts[i]` to `lasts[i]`. The continuation is Burg's linear prediction,
     which follows up to three dips, aliased or not, and cannot grow.
     """
-    for f in prange(len(field)):
+    for f in range(len(field)):
         forward, backward = np.empty(HISTORY, np.complex128), np.empty(HISTORY, np.complex128)
         taps = np.empty(ORDER + 1, np.complex128)
         for i in range(field.shape[1]):

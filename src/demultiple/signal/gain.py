@@ -1,9 +1,9 @@
-"""The Butterworth gain."""
+"""The Butterworth gain, and the scale that brings a model's magnitudes to the data's."""
 
 import numpy as np
 
-from ..checks import within
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import within
 
 
 def butterworth_gain(data: Array, model: Array, *, threshold: float = 0.5, order: float = 8) -> Array:
@@ -25,3 +25,15 @@ def butterworth_gain(data: Array, model: Array, *, threshold: float = 0.5, order
     with np.errstate(over="ignore"):
         ratio = np.abs(model) / np.maximum(threshold * np.abs(data), 1e-30)
         return 1 / np.sqrt(1 + ratio**order)
+
+
+def matching_scale(data: Array, model: Array) -> float:
+    """Return the median of data over model magnitudes, weighted by the model's power.
+
+    A median, because primaries that share a place with a multiple would inflate a mean.
+    """
+    strong = model > 0.1 * model.max()
+    if not strong.any():
+        return 0.0
+    ratios = data[strong] / model[strong]
+    return float(np.quantile(ratios, 0.5, weights=(model[strong] / model.max()) ** 2, method="inverted_cdf"))

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..checks import fits_in_memory
-from ..headers import Array
+from ..core.array import Array
+from ..core.memory import fits_in_memory
 from .windows import overlapping
 
 BATCH = 2**20  # Elements of the design matrices that are built at a time.

@@ -1,10 +1,9 @@
 """Band-limited interpolation of traces at any times."""
 
 import numpy as np
-from numba import prange
 
-from ..compiled import kernel
-from ..headers import Array
+from ..core.array import Array
+from ..core.compiled import kernel
 
 HALF, PHASES = 6, 1024
 _LAGS = np.arange(1 - HALF, HALF + 1) - np.arange(PHASES + 1)[:, None] / PHASES
@@ -21,7 +20,7 @@ def resample(data: Array, positions: Array) -> Array:
 @kernel
 def _interpolate(padded: Array, positions: Array, table: Array) -> Array:
     result = np.zeros(positions.shape, np.float32)
-    for i in prange(len(padded)):
+    for i in range(len(padded)):
         for j in range(positions.shape[1]):
             if positions[i, j] >= 0:
                 first = int(positions[i, j])

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from ..checks import within
-from ..gathers import finite, normalised
-from ..headers import Array
-from ..traces import Traces
+from ..core.array import Array
+from ..core.checks import within
+from ..core.gathers import finite, normalised
+from ..core.traces import Traces
 
 
 class Band(NamedTuple):

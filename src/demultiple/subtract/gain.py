@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from .. import transforms
-from ..checks import one_of, switch, within
-from ..gathers import each_gather, gather_key, is_too_small
-from ..headers import Array
-from ..separate.moveout import default_moveouts, unsigned
-from ..signal.gain import butterworth_gain
-from ..traces import Separation, Traces, offsets_of
+from ..core.array import Array
+from ..core.checks import one_of, switch, within
+from ..core.gathers import each_gather, gather_key, is_too_small
+from ..core.traces import Separation, Traces, offsets_of
+from ..signal.gain import butterworth_gain, matching_scale
 from ..transforms.moveout import Velocity, as_picks
 from ..transforms.panel import local_amplitude
-from ..transforms.radon import reference_of
+from ..transforms.radon_axes import default_moveouts, reference_of, unsigned
 
 
 def gain(
@@ -86,15 +85,3 @@ def gain(
         return multiples.data, {"panel": ours, "model": theirs, "gain": ours.with_values(kept)}
 
     return each_gather(estimate, traces, model, key=gather_key(traces.headers, "cdp", by))
-
-
-def matching_scale(data: Array, model: Array) -> float:
-    """Return the median of data over model magnitudes, weighted by the model's power.
-
-    A median, because primaries that share a place with a multiple would inflate a mean.
-    """
-    strong = model > 0.1 * model.max()
-    if not strong.any():
-        return 0.0
-    ratios = data[strong] / model[strong]
-    return float(np.quantile(ratios, 0.5, weights=(model[strong] / model.max()) ** 2, method="inverted_cdf"))

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from ..checks import one_of, within
-from ..gathers import each_gather, gather_key, is_too_small
-from ..headers import Array
-from ..signal.gain import butterworth_gain
-from ..traces import Separation, Traces, offsets_of
+from ..core.array import Array
+from ..core.checks import one_of, within
+from ..core.gathers import each_gather, gather_key, is_too_small
+from ..core.traces import Separation, Traces, offsets_of
+from ..signal.gain import butterworth_gain, matching_scale
 from ..transforms.local import LocalTauP
-from .gain import matching_scale
 
 THRESHOLDS = {"semblance": 0.7, "butterworth": 0.42, "binary": 0.4}
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import InputError, one_of, whole, within
-from ..gathers import each_gather, gather_key
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import InputError, one_of, whole, within
+from ..core.gathers import each_gather, gather_key
+from ..core.traces import Separation, Traces
 from ..signal.matching import match
 from ..signal.spectra import band
-from ..traces import Separation, Traces
 
 
 def matching(

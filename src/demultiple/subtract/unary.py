@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import one_of, whole, within
-from ..gathers import each_gather, gather_key
-from ..headers import Array
-from ..traces import Separation, Traces
+from ..core.array import Array
+from ..core.checks import one_of, whole, within
+from ..core.gathers import each_gather, gather_key
+from ..core.traces import Separation, Traces
 from ..transforms.morlet import MorletFrame
 from .unary_kernels import apply_filters, fit_filters
 

@@ -4,10 +4,9 @@ They are short, and their indices start at zero, because only then does the comp
 """
 
 import numpy as np
-from numba import prange
 
-from ..compiled import kernel, step
-from ..headers import Array
+from ..core.array import Array
+from ..core.compiled import kernel, step
 
 
 @kernel
@@ -22,7 +21,7 @@ def fit_filters(
     voices, count, size = d.shape
     filters, delays = np.empty_like(d), np.empty(d.shape, np.int16)
     lags, pad = 2 * most + 1, max(half, delay_half)
-    for job in prange(voices * tiles):
+    for job in range(voices * tiles):
         v, first, last = job // tiles, job % tiles * count // tiles, (job % tiles + 1) * count // tiles
         products = np.zeros((lags if reach else 1, 3, size))  # Re and Im of d conj(x_l), and |x_l|^2
         sums = np.zeros((3, size + 2 * pad + 1))
@@ -133,7 +132,7 @@ def _choose(fits: Array, merits: Array, filters: Array, delays: Array) -> None:
 def apply_filters(x: Array, filters: Array, delays: Array) -> Array:
     """Delay and multiply the model's coefficients, in place."""
     size = x.shape[2]
-    for v in prange(len(x)):
+    for v in range(len(x)):
         thrice = np.empty(3 * size, np.complex64)
         for trace in range(x.shape[1]):
             row, a, delay = x[v, trace], filters[v, trace], delays[v, trace]

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..checks import InputError, fits_in_memory, one_of, within
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import InputError, one_of, within
+from ..core.memory import fits_in_memory
+from ..core.traces import Traces
 from ..signal.extrapolation import extend
 from ..signal.spectra import band
 from ..signal.windows import ramp
-from ..traces import Traces
 from .regularise import fill_gap, nmo_copy, weights
 from .spread import Spread, typical_step
 

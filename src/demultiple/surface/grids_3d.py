@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import fft, sparse
 
-from ..checks import InputError, fits_in_memory
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import InputError
+from ..core.memory import fits_in_memory
+from ..core.traces import Traces, offsets_of
 from ..signal.windows import ramp
-from ..traces import Traces, offsets_of
 from .grid import Grid
 from .line import Line
 from .regularise import line_weights, nmo_copy

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..checks import fits_in_memory
-from ..headers import Array
+from ..core.array import Array
+from ..core.memory import fits_in_memory
+from ..core.traces import Traces
 from ..signal.convolution import convolve
 from ..signal.extrapolation import extend
-from ..traces import Traces
 from .grid import FADE, Grid
 from .regularise import fill_gap, line_weights, nmo_copy
 from .spread import Spread

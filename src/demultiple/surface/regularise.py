@@ -3,15 +3,14 @@
 import math
 
 import numpy as np
-from numba import prange
 from scipy import sparse
 
 from .. import transforms
-from ..compiled import kernel
-from ..gathers import rows_by_label
-from ..headers import Array
+from ..core.array import Array
+from ..core.compiled import kernel
+from ..core.gathers import rows_by_label
+from ..core.traces import Traces, offsets_of
 from ..signal.resample import SINC
-from ..traces import Traces, offsets_of
 
 
 def weights(nodes: Array, targets: Array) -> sparse.csr_array:
@@ -100,7 +99,7 @@ def _sum_moved(
     """Offsets are in samples of traveltime. No shift may exceed that of a horizontal wave."""
     size, taps = data.shape[1], table.shape[1]
     result = np.zeros((len(targets), size), np.float32)
-    for i in prange(len(targets)):
+    for i in range(len(targets)):
         out = result[i]
         for entry in range(starts[i], starts[i + 1]):
             trace, weight, offset = data[columns[entry]], values[entry], offsets[columns[entry]]

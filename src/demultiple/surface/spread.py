@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks import InputError
-from ..gathers import gather_key, rows_by_label
-from ..headers import Array
-from ..traces import Traces, offsets_of
+from ..core.array import Array
+from ..core.checks import InputError
+from ..core.gathers import gather_key, rows_by_label
+from ..core.traces import Traces, offsets_of
 
 FEWEST_SHOTS = 5
 WIDEST_SHOT_STEP = 8  # In receiver intervals.

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..gathers import finite, is_too_small, normalised
-from ..headers import Array
-from ..traces import Traces, offsets_of
+from ..core.array import Array
+from ..core.gathers import finite, is_too_small, normalised
+from ..core.traces import Traces, offsets_of
 from .grid import Grid
 from .grids_3d import Areal, Single
 from .line import Line

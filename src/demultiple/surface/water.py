@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 
-from ..checks import InputError, within
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import InputError, within
+from ..core.traces import Traces
 from ..signal.spectra import analytic
 from ..signal.windows import ramp
-from ..traces import Traces
 from .grid import FADE, Grid
 from .line import Line
 

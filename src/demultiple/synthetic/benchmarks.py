@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import one_of, within
+from ..core.checks import one_of, within
 from .earth import Earth, Interface
 from .survey import Survey
 

@@ -5,13 +5,12 @@ import math
 
 import numba
 import numpy as np
-from numba import prange
 from scipy import fft
 
-from ..checks import InputError, whole
-from ..compiled import kernel
-from ..headers import Array
-from ..traces import Traces
+from ..core.array import Array
+from ..core.checks import InputError, whole
+from ..core.compiled import kernel
+from ..core.traces import Traces
 from .earth import Earth
 from .survey import Survey, require_water
 
@@ -108,7 +107,7 @@ def _sum_diffractors(
     pairs: Array, tables: Array, cell: float, plane: Array, delay: float, dt: float, samples: int, latest: float
 ) -> Array:
     spikes = np.zeros((len(pairs), samples), np.float32)
-    for i in prange(len(pairs)):
+    for i in range(len(pairs)):
         x, y = (pairs[i, 0, 0] + pairs[i, 1, 0]) / 2, (pairs[i, 0, 1] + pairs[i, 1, 1]) / 2
         step = max(plane[0] + plane[1] * x + plane[2] * y, 50.0) / 6
         bend_x = bend_y = first = 0.0

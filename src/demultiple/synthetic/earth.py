@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import InputError, within
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import InputError, within
 
 
 @dataclass(frozen=True)

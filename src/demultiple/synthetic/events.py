@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import within
-from ..traces import Traces
+from ..core.checks import within
+from ..core.traces import Traces
 
 
 def events(

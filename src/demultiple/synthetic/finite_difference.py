@@ -11,8 +11,9 @@ from importlib.util import find_spec
 import numpy as np
 from scipy import fft
 
-from ..checks import InputError, fits_in_memory, within
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import InputError, within
+from ..core.memory import fits_in_memory
 from ..signal.windows import ramp
 from ..transforms.panel import Panel
 from .earth import Earth

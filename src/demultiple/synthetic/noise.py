@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..checks import whole, within
-from ..traces import Traces
+from ..core.checks import whole, within
+from ..core.traces import Traces
 
 
 def noise(traces: Traces, level: float, *, seed: int = 0) -> Traces:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ..checks import InputError, one_of, whole
-from ..headers import Array
-from ..traces import Traces
+from ..core.array import Array
+from ..core.checks import InputError, one_of, whole
+from ..core.traces import Traces
 from .earth import Earth
 from .survey import Survey
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..traces import Traces
+from ..core.traces import Traces
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, special
 
-from ..checks import InputError, one_of
+from ..core.checks import InputError, one_of
 from .earth import Earth
 from .record import Record
 from .survey import Survey, require_water

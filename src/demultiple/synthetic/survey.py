@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import InputError, whole, within
-from ..headers import Array, new_headers
-from ..traces import Traces
+from ..core.array import Array
+from ..core.checks import InputError, whole, within
+from ..core.headers import new_headers
+from ..core.traces import Traces
 from .earth import Earth
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft
 
-from ..checks import InputError
-from ..gathers import finite
-from ..headers import Array
-from ..traces import Traces, offsets_of
+from ..core.array import Array
+from ..core.checks import InputError
+from ..core.gathers import finite
+from ..core.traces import Traces, offsets_of
 from .panel import Panel
 from .radon import reference_of
 

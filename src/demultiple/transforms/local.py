@@ -3,16 +3,15 @@
 import math
 
 import numpy as np
-from numba import prange
 from scipy import fft
 
-from ..checks import one_of, whole, within
-from ..compiled import kernel
-from ..gathers import finite, normalised
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import one_of, whole, within
+from ..core.compiled import kernel
+from ..core.gathers import finite, normalised
+from ..core.traces import Traces, offsets_of
 from ..signal.spectra import band
 from ..signal.windows import overlapping
-from ..traces import Traces, offsets_of
 from .panel import Panel
 from .plane_waves import SLOWEST, PlaneWaves
 
@@ -129,7 +128,7 @@ class LocalTauP:
 def _semblance(phases: Array, rows: Array, shifts: Array, half: int, floor: float) -> Array:
     size, count = phases.shape[2], rows.shape[1]
     result = np.zeros((len(rows), shifts.shape[1], size), np.float32)
-    for w in prange(len(rows)):
+    for w in range(len(rows)):
         for p in range(shifts.shape[1]):
             total, power = np.zeros(size, np.float32), np.zeros(size, np.float32)
             for k in range(count):

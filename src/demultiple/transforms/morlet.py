@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ..checks import InputError, whole, within
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import InputError, whole, within
+from ..core.traces import Traces
 from ..signal.spectra import band
-from ..traces import Traces
 
 
 class MorletFrame:

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
-from ..checks import InputError, within
-from ..gathers import finite, gather_key, normalised, rows_by_label
-from ..headers import Array, factor
+from ..core.array import Array
+from ..core.checks import InputError, within
+from ..core.gathers import finite, gather_key, normalised, rows_by_label
+from ..core.headers import factor
+from ..core.traces import Traces, offsets_of
 from ..io.velocity import checked_picks, read_velocity
 from ..signal.resample import resample
-from ..traces import Traces, offsets_of
 from .panel import Panel
 
 Velocity = ArrayLike | str | PathLike[str]

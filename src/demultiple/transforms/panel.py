@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from ..headers import Array
+from ..core.array import Array
+from ..core.traces import Traces
 from ..signal.spectra import band
-from ..traces import Traces
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,11 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import prange
 
-from ..checks import whole
-from ..compiled import kernel, step
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import whole
+from ..core.compiled import kernel, step
 from ..signal.windows import overlapping
 
 SLOWEST = 1400.0  # m/s: no event in a marine record is steeper.
@@ -73,7 +72,7 @@ def _solve(
     """Equation 7 in its smaller form, s = W A* (A W A* + lambda)^-1 x with W = 1 / R. No weights: s = A* x."""
     windows, size = rows.shape
     result = np.zeros((len(omega), spectra.shape[1], windows, len(slopes)), np.complex64)
-    for job in prange(len(omega) * windows):
+    for job in range(len(omega) * windows):
         f, w = job // windows, job % windows
         waves = _waves(omega[f], distances[w], slopes)
         pairs = np.empty((2, size * (size + 1) // 2, len(slopes)), np.float32)
@@ -130,7 +129,7 @@ def _spread(
     coefficients: Array, omega: Array, rows: Array, distances: Array, slopes: Array, tapers: Array, summed: bool
 ) -> Array:
     result = np.zeros((len(omega), coefficients.shape[1], rows.max() + 1, 1 if summed else len(slopes)), np.complex64)
-    for f in prange(len(omega)):
+    for f in range(len(omega)):
         for w in range(len(rows)):
             waves = _waves(omega[f], distances[w], slopes)
             for i in range(len(waves)):

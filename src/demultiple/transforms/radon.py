@@ -4,20 +4,20 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import prange
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ..checks import InputError, fits_in_memory, one_of, whole, within
-from ..compiled import kernel
-from ..gathers import finite, normalised
-from ..headers import Array
+from ..core.array import Array
+from ..core.checks import InputError, one_of, whole, within
+from ..core.compiled import kernel
+from ..core.gathers import finite, normalised
+from ..core.memory import fits_in_memory
+from ..core.traces import Traces, offsets_of
 from ..signal.spectra import band
-from ..traces import Traces, offsets_of
 from .panel import Panel
+from .radon_axes import CURVES, moveout_range, reference_of
 from .radon_operator import RadonOperator, cached_operator
 
-CURVES = {"parabolic": 2, "linear": 1}
 METHODS = ("sparse", "ls", "rho", "adjoint")
 MOST_MOVEOUTS = 4096
 
@@ -114,24 +114,6 @@ def radon(
     return Panel(values, operator.moveouts, times, labels, operator.moveouts[:, None], inverse)
 
 
-def reference_of(gather: Traces, reference_offset: float | None) -> float:
-    """Return the offset at which moveouts are stated."""
-    largest = float(np.abs(offsets_of(gather)).max())
-    if reference_offset is None:
-        return largest or 1.0
-    return within("reference_offset", reference_offset, max(largest / 10, 1e-3), 1e6, "metres")
-
-
-def moveout_range(gather: Traces, moveout: Sequence[float]) -> tuple[float, float]:
-    if np.shape(moveout) != (2,):
-        raise InputError(f"moveout must be two numbers, least and greatest, in seconds; got {moveout!r}.")
-    longest = max(2 * gather.duration, 2)
-    low, high = (within("moveout", value, -longest, longest, "seconds") for value in moveout)
-    if low >= high:
-        raise InputError(f"moveout runs from {low:g} to {high:g} seconds. Give the smaller value first.")
-    return low, high
-
-
 def _infinite_aperture(operator: RadonOperator, shape: Array) -> Array:
     """Return the weights that undo rho of equation 9 when x is unbounded: omega dq dg / 2 pi."""
     distinct, index, repeats = np.unique(shape, return_inverse=True, return_counts=True)
@@ -199,7 +181,7 @@ def _shrink(state: Array, kept: Array, solved: Array, floor: Array, window: Arra
     """Update `state` and `kept`, its thresholded form, in place; return the next solve's target."""
     target = np.empty_like(state)
     size, half = state.shape[1], len(window) // 2
-    for q in prange(len(state)):
+    for q in range(len(state)):
         power, envelope = np.zeros(size + 2 * half, np.float32), np.full(size, 1e-30, np.float32)
         y, z, m, out, inner = state[q], kept[q], solved[q], target[q], power[half:]
         for t in range(size):

@@ -3,11 +3,10 @@
 from functools import lru_cache
 
 import numpy as np
-from numba import prange
 from scipy import fft
 
-from ..compiled import kernel
-from ..headers import Array
+from ..core.array import Array
+from ..core.compiled import kernel
 from .toeplitz import ToeplitzInverse
 
 
@@ -66,7 +65,7 @@ def _spread(model: Array, first: Array, step: Array, traces: int) -> Array:
     """Horner's rule, with real and imaginary parts apart so that the loop over traces vectorises."""
     data = np.empty((len(model), traces), np.complex64)
     width = step.shape[2]
-    for f in prange(len(model)):
+    for f in range(len(model)):
         re, im = np.zeros(width, np.float32), np.zeros(width, np.float32)
         cos, sin = step[f, 0], step[f, 1]
         for q in range(model.shape[1] - 1, -1, -1):
@@ -82,7 +81,7 @@ def _spread(model: Array, first: Array, step: Array, traces: int) -> Array:
 def _gather(data: Array, first: Array, step: Array, moveouts: int) -> Array:
     model = np.empty((len(data), moveouts), np.complex64)
     width = step.shape[2]
-    for f in prange(len(data)):
+    for f in range(len(data)):
         re, im = np.zeros(width, np.float32), np.zeros(width, np.float32)
         cos, sin = step[f, 0], step[f, 1]
         for x in range(data.shape[1]):
@@ -101,7 +100,7 @@ def _gather(data: Array, first: Array, step: Array, moveouts: int) -> Array:
 @kernel
 def _power_sums(bases: Array, count: int) -> Array:
     sums = np.zeros((len(bases), count), np.complex128)
-    for f in prange(len(bases)):
+    for f in range(len(bases)):
         for base in bases[f]:
             power = 1 + 0j
             for q in range(count):

@@ -1,11 +1,10 @@
 """Inverses of many Hermitian Toeplitz matrices at once."""
 
 import numpy as np
-from numba import prange
 from scipy import fft
 
-from ..compiled import kernel
-from ..headers import Array
+from ..core.array import Array
+from ..core.compiled import kernel
 
 
 class ToeplitzInverse:
@@ -37,7 +36,7 @@ def _levinson(columns: Array) -> Array:
     """Solve T x = (1, 0, ..., 0) for each matrix."""
     count, size = columns.shape
     result = np.zeros_like(columns)
-    for i in prange(count):
+    for i in range(count):
         column, x = columns[i], result[i]
         x[0] = 1
         error = column[0].real

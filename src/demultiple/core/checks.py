@@ -1,7 +1,6 @@
 """Refusals of bad input, worded in one place."""
 
 import math
-import os
 from collections.abc import Collection
 from difflib import get_close_matches
 from numbers import Real
@@ -43,12 +42,3 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
         hint = f" Did you mean {close[0]}?" if close else ""
         raise InputError(f"There is no {name} {value!r}. Choose from: {', '.join(choices)}.{hint}")
     return value
-
-
-def fits_in_memory(size: float, what: str, cure: str) -> None:
-    """Refuse work that needs `size` bytes if the machine has fewer."""
-    limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
-    if size > limit:
-        raise InputError(
-            f"{what} needs {size / 1e9:.0f} GB of memory, and this machine has {limit / 1e9:.0f} GB. {cure}"
-        )

@@ -9,11 +9,14 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "num
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a loop, parallel over `numba.prange`, and cached wherever a cache can be written."""
+    """Compile a loop, cached wherever a cache can be written.
+
+    It runs on its caller's thread and frees the interpreter's lock, so `threads.in_parallel` can run several at once.
+    """
     try:
-        return numba.njit(cache=True, parallel=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither the installation nor the home folder is writable.
-        return numba.njit(parallel=True, **_OPTIONS)(function)
+        return numba.njit(**_OPTIONS)(function)
 
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:

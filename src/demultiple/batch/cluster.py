@@ -3,17 +3,15 @@
 import ctypes
 import logging
 import platform
-import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from itertools import islice
 from typing import Any
 
-from .checks import InputError, whole
+from ..core.checks import InputError, whole
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
-_ALONE = threading.Lock()
 
 
 @contextmanager
@@ -79,14 +77,11 @@ def mapper(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
 
 
 def _on_one_thread(function: Callable[[Any], Any], task: Any) -> Any:
-    import numba
     from threadpoolctl import threadpool_limits
 
     _reuse_memory()
-    numba.set_num_threads(1)
     threadpool_limits(1, "blas")
-    with _ALONE if numba.threading_layer() == "workqueue" else nullcontext():  # That layer is not thread-safe.
-        return function(task)
+    return function(task)
 
 
 @cache

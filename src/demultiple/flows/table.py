@@ -1,7 +1,4 @@
-"""Named recipes from data to a `Separation`. The command line and the notebooks draw on this table.
-
-A value of `SUBTRACTIONS` takes traces and a model. A value of `FLOWS` has `run(traces, **options)`.
-"""
+"""The tables of flows and subtractions."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -9,19 +6,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from . import predict, separate, subtract
-from .automatic import auto
-from .checks import InputError, one_of
-from .gathers import finite, removing, require_same_order
-from .separate.moveout import default_moveouts
-from .signal.spectra import band
-from .surface import water
-from .surface.grid import checked_velocity
-from .traces import Separation, Traces, require_alike
-from .transforms.moveout import as_picks
-from .transforms.radon import moveout_range, reference_of
-
-__all__ = ["FLOWS", "SUBTRACTIONS"]
+from .. import predict, separate, subtract
+from ..core.checks import InputError, one_of
+from ..core.gathers import finite, removing, require_same_order
+from ..core.traces import Separation, Traces, require_alike
+from ..signal.spectra import band
+from ..surface import water
+from ..surface.grid import checked_velocity
+from ..transforms.moveout import as_picks
+from ..transforms.radon_axes import default_moveouts, moveout_range, reference_of
+from .auto import auto
 
 Options = dict[str, Any]
 

@@ -13,7 +13,8 @@ import pytest
 from records import corrected
 
 import demultiple as dm
-from demultiple import cluster, lines, pieces
+from demultiple import lines
+from demultiple.batch import cluster, pieces, process
 from demultiple.scores import snr
 from demultiple.synthetic import Earth, Survey, reflectivity
 
@@ -99,14 +100,14 @@ def test_a_model_that_does_not_match_is_refused_with_the_difference(gathers, tmp
 
 
 def test_a_full_disk_leaves_only_the_older_output(gathers, monkeypatch):
-    real, calls = lines.put, []
+    real, calls = process.put, []
 
     def fills_up(*arguments):
         calls.append(real(*arguments))
         if len(calls) == 3:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(lines, "put", fills_up)
+    monkeypatch.setattr(process, "put", fills_up)
     with pytest.raises(OSError, match=r"No space.*out\.sgy"):
         lines.process("radon", *gathers, RADON)
     assert sorted(gathers[0].parent.iterdir()) == list(gathers) and gathers[1].read_text() == "older"
@@ -143,7 +144,7 @@ def test_a_header_that_promises_an_absurd_grid_is_refused(shots):
 def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
     from numba.core.caching import CacheImpl
 
-    from demultiple.compiled import kernel
+    from demultiple.core.compiled import kernel
 
     def total(values):
         return values.sum()
@@ -158,7 +159,9 @@ def test_help_loads_nothing_heavy():
 
 
 def test_pieces_that_never_return_leave_the_older_output(gathers, monkeypatch):
-    monkeypatch.setattr(lines, "mapper", lambda *_: nullcontext(lambda function, tasks: map(function, list(tasks)[1:])))
+    monkeypatch.setattr(
+        process, "mapper", lambda *_: nullcontext(lambda function, tasks: map(function, list(tasks)[1:]))
+    )
     with pytest.raises(dm.InputError, match="never came back"):
         lines.process("radon", *gathers, RADON)
     assert gathers[1].read_text() == "older"

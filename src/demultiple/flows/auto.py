@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
-from .gathers import finite, gather_key, notice, removing, rows_by_label
-from .headers import Array
-from .predict.floor_fit import fit_flat, fit_slope, tilting
-from .predict.mwd import choose_floor, describe, predicted
-from .signal.spectra import band
-from .subtract import matching
-from .subtract.gain import matching_scale
-from .surface import water
-from .surface.grid import Grid, sources_to_try
-from .surface.spread import sample_of, spread_of
-from .surface.walk import Details, each_grid, groups_of
-from .traces import Separation, Traces
+from ..core.array import Array
+from ..core.gathers import finite, gather_key, notice, removing, rows_by_label
+from ..core.traces import Separation, Traces
+from ..predict.floor_fit import fit_flat, fit_slope, tilting
+from ..predict.mwd import choose_floor, describe, predicted
+from ..signal.gain import matching_scale
+from ..signal.spectra import band
+from ..subtract import matching
+from ..surface import water
+from ..surface.grid import Grid, sources_to_try
+from ..surface.spread import sample_of, spread_of
+from ..surface.walk import Details, each_grid, groups_of
 
 NOTHING_FOUND = "gathers or blocks of shots showed no water-layer multiples, and were left as they were."
 LEAST_GAIN = 0.005  # The share of the L1 norm that a step must remove to count.

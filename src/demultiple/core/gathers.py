@@ -1,5 +1,6 @@
 """What every method owes to real data: gathers told apart, bad samples reported, mutes kept."""
 
+import threading
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -9,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from .array import Array
 from .checks import InputError, one_of
-from .headers import WORDS, Array
+from .headers import WORDS
+from .threads import in_parallel
 from .traces import Separation, Traces, require_alike
 
 FEWEST_OFFSETS = 4
@@ -19,6 +22,7 @@ TOO_SMALL = "gathers have too few live traces at distinct offsets to filter; the
 
 
 _TALLY: ContextVar[Counter[str] | None] = ContextVar("tally", default=None)
+_COUNTING = threading.Lock()
 
 
 def notice(count: int, what: str) -> None:
@@ -27,7 +31,8 @@ def notice(count: int, what: str) -> None:
     if tally is None:
         warnings.warn(f"{count} {what}", stacklevel=4)
     else:
-        tally[what] += count
+        with _COUNTING:
+            tally[what] += count
 
 
 @contextmanager
@@ -113,16 +118,20 @@ def each_gather(
     traces, *others = (finite(each) for each in (traces, *models))
     multiples = np.zeros_like(traces.data)
     alive = np.asarray(traces.data.any(axis=1))
-    details: dict[str, Any] = {}
-    for rows in sorted(rows_by_label(traces.headers[key]), key=lambda rows: alive[rows].sum()):
-        rows = rows[alive[rows]]
+    gathers = [rows[alive[rows]] for rows in rows_by_label(traces.headers[key])]
+    gathers = sorted((rows for rows in gathers if len(rows)), key=len)
+
+    def separate(rows: Array) -> dict[str, Any]:
+        is_largest = rows is gathers[-1]
         if traces.offsets is not None:
             rows = rows[np.argsort(traces.offsets[rows], kind="stable")]
-        if len(rows):
-            gather, peak = normalised(traces[rows])
-            found, details = estimate(gather, *(normalised(other[rows])[0] for other in others))
-            multiples[rows] = found * np.float32(peak)
-    return removing(traces, multiples, details)
+        gather, peak = normalised(traces[rows])
+        estimated, details = estimate(gather, *(normalised(other[rows])[0] for other in others))
+        multiples[rows] = estimated * np.float32(peak)
+        return details if is_largest else {}
+
+    details = in_parallel(separate, gathers)
+    return removing(traces, multiples, details[-1] if details else {})
 
 
 def is_too_small(offsets: Array) -> bool:

@@ -1,13 +1,10 @@
 """The 240-byte trace header that SEG-Y and SU share, and the geometry in it."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .array import Array
 from .checks import InputError
-
-Array = NDArray[Any]
 
 # Name: first byte, counted from 1 as in the standard, and type.
 WORDS = {

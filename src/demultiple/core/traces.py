@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .array import Array
 from .checks import InputError, within
-from .headers import Array, new_headers, positions, scaled
+from .headers import new_headers, positions, scaled
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,0 +1,1 @@
+"""What every part stands on: traces, their headers, refusals of bad input, memory and threads."""
