@@ -5,24 +5,9 @@ from records import events
 import demultiple as dm
 from demultiple.scores import snr
 from demultiple.transforms import LocalTauP
-from demultiple.transforms.local import PlaneWaves
 
 X = np.random.default_rng(0).permutation(12.5 * np.arange(45) + np.random.default_rng(1).uniform(-3, 3, 45))
 PRIMARY, MULTIPLE = (events([(0.6 - 2e-4 * X, 1)], X, duration=1), events([(0.45 + 3e-4 * X, 1)], X, duration=1))
-
-
-def test_the_solver_is_equations_4_6_and_7():
-    rng = np.random.default_rng(0)
-    waves, omega = PlaneWaves(np.sort(X)[:7], 7, 50), np.array([90.0, 200.0])
-    data = rng.normal(size=(2, 1, 7)) + 1j * rng.normal(size=(2, 1, 7))
-    matrices = np.exp(-1j * omega[:, None, None] * np.outer(waves.distances[0], waves.slopes))
-    stacks = [a.conj().T @ x[0] for a, x in zip(matrices, data, strict=True)]
-    root = np.sqrt((np.abs(stacks) ** 2).sum(axis=0))
-    found = waves.solve(data, omega, waves.energy(data, omega), 0.01)
-    for a, stack, ours in zip(matrices, stacks, found, strict=True):
-        assert ours[0, 0] == pytest.approx(
-            np.linalg.solve(a.conj().T @ a + np.diag(0.01 * root.sum() / root), stack), abs=1e-3
-        )
 
 
 @pytest.mark.parametrize(
@@ -47,3 +32,17 @@ def test_an_event_and_its_semblance_peak_at_its_slope():
 def test_the_filter_parts_crossing_events(method):
     model = events([(0.453 + 3e-4 * X, -5)], X, duration=1, frequency=22)
     assert snr(PRIMARY, dm.subtract.local_filter(PRIMARY + MULTIPLE, model, method=method).primaries) > 10
+
+
+def test_semblance_is_equation_14():
+    x, noise = 12.5 * np.arange(5), np.random.default_rng(0).normal(size=(5, 200))
+    gather = dm.Traces(noise, 12.5 / 1400, x)  # The steepest slope is then one sample a trace.
+    transform = LocalTauP(gather, width=5)
+    padded = np.pad(noise, ((0, 0), (transform.pad,) * 2))
+    aligned = np.array([np.roll(trace, 2 - k) for k, trace in enumerate(padded)])
+    box = np.ones(2 * round(3 * transform.period / gather.dt / 2) + 1)
+    stack_power, trace_power = aligned.sum(axis=0) ** 2, (aligned**2).sum(axis=0)
+    expected = np.convolve(stack_power, box, "same") / (5 * np.convolve(trace_power, box, "same") + 1e-30)
+    found = transform.semblance(gather, smoothing=3, noise_floor=0)[0, -1]
+    inside = slice(transform.pad, -transform.pad)
+    assert found[inside] == pytest.approx(expected[inside], abs=0.02)
