@@ -1,13 +1,13 @@
 """Carrying events beyond the end of a spread, so that the end does not diffract."""
 
-import math
-
 import numpy as np
 
 from ..core.array import Array
-from ..core.compiled import kernel
+from ..core.compiled import kernel, step
 
-ORDER, HISTORY = 3, 14
+ORDER = 3  # Of the prediction filter: the number of dips that it can follow. `_predict` is written out for three.
+HISTORY = 14  # Traces that the filter is fitted to: several for each tap, and few enough for events to be straight.
+SILENCE = 1e-60  # A power below that of any single-precision sample, so that dead traces do not divide by zero.
 
 
 @kernel
@@ -17,37 +17,57 @@ def extend(field: Array, firsts: Array, lasts: Array, count: int) -> None:
     Row i is recorded from `firsts[i]` to `lasts[i]`. The continuation is Burg's linear prediction,
     which follows up to three dips, aliased or not, and cannot grow.
     """
-    for f in range(len(field)):
-        forward, backward = np.empty(HISTORY, np.complex128), np.empty(HISTORY, np.complex128)
-        taps = np.empty(ORDER + 1, np.complex128)
-        for i in range(field.shape[1]):
-            size = min(HISTORY, lasts[i] - firsts[i] + 1)
-            if size < 2 * ORDER:
-                continue
-            row = field[f, i]
-            for end, step in ((firsts[i], -1), (lasts[i], 1)):
-                for k in range(size):
-                    forward[k] = backward[k] = row[end - step * (size - 1 - k)]
-                taps[:] = 0
-                taps[0] = 1
-                for n in range(1, ORDER + 1):
-                    cross, power = 0j, 1e-60
-                    for k in range(n, size):
-                        a, b = forward[k], backward[k - 1]
-                        cross += a * b.conjugate()
-                        power += a.real**2 + a.imag**2 + b.real**2 + b.imag**2
-                    reflection = -2 * cross / power
-                    for k in range(size - 1, n - 1, -1):
-                        a, b = forward[k], backward[k - 1]
-                        forward[k], backward[k] = a + reflection * b, b + reflection.conjugate() * a
-                    for k in range(n // 2 + 1):
-                        a, b = taps[k], taps[n - k]
-                        taps[k], taps[n - k] = a + reflection * b.conjugate(), b + reflection * a.conjugate()
-                room = min(count, end if step < 0 else len(row) - 1 - end)
-                for k in range(1, room + 1):
-                    value = 0j
-                    for n in range(1, ORDER + 1):
-                        value -= taps[n] * row[end + step * (k - n)]
-                    row[end + step * k] = value
-                for k in range(1, room + 1):
-                    row[end + step * k] *= 0.5 + 0.5 * math.cos(math.pi * k / (count + 1))
+    fade = 0.5 + 0.5 * np.cos(np.pi * np.arange(1, count + 1) / (count + 1))
+    forward, backward = np.empty(HISTORY, np.complex128), np.empty(HISTORY, np.complex128)
+    taps = np.empty(ORDER + 1, np.complex128)
+    for f, i in np.ndindex(field.shape[:2]):
+        size = min(HISTORY, lasts[i] - firsts[i] + 1)
+        if size < 2 * ORDER:  # Too few traces to fit the filter to.
+            continue
+        row = field[f, i]
+        for end, outwards in ((firsts[i], -1), (lasts[i], 1)):
+            room = min(count, end if outwards < 0 else len(row) - 1 - end)
+            for k in range(size):
+                forward[k] = backward[k] = row[end - outwards * (size - 1 - k)]
+            _burg(forward, backward, size, taps)
+            _predict(row, end, outwards, room, taps, fade)
+
+
+@step
+def _burg(forward: Array, backward: Array, size: int, taps: Array) -> None:
+    """Set `taps` to the prediction-error filter of a series of `size` values.
+
+    `forward` and `backward` each hold the series at first, and then the errors of predicting it either way.
+    """
+    taps[:] = 0
+    taps[0] = 1
+    for n in range(1, ORDER + 1):
+        reflection = _reflection_coefficient(forward, backward, n, size)
+        for k in range(n // 2 + 1):  # Levinson's step: add the filter's own mirror image.
+            a, b = taps[k], taps[n - k]
+            taps[k], taps[n - k] = a + reflection * b.conjugate(), b + reflection * a.conjugate()
+        if n < ORDER:
+            for k in range(size - 1, n - 1, -1):
+                a, b = forward[k], backward[k - 1]
+                forward[k], backward[k] = a + reflection * b, b + reflection.conjugate() * a
+
+
+@step
+def _reflection_coefficient(forward: Array, backward: Array, first: int, size: int) -> complex:
+    """Return the coefficient that leaves the least of both errors. It is at most 1 in size, so nothing can grow."""
+    cross, power = 0j, SILENCE
+    for k in range(first, size):
+        a, b = forward[k], backward[k - 1]
+        cross += a * b.conjugate()
+        power += a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
+    return cross * (-2 / power)
+
+
+@step
+def _predict(row: Array, end: int, outwards: int, room: int, taps: Array, fade: Array) -> None:
+    """Write `room` fading traces beyond the end of a row, each predicted from the three before it, unfaded."""
+    last, second, third = row[end], row[end - outwards], row[end - 2 * outwards]
+    a, b, c = -taps[1], -taps[2], -taps[3]
+    for k in range(room):
+        last, second, third = c * third + b * second + a * last, last, second
+        row[end + outwards * (k + 1)] = fade[k] * last
