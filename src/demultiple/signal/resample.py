@@ -5,16 +5,22 @@ import numpy as np
 from ..core.array import Array
 from ..core.compiled import kernel
 
-HALF, PHASES = 6, 1024
+HALF = 6  # Samples on each side of a position that make its value.
+PHASES = 1024  # Positions are rounded to this fraction of a sample, so that their weights can come from a table.
+KAISER = 6.3  # The shape of the sinc's taper: a larger one ripples less, and passes less near the Nyquist frequency.
+ROUNDING = 1e-6  # A position within this many samples of a trace's end is still on the trace.
+
 _LAGS = np.arange(1 - HALF, HALF + 1) - np.arange(PHASES + 1)[:, None] / PHASES
-SINC = (np.sinc(_LAGS) * np.i0(6.3 * np.sqrt(1 - (_LAGS / HALF) ** 2)) / np.i0(6.3)).astype(np.float32)
+SINC = (np.sinc(_LAGS) * np.i0(KAISER * np.sqrt(1 - (_LAGS / HALF) ** 2)) / np.i0(KAISER)).astype(np.float32)
 
 
 def resample(data: Array, positions: Array) -> Array:
     """Return each trace at fractional sample positions; zero beyond its ends and where they are NaN."""
-    inside = np.where((positions > -1e-6) & (positions < data.shape[1] - 1 + 1e-6), np.abs(positions), -1.0)
-    inside = np.ascontiguousarray(np.broadcast_to(inside, (len(data), inside.shape[-1])))
-    return _interpolate(np.pad(data.astype(np.float32, copy=False), ((0, 0), (HALF - 1, HALF + 1))), inside, SINC)
+    is_inside = (positions > -ROUNDING) & (positions < data.shape[1] - 1 + ROUNDING)
+    marked = np.where(is_inside, np.abs(positions), -1.0)  # The kernel skips negative positions.
+    for_each_trace = np.ascontiguousarray(np.broadcast_to(marked, (len(data), marked.shape[-1])))
+    padded = np.pad(data.astype(np.float32, copy=False), ((0, 0), (HALF - 1, HALF + 1)))
+    return _interpolate(padded, for_each_trace, SINC)
 
 
 @kernel

@@ -12,7 +12,7 @@ from ..core.gathers import each_gather, gather_key, is_too_small
 from ..core.traces import Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain, matching_scale
 from ..transforms.moveout import Velocity, as_picks
-from ..transforms.panel import local_amplitude
+from ..transforms.panel import Panel, local_amplitude
 from ..transforms.radon_axes import default_moveouts, reference_of, unsigned
 
 
@@ -57,7 +57,15 @@ def gain(
     within("smoothing", smoothing, 0, 100)
     picks = None if velocity is None else as_picks(velocity)
     reference = reference_of(traces, None)
-    span = default_moveouts(traces, moveout, 0.0, reference, "linear" if domain == "fk" else domain)[0]
+    curve = "linear" if domain == "fk" else domain
+    moveouts = default_moveouts(traces, moveout, 0.0, reference, curve)[0]
+
+    def to_domain(gather: Traces, *, like: Traces) -> Panel:
+        if domain == "fk":
+            return transforms.fk(gather)
+        return transforms.radon(
+            gather, moveouts, curve=curve, method=method, damping=damping, reference_offset=reference, like=like
+        )
 
     def estimate(data: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
         if is_too_small(offsets_of(data)):
@@ -65,23 +73,25 @@ def gain(
         if domain != "fk":
             data = unsigned(data)
         if picks is not None:
-            data, predicted = (transforms.nmo(each, picks, stretch=stretch) for each in (data, predicted))
-        predicted = data.with_data(predicted.data)
-        ours, theirs = (
-            transforms.fk(each)
-            if domain == "fk"
-            else transforms.radon(
-                each, span, curve=domain, method=method, damping=damping, reference_offset=reference, like=data
-            )
-            for each in (data, predicted)
-        )
-        a, b = (local_amplitude(each, data, smoothing) for each in (ours, theirs))
-        b = b * matching_scale(a, b)
-        kept = butterworth_gain(a if smooth_data else ours.values, b, threshold=threshold, order=order)
-        assert ours.inverse is not None
-        multiples = data.with_data(ours.inverse((1 - kept) * ours.values))
+            data = transforms.nmo(data, picks, stretch=stretch)
+            predicted = transforms.nmo(predicted, picks, stretch=stretch)
+
+        # The model takes the data's offsets and band, so that the two panels share their axes.
+        data_panel = to_domain(data, like=data)
+        model_panel = to_domain(data.with_data(predicted.data), like=data)
+
+        data_amplitude = local_amplitude(data_panel, data, smoothing)
+        model_amplitude = local_amplitude(model_panel, data, smoothing)
+        model_amplitude = model_amplitude * matching_scale(data_amplitude, model_amplitude)
+        if not smooth_data:
+            data_amplitude = data_panel.values
+        kept = butterworth_gain(data_amplitude, model_amplitude, threshold=threshold, order=order)
+
+        # Only what is removed goes back through the transforms, so their errors do not touch the rest.
+        assert data_panel.inverse is not None
+        multiples = data.with_data(data_panel.inverse((1 - kept) * data_panel.values))
         if picks is not None:
             multiples = transforms.inverse_nmo(multiples, picks, stretch=stretch)
-        return multiples.data, {"panel": ours, "model": theirs, "gain": ours.with_values(kept)}
+        return multiples.data, {"panel": data_panel, "model": model_panel, "gain": data_panel.with_values(kept)}
 
     return each_gather(estimate, traces, model, key=gather_key(traces.headers, "cdp", by))

@@ -1,5 +1,6 @@
 """Subtraction by a filter in the local tau-p domain (Sun and Wang, 2016)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,23 @@ from ..core.traces import Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain, matching_scale
 from ..transforms.local import LocalTauP
 
+# The default alpha of each method. They differ because each is compared with something else: a ratio of semblances,
+# a ratio of amplitudes, and the model's semblance alone.
 THRESHOLDS = {"semblance": 0.7, "butterworth": 0.42, "binary": 0.4}
+SMOOTHED_SLOPES = 3  # Amplitudes are averaged with the slope on each side, as a model's dips are never exact.
+
+
+def binary_filter(model_semblance: Array, *, threshold: float) -> Array:
+    """Return f = 0 where the model has an event, and 1 elsewhere: equation 15.
+
+    The paper asks whether C_m is zero. A measured semblance never is, so a threshold stands for zero.
+    """
+    return (model_semblance <= threshold).astype(np.float32)
+
+
+def semblance_filter(data_semblance: Array, model_semblance: Array, *, threshold: float, order: float) -> Array:
+    """Return f = 1 / sqrt(1 + (C_m / (alpha C_d))^n): equation 16, with alpha the threshold and n the order."""
+    return butterworth_gain(data_semblance, model_semblance, threshold=threshold, order=order)
 
 
 def local_filter(
@@ -56,25 +73,37 @@ def local_filter(
     alpha = THRESHOLDS[method] if threshold is None else within("threshold", threshold, 1e-3, 100)
     within("smoothing", smoothing, 0, 100)
     within("noise_floor", noise_floor, 0, 100)
-    settings: dict[str, Any] = {"width": width, "window": window, "iterations": iterations, "damping": damping}
+    local_tau_p = partial(LocalTauP, width=width, window=window, iterations=iterations, damping=damping)
 
     def estimate(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
         if is_too_small(offsets_of(gather)):
             return np.zeros_like(gather.data), {}
-        ours = LocalTauP(gather, **settings)
-        predicted = gather.with_data(predicted.data * (gather.data != 0))
+        transform = local_tau_p(gather)
+        predicted = gather.with_data(predicted.data * (gather.data != 0))  # The model is muted as the data is.
+
         if method == "butterworth":
-            theirs = LocalTauP(predicted, like=gather, **settings)
-            cell = (1, 3, round(smoothing * ours.period / gather.dt) | 1)
-            a, b = (np.maximum(uniform_filter(np.abs(each.values), cell), 0) for each in (ours, theirs))
-            b *= matching_scale(a, b)
+            samples = round(smoothing * transform.period / gather.dt)
+            of_data = _smoothed_amplitude(transform, samples)
+            of_model = _smoothed_amplitude(local_tau_p(predicted, like=gather), samples)
+            of_model *= matching_scale(of_data, of_model)
+            kept = butterworth_gain(of_data, of_model, threshold=alpha, order=order)
         else:
-            a, b = (ours.semblance(each, smoothing=smoothing, noise_floor=noise_floor) for each in (gather, predicted))
-        kept = (
-            (b <= alpha).astype(np.float32)
-            if method == "binary"
-            else butterworth_gain(a, b, threshold=alpha, order=order)
-        )
-        return ours.inverse((1 - kept) * ours.values), {"transform": ours, "data": a, "model": b, "gain": kept}
+            of_data = transform.semblance(gather, smoothing=smoothing, noise_floor=noise_floor)
+            of_model = transform.semblance(predicted, smoothing=smoothing, noise_floor=noise_floor)
+            if method == "binary":
+                kept = binary_filter(of_model, threshold=alpha)
+            else:
+                kept = semblance_filter(of_data, of_model, threshold=alpha, order=order)
+
+        # Only what is removed goes back through the transform, so its errors do not touch the rest.
+        multiples = transform.inverse((1 - kept) * transform.values)
+        return multiples, {"transform": transform, "data": of_data, "model": of_model, "gain": kept}
 
     return each_gather(estimate, traces, model, key=gather_key(traces.headers, "shot", by))
+
+
+def _smoothed_amplitude(transform: LocalTauP, samples: int) -> Array:
+    """Return the transform's magnitudes, averaged over neighbouring slopes and about this many samples."""
+    centred = 2 * (samples // 2) + 1
+    mean = uniform_filter(np.abs(transform.values), size=(1, SMOOTHED_SLOPES, centred))
+    return np.maximum(mean, 0)  # A running mean can round to below zero.

@@ -13,6 +13,15 @@ from ..core.traces import Separation, Traces
 from ..signal.matching import match
 from ..signal.spectra import band
 
+# Default lengths, in periods of the data's central frequency.
+WINDOW_PERIODS = 10  # Holds several events, so that a filter cannot fit itself to one primary.
+LOCAL_PERIODS = 0.4  # Mends small errors of time and phase, and is too short to move a multiple on to a primary.
+GLOBAL_PERIODS = 2  # About the length of a wavelet.
+
+GLOBAL_DAMPING = 1e-6  # A whole gather determines its filter well, so it needs next to none.
+GLOBAL_REWEIGHTINGS, LOCAL_REWEIGHTINGS = 2, 4  # Steps towards L1. One primary sways a small window more.
+FEWEST_TRACES_FOR_2D = 9  # In a smaller gather, too much of a filter three traces wide would hang over the edges.
+
 
 def matching(
     traces: Traces,
@@ -54,34 +63,57 @@ def matching(
     models = list(model) if isinstance(model, Sequence) else [model]
     if not models:
         raise InputError("There is no model to subtract.")
-    for name, value, longest in (("window", window, 60), ("length", length, 1), ("global_length", global_length, 1)):
-        within(name, value or 0, 0, longest, "seconds")
-    if window == 0 and global_length == 0:
-        raise InputError("window and global_length are both 0, which leaves nothing to fit.")
-    if window and window <= max(length or 0, 2 * traces.dt):
-        raise InputError(f"window is {window:g} seconds, but must be longer than the filter and two samples.")
+    _check_lengths(window=window, length=length, global_length=global_length, dt=traces.dt)
 
     def estimate(gather: Traces, *predicted: Traces) -> tuple[Array, dict[str, Any]]:
         period = band(gather).period
-        span, short, long = (
-            (periods * period if given is None else given) / gather.dt
-            for given, periods in ((window, 10), (length, 0.4), (global_length, 2))
-        )
-        parts, prior = np.array([each.data for each in predicted]), None
-        whole_gather = (1 if width == 1 else len(gather), gather.data.shape[1])
-        for index in range(iterations):
-            if long:
-                half = (int(width > 1 and len(gather) > 8 and not index), round(long / 2))
-                parts = match(
-                    gather.data, parts, whole_gather, half, damping=1e-6, reweightings=2 * robust, prior=prior
+        window_samples = (WINDOW_PERIODS * period if window is None else window) / gather.dt
+        local_samples = (LOCAL_PERIODS * period if length is None else length) / gather.dt
+        global_samples = (GLOBAL_PERIODS * period if global_length is None else global_length) / gather.dt
+
+        # Each step refines the models that the last one shaped, and is damped towards their sum.
+        shaped, multiples = np.array([one_model.data for one_model in predicted]), None
+        for iteration in range(iterations):
+            if global_samples:
+                is_2d = iteration == 0 and width > 1 and len(gather) >= FEWEST_TRACES_FOR_2D
+                shaped = match(
+                    gather.data,
+                    shaped,
+                    window=(1 if width == 1 else len(gather), gather.data.shape[1]),
+                    half_length=(1 if is_2d else 0, round(global_samples / 2)),
+                    damping=GLOBAL_DAMPING,
+                    reweightings=GLOBAL_REWEIGHTINGS if robust else 0,
+                    prior=multiples,
                 )
-                prior = parts.sum(axis=0)
-            if span:
-                half = (0, math.ceil(min(short, span / 2) / 2 - 0.25))
-                parts = match(
-                    gather.data, parts, (width, span), half, damping=damping, reweightings=4 * robust, prior=prior
+                multiples = shaped.sum(axis=0)
+            if window_samples:
+                shaped = match(
+                    gather.data,
+                    shaped,
+                    window=(width, window_samples),
+                    half_length=(0, _local_half_length(local_samples, window_samples)),
+                    damping=damping,
+                    reweightings=LOCAL_REWEIGHTINGS if robust else 0,
+                    prior=multiples,
                 )
-                prior = parts.sum(axis=0)
-        return parts.sum(axis=0), {}
+                multiples = shaped.sum(axis=0)
+        return shaped.sum(axis=0), {}
 
     return each_gather(estimate, traces, *models, key=gather_key(traces.headers, "shot", by))
+
+
+def _check_lengths(*, window: float | None, length: float | None, global_length: float | None, dt: float) -> None:
+    within("window", window or 0, 0, 60, "seconds")
+    within("length", length or 0, 0, 1, "seconds")
+    within("global_length", global_length or 0, 0, 1, "seconds")
+    if window == 0 and global_length == 0:
+        raise InputError("window and global_length are both 0, which leaves nothing to fit.")
+    if window and window <= max(length or 0, 2 * dt):
+        raise InputError(f"window is {window:g} seconds, but must be longer than the filter and two samples.")
+
+
+def _local_half_length(filter_samples: float, window_samples: float) -> int:
+    """Return the lags on each side of zero, for a filter of at most half its window: a longer one fits anything."""
+    samples = min(filter_samples, window_samples / 2)
+    slack = 0.5  # Lengths are rounded up, but not for less than this many samples.
+    return math.ceil((samples - slack) / 2)
