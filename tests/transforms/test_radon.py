@@ -1,10 +1,13 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from records import OFFSETS, corrected, events
 from scipy.linalg import toeplitz
 
 import demultiple as dm
-from demultiple.transforms.radon_operator import RadonOperator
+from demultiple.transforms.radon_operator import RadonOperator, cached_operator
 from demultiple.transforms.toeplitz import ToeplitzInverse
 
 RNG = np.random.default_rng(0)
@@ -54,3 +57,15 @@ def test_a_late_steep_event_does_not_wrap_round():
     gather = events([(1.9 + 0.5 * (OFFSETS / 1275) ** 2, 1)])
     removed = dm.separate.radon(gather, moveout=(-0.1, 0.6), cut=0.05, method="ls").multiples
     assert np.abs(removed.between(0, 1).data).max() < 0.005
+
+
+def test_threads_share_one_operator_and_one_inverse():
+    start = threading.Barrier(4)
+
+    def look_up(_):
+        start.wait()
+        operator = cached_operator(tuple(np.linspace(0, 1, 50)), (-0.1, 0.37, 90), 0.004, 1024, 400)
+        return operator, operator.inverse(0.5)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert len(set(pool.map(look_up, range(4)))) == 1

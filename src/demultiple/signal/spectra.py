@@ -54,11 +54,16 @@ def band(traces: Traces, tail: float = 1e-5) -> Band:
     spectra = fft.rfft(rows / max(np.abs(rows).max(), 1e-37) * (ramp * ramp[::-1]) ** 2, size)
     frequencies = fft.rfftfreq(size, traces.dt)
     power = uniform_filter1d((np.abs(spectra) ** 2).mean(axis=0, dtype=float), max(1, size // 100))
-    signal = np.maximum(power - 2 * np.quantile(power, 0.1), 0)
+    signal = np.maximum(power - 2 * _lowest_decile(power), 0)
     if signal.sum() < 0.1 * power.sum() or not signal.any():  # Spikes, or noise alone.
         signal = np.ones_like(power)
     low, centre, high = np.interp([tail, 0.5, 1 - tail], signal.cumsum() / signal.sum(), frequencies)
     return Band(max(low, frequencies[1]), max(centre, frequencies[2]), max(high, frequencies[4]))
+
+
+def _lowest_decile(values: Array) -> float:
+    """Return np.quantile(values, 0.1), without its overhead, which counts when every gather asks for its band."""
+    return float(np.interp(0.1 * (len(values) - 1), np.arange(len(values)), np.sort(values)))
 
 
 def analytic(data: Array) -> Array:

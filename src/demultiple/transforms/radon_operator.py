@@ -1,6 +1,8 @@
 """The Radon operator L, one frequency at a time: d(x) = sum over q of m(q) exp(-i omega q g(x))."""
 
+import threading
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -9,69 +11,117 @@ from ..core.array import Array
 from ..core.compiled import kernel
 from .toeplitz import ToeplitzInverse
 
+LANES = 32  # Traces are padded to a multiple of this, so that the loops over them fill whole SIMD vectors.
+UNROLL = 4  # Steps of Horner's rule that are taken while a trace's sum is in a register.
+KEPT_OPERATORS = 8  # A line's CDP gathers cycle through a few sets of offsets.
+KEPT_INVERSES = 2  # For each operator: enough to compare least squares with the sparse method.
+
+_LOOKING_UP = threading.Lock()
+
+
+class _Phasors(NamedTuple):
+    """exp(-i omega q g) for the first moveout and for the step between two: (frequency, cosine or sine, trace)."""
+
+    first: Array
+    step: Array
+
 
 class RadonOperator:
     """L, its adjoint and its damped inverse, on spectra laid out (frequency, trace or moveout).
 
     Moveouts q are evenly spaced, so L is a polynomial in exp(-i omega dq g) and is never stored, and
     L* L is Toeplitz whatever the offsets. `shape` is g at each trace: x / X, or its square.
+
+    Threads may share an operator. Its tables are built on first use, by one thread while the others wait.
     """
 
     def __init__(self, shape: Array, moveouts: Array, dt: float, size: int, count: int) -> None:
-        self.size, self.count, self.moveouts = size, count, moveouts
-        self.omega = 2 * np.pi * fft.rfftfreq(size, dt)[:count, None]
-        self.phase = -self.omega * np.pad(shape, (0, -len(shape) % 32))  # Whole SIMD vectors.
+        self.shape, self.moveouts, self.size, self.count = shape, moveouts, size, count
         self.traces = len(shape)
-        self.first, self.step = (
-            np.stack([np.cos(q * self.phase), np.sin(q * self.phase)], axis=1).astype(np.float32)
-            for q in (moveouts[0], moveouts[1] - moveouts[0])
-        )
+        self.moveout_step = moveouts[1] - moveouts[0]
+        self.omega = 2 * np.pi * fft.rfftfreq(size, dt)[:count, None]
+        self._building = threading.Lock()
+        self._built_phasors: _Phasors | None = None
         self._inverses: dict[tuple[float, type], ToeplitzInverse] = {}
 
     def spectra(self, rows: Array) -> Array:
+        """Take (row, time) to (frequency, row), within the band."""
         return np.ascontiguousarray(fft.rfft(rows, self.size)[:, : self.count].T)
 
     def rows(self, spectra: Array) -> Array:
+        """Take (frequency, row) to (row, time)."""
         padded = np.zeros((spectra.shape[1], self.size // 2 + 1), np.complex64)
         padded[:, : self.count] = spectra.T
         return fft.irfft(padded, self.size, overwrite_x=True)
 
     def forward(self, model: Array) -> Array:
-        return _spread(model.astype(np.complex64, copy=False), self.first, self.step, self.traces)
+        """Return L m: the data that a panel predicts."""
+        return _spread(model.astype(np.complex64, copy=False), *self._phasors(), self.traces)
 
     def adjoint(self, data: Array) -> Array:
-        return _gather(data.astype(np.complex64, copy=False), self.first, self.step, len(self.moveouts))
+        """Return L* d: the stack along each curve."""
+        return _gather(data.astype(np.complex64, copy=False), *self._phasors(), len(self.moveouts))
 
     def inverse(self, damping: float, dtype: type = np.complex64) -> ToeplitzInverse:
         """Return (L* L + damping I)^-1. Its first column is equation 9 of Sellam et al., as a sum."""
-        if (damping, dtype) not in self._inverses:
-            step = self.moveouts[1] - self.moveouts[0]
-            columns = _power_sums(np.exp(-1j * step * self.phase[:, : self.traces]), len(self.moveouts))
-            columns[:, 0] += damping
-            self._inverses = {(damping, dtype): ToeplitzInverse(columns, dtype)}
-        return self._inverses[damping, dtype]
+        with self._building:
+            if (damping, dtype) not in self._inverses:
+                if len(self._inverses) == KEPT_INVERSES:
+                    del self._inverses[next(iter(self._inverses))]  # The oldest.
+                columns = _power_sums(np.exp(1j * self.moveout_step * (self.omega * self.shape)), len(self.moveouts))
+                columns[:, 0] += damping
+                self._inverses[damping, dtype] = ToeplitzInverse(columns, dtype)
+            return self._inverses[damping, dtype]
+
+    def _phasors(self) -> _Phasors:
+        with self._building:
+            if self._built_phasors is None:
+                phase = -self.omega * np.pad(self.shape, (0, -self.traces % LANES))
+                self._built_phasors = _Phasors(
+                    first=_cosine_and_sine(self.moveouts[0] * phase), step=_cosine_and_sine(self.moveout_step * phase)
+                )
+            return self._built_phasors
 
 
-@lru_cache(maxsize=8)
 def cached_operator(
     shape: tuple[float, ...], moveouts: tuple[float, float, int], dt: float, size: int, count: int
 ) -> RadonOperator:
     """Return one operator, and so one inverse, for all gathers that share offsets and band."""
+    with _LOOKING_UP:  # By itself, lru_cache lets two threads that miss at once each make their own.
+        return _remembered_operator(shape, moveouts, dt, size, count)
+
+
+@lru_cache(maxsize=KEPT_OPERATORS)
+def _remembered_operator(
+    shape: tuple[float, ...], moveouts: tuple[float, float, int], dt: float, size: int, count: int
+) -> RadonOperator:
     return RadonOperator(np.array(shape), np.linspace(*moveouts), dt, size, count)
+
+
+def _cosine_and_sine(angles: Array) -> Array:
+    return np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
 
 
 @kernel
 def _spread(model: Array, first: Array, step: Array, traces: int) -> Array:
     """Horner's rule, with real and imaginary parts apart so that the loop over traces vectorises."""
-    data = np.empty((len(model), traces), np.complex64)
+    frequencies, moveouts = model.shape
+    data = np.empty((frequencies, traces), np.complex64)
     width = step.shape[2]
-    for f in range(len(model)):
-        re, im = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    re, im = np.empty(width, np.float32), np.empty(width, np.float32)
+    terms = np.zeros(moveouts + -moveouts % UNROLL, np.complex64)  # Highest power first, after any zeros.
+    for f in range(frequencies):
         cos, sin = step[f, 0], step[f, 1]
-        for q in range(model.shape[1] - 1, -1, -1):
-            a, b = model[f, q].real, model[f, q].imag
+        re[:], im[:] = 0, 0
+        for q in range(moveouts):
+            terms[len(terms) - 1 - q] = model[f, q]
+        for q in range(0, len(terms), UNROLL):
+            group = (terms[q], terms[q + 1], terms[q + 2], terms[q + 3])
             for x in range(width):
-                re[x], im[x] = re[x] * cos[x] - im[x] * sin[x] + a, re[x] * sin[x] + im[x] * cos[x] + b
+                a, b = re[x], im[x]
+                for term in group:
+                    a, b = a * cos[x] + (term.real - b * sin[x]), a * sin[x] + (term.imag + b * cos[x])
+                re[x], im[x] = a, b
         for x in range(traces):
             data[f, x] = complex(re[x], im[x]) * complex(first[f, 0, x], first[f, 1, x])
     return data
@@ -79,26 +129,33 @@ def _spread(model: Array, first: Array, step: Array, traces: int) -> Array:
 
 @kernel
 def _gather(data: Array, first: Array, step: Array, moveouts: int) -> Array:
-    model = np.empty((len(data), moveouts), np.complex64)
+    """Sum the traces, turn each back by its step in phase, and sum again. Two moveouts share a pass."""
+    frequencies, traces = data.shape
+    model = np.empty((frequencies, moveouts), np.complex64)
     width = step.shape[2]
-    for f in range(len(data)):
-        re, im = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    re, im = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    for f in range(frequencies):
         cos, sin = step[f, 0], step[f, 1]
-        for x in range(data.shape[1]):
+        for x in range(traces):
             value = data[f, x] * complex(first[f, 0, x], -first[f, 1, x])
             re[x], im[x] = value.real, value.imag
-        for q in range(moveouts):
-            a, b = np.float32(0), np.float32(0)
+        for q in range(0, moveouts, 2):
+            this_re = this_im = next_re = next_im = np.float32(0)
             for x in range(width):
-                a += re[x]
-                b += im[x]
-                re[x], im[x] = re[x] * cos[x] + im[x] * sin[x], im[x] * cos[x] - re[x] * sin[x]
-            model[f, q] = complex(a, b)
+                a, b = re[x], im[x]
+                this_re, this_im = this_re + a, this_im + b
+                a, b = a * cos[x] + b * sin[x], b * cos[x] - a * sin[x]
+                next_re, next_im = next_re + a, next_im + b
+                re[x], im[x] = a * cos[x] + b * sin[x], b * cos[x] - a * sin[x]
+            model[f, q] = complex(this_re, this_im)
+            if q + 1 < moveouts:
+                model[f, q + 1] = complex(next_re, next_im)
     return model
 
 
 @kernel
 def _power_sums(bases: Array, count: int) -> Array:
+    """Return the sum of each row's bases raised to 0, 1, ..., count - 1."""
     sums = np.zeros((len(bases), count), np.complex128)
     for f in range(len(bases)):
         for base in bases[f]:

@@ -20,15 +20,39 @@ class ToeplitzInverse:
         twist = np.exp(1j * np.pi * np.arange(first.shape[1]) / first.shape[1])
         circulant, skew = fft.fft(first) / (2 * first[:, :1].real), fft.fft(first * twist)
         self.twist: Array = twist.astype(dtype)
-        self.skew: Array = np.array([skew.conj(), skew], dtype)
-        self.circulant: Array = np.array([circulant, circulant.conj()], dtype)
+        self.untwist: Array = self.twist.conj()
+        self.skew: Array = skew.astype(dtype)
+        self.circulant: Array = circulant.astype(dtype)
 
     def __call__(self, vectors: Array) -> Array:
-        both = fft.ifft(self.skew * fft.fft(vectors * self.twist, overwrite_x=True), overwrite_x=True)
-        both *= self.twist.conj()
+        """Multiply each row by its own matrix's inverse. A twist turns a skew-circulant matrix into a circulant one."""
+        if vectors.shape != self.skew.shape:
+            raise ValueError(f"Expected one vector for each matrix, {self.skew.shape}; got {vectors.shape}.")
+        twisted = fft.fft(vectors * self.twist, overwrite_x=True)
+        both = fft.ifft(_times_conjugate_and_itself(twisted, self.skew), overwrite_x=True)  # S* v and S v, twisted.
+        both *= self.untwist
         both = fft.fft(both, overwrite_x=True)
-        both *= self.circulant
-        return fft.ifft(both[0] + both[1], overwrite_x=True)
+        return fft.ifft(_sum_of_products(both, self.circulant), overwrite_x=True)
+
+
+@kernel
+def _times_conjugate_and_itself(vectors: Array, spectra: Array) -> Array:
+    both = np.empty((2, *vectors.shape), vectors.dtype)
+    for i in range(len(vectors)):
+        vector, spectrum, first, second = vectors[i], spectra[i], both[0, i], both[1, i]
+        for k in range(len(vector)):
+            first[k], second[k] = spectrum[k].conjugate() * vector[k], spectrum[k] * vector[k]
+    return both
+
+
+@kernel
+def _sum_of_products(both: Array, spectra: Array) -> Array:
+    """Return spectra times the first of `both` plus their conjugates times the second, in the place of the first."""
+    for i in range(both.shape[1]):
+        spectrum, first, second = spectra[i], both[0, i], both[1, i]
+        for k in range(len(first)):
+            first[k] = spectrum[k] * first[k] + spectrum[k].conjugate() * second[k]
+    return both[0]
 
 
 @kernel
