@@ -27,7 +27,9 @@ def test_morlet_coefficients_are_the_inner_products_and_the_dual_undoes_them():
 def test_the_kernel_is_equations_6_and_7(delay_half, reach, by_error):
     rng = np.random.default_rng(0)
     d, x = (rng.normal(size=(2, 1, 7, 30)) + 1j * rng.normal(size=(2, 1, 7, 30))).astype("c8")
-    filters, delays = fit_filters(d, x, 4, delay_half, 2, reach, by_error, 0.0, 2)
+    filters, delays = fit_filters(
+        d, x, half_window=4, half_delay_window=delay_half, max_lag=2, reach=reach, by_error=by_error, damping=0.0
+    )
     filtered = apply_filters(x.copy(), filters, delays)
     for trace, r in np.ndindex(7, 30):
         fit, test = (
@@ -51,3 +53,11 @@ def test_unary_follows_a_shift_of_a_whole_period(options):
     late, model = events([(1.04, -3)]), events([(1.0, 1)])
     assert snr(late, dm.subtract.unary(late, model, max_delay=0.07, **options).multiples) > 20
     assert snr(late, dm.subtract.unary(late, model, max_delay=0, **options).multiples) < 12
+
+
+def test_the_frame_spares_its_coefficients_and_refuses_another_frames():
+    frame = dm.transforms.MorletFrame(DATA, octaves=(1, 4))
+    coefficients = frame.forward(DATA.data)
+    assert (frame.inverse(coefficients) == frame.inverse(coefficients)).all()
+    with pytest.raises(dm.InputError, match="shapes"):
+        dm.transforms.MorletFrame(DATA, octaves=(2, 5)).inverse(coefficients)

@@ -1,7 +1,8 @@
 """Complex unary Wiener filters in a Morlet frame (Ventosa et al., 2012)."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from ..core.traces import Separation, Traces
 from ..transforms.morlet import MorletFrame
 from .unary_kernels import apply_filters, fit_filters
 
-TILES = 2  # Of traces, for each voice. Fixed, so that rounding does not depend on the number of cores.
-BLOCK = 16  # Traces that are adapted at a time if they share nothing, so that they stay in the cache.
+BLOCK = 32  # Traces that are adapted at a time if they share nothing, so that they stay in the cache.
+LONGEST_WINDOW = 60  # Seconds
+SLACK = 1e-6  # Keeps a time that is a whole number of coefficients from being rounded down to one fewer.
 
 
 def unary(
@@ -60,54 +62,109 @@ def unary(
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     """
-    by_error = one_of("criterion", criterion, ("correlation", "error")) == "error"
-    spans = [2 * traces.duration + 60 if window == 0 else within("window", window, traces.dt, 60, "seconds")]
-    spans.append(spans[0] if delay_window is None else within("delay_window", delay_window, traces.dt, 60, "seconds"))
-    within("max_delay", max_delay, 0, 0.5, "seconds")
-    damping = within("damping", damping, 0, 100)
-    reach, neighbours = whole("width", width, 1) // 2, whole("phase_smoothing", phase_smoothing, 0, 32)
-
-    def adapt(frame: MorletFrame, samples: Array, predicted: Array) -> tuple[Array, list[Array], list[Array]]:
-        recorded, modelled = frame.forward(samples), frame.forward(predicted * (samples != 0))
-        filters, delays = [], []
-        for d, x, step in zip(recorded, modelled, frame.steps, strict=True):
-            interval = step * frame.dt
-            halves = [min(int(span / interval / 2 + 1e-6), d.shape[2]) for span in spans]
-            most = min(int(max_delay / interval + 1e-6), d.shape[2] // 2)
-            a, delay = fit_filters(
-                d, x, *halves, most, min(reach, len(samples)), by_error, damping, min(len(samples), TILES)
-            )
-            filters.append(a)
-            delays.append(delay)
-        if neighbours:
-            filters = _smooth_phase(frame, filters, delays, modelled, neighbours)
-        return frame.inverse(list(map(apply_filters, modelled, filters, delays))), filters, delays
+    one_of("criterion", criterion, ("correlation", "error"))
+    if window == 0:
+        window = 2 * traces.duration + LONGEST_WINDOW  # From any coefficient, it covers the trace and its padding.
+    else:
+        window = within("window", window, traces.dt, LONGEST_WINDOW, "seconds")
+    if delay_window is None:
+        delay_window = window
+    else:
+        delay_window = within("delay_window", delay_window, traces.dt, LONGEST_WINDOW, "seconds")
+    search = _Search(
+        window=window,
+        delay_window=delay_window,
+        max_delay=within("max_delay", max_delay, 0, 0.5, "seconds"),
+        damping=within("damping", damping, 0, 100),
+        reach=whole("width", width, 1) // 2,
+        by_error=criterion == "error",
+    )
+    neighbours = whole("phase_smoothing", phase_smoothing, 0, 32)
 
     def estimate(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
         frame = MorletFrame(gather, octaves=octaves, voices=voices, omega0=omega0, b0=b0)
-        adapted, size = np.empty_like(gather.data), len(gather) if reach else BLOCK
-        for first in reversed(range(0, len(gather), size)):
-            rows = slice(first, first + size)
-            adapted[rows], *found = adapt(frame, gather.data[rows], predicted.data[rows])
-        filters, delays = ([octave[:, 0].copy() for octave in each] for each in found)
-        return adapted, {"frame": frame, "filters": filters, "delays": delays}
+        multiples = np.empty_like(gather.data)
+        block = len(gather) if search.reach else BLOCK
+        details: dict[str, Any] = {"frame": frame}
+        for first in range(0, len(gather), block):
+            rows = slice(first, first + block)
+            multiples[rows], fits = _adapt(frame, gather.data[rows], predicted.data[rows], search, neighbours)
+            if first == 0:
+                details["filters"] = [fit.filters[:, 0].copy() for fit in fits]
+                details["delays"] = [fit.delays[:, 0].copy() for fit in fits]
+        return multiples, details
 
     return each_gather(estimate, traces, model, key=gather_key(traces.headers, "shot", by))
 
 
-def _smooth_phase(
-    frame: MorletFrame, filters: list[Array], delays: list[Array], modelled: list[Array], neighbours: int
-) -> list[Array]:
+class _Fit(NamedTuple):
+    """One octave's complex filters and their delays in coefficients, each (voice, trace, time)."""
+
+    filters: Array
+    delays: Array
+
+
+@dataclass(frozen=True)
+class _Search:
+    """How filters are fitted. Times are in seconds, and `reach` is in traces each way."""
+
+    window: float
+    delay_window: float
+    max_delay: float
+    damping: float
+    reach: int
+    by_error: bool
+
+    def fit(self, data: Array, model: Array, *, interval: float) -> _Fit:
+        """Fit one octave, whose coefficients are `interval` seconds apart."""
+        _, traces, size = data.shape
+        filters, delays = fit_filters(
+            data,
+            model,
+            half_window=min(int(self.window / interval / 2 + SLACK), size),
+            half_delay_window=min(int(self.delay_window / interval / 2 + SLACK), size),
+            max_lag=min(int(self.max_delay / interval + SLACK), size // 2),
+            reach=min(self.reach, traces),
+            by_error=self.by_error,
+            damping=self.damping,
+        )
+        return _Fit(filters, delays)
+
+
+def _adapt(frame: MorletFrame, data: Array, model: Array, search: _Search, neighbours: int) -> tuple[Array, list[_Fit]]:
+    """Transform, fit, filter and transform back. Return the adapted model, and each octave's fit."""
+    recorded = frame.forward(data)
+    modelled = frame.forward(model * (data != 0))  # The model is muted where the data is.
+    fits = [
+        search.fit(d, x, interval=step * frame.dt) for d, x, step in zip(recorded, modelled, frame.steps, strict=True)
+    ]
+    if neighbours:
+        fits = _smooth_phase(frame, fits, modelled, neighbours)
+    adapted = [apply_filters(x, fit.filters, fit.delays) for x, fit in zip(modelled, fits, strict=True)]
+    return frame.inverse_in_place(adapted), fits
+
+
+def _smooth_phase(frame: MorletFrame, fits: list[_Fit], modelled: list[Array], neighbours: int) -> list[_Fit]:
     """Give each filter the mean phase of the nearby scales, each restated for this scale's integer delay."""
-    moved = [apply_filters(x.copy(), np.ones_like(x), delay) for x, delay in zip(modelled, delays, strict=True)]
-    votes = [vote for a, x in zip(filters, moved, strict=True) for vote in a * np.abs(a) * np.abs(x) ** 2]
-    seconds = [each for delay, n in zip(delays, frame.steps, strict=True) for each in delay * np.float32(n * frame.dt)]
+    votes: list[Array] = []  # For each scale: the filter's phase, weighted by the power of the adapted model.
+    seconds: list[Array] = []  # For each scale: the delays.
+    for fit, x, step in zip(fits, modelled, frame.steps, strict=True):
+        delayed = apply_filters(x.copy(), np.ones_like(x), fit.delays)
+        votes.extend(fit.filters * np.abs(fit.filters) * np.abs(delayed) ** 2)
+        seconds.extend(fit.delays * np.float32(step * frame.dt))
     omegas = (2 * np.pi * frame.frequencies.ravel()).tolist()
-    smoothed = []
-    for scale, own in enumerate(seconds):
-        total = np.zeros(own.shape, np.complex64)
+
+    phases = []
+    for scale, own_delay in enumerate(seconds):
+        size = own_delay.shape[1]
+        total = np.zeros(own_delay.shape, np.complex64)
         for other in range(max(scale - neighbours, 0), min(scale + neighbours + 1, len(votes))):
-            times = np.arange(own.shape[1]) * votes[other].shape[1] // own.shape[1]
-            total += votes[other][:, times] * np.exp(1j * omegas[other] * (own - seconds[other][:, times]))
-        smoothed.append(np.exp(1j * np.angle(total)))
-    return [np.abs(a) * smoothed[octave * len(a) : (octave + 1) * len(a)] for octave, a in enumerate(filters)]
+            times = np.arange(size) * votes[other].shape[1] // size
+            total += votes[other][:, times] * np.exp(1j * omegas[other] * (own_delay - seconds[other][:, times]))
+        phases.append(np.exp(1j * np.angle(total)))
+
+    voices = frame.frequencies.shape[1]
+    return [
+        _Fit(np.abs(fit.filters) * phases[octave * voices : (octave + 1) * voices], fit.delays)
+        for octave, fit in enumerate(fits)
+    ]

@@ -1,6 +1,8 @@
 """The loops of the unary filter.
 
-They are short, and their indices start at zero, because only then does the compiler vectorise them.
+They are short, and their indices start at zero or are unsigned, because only then does the compiler vectorise them.
+For the same reason complex rows are split in two. A "moments" array has three rows: the real and imaginary parts of
+d conj(x_l), and |x_l|^2, where d is the data and x_l the model delayed by l coefficients.
 """
 
 import numpy as np
@@ -8,51 +10,76 @@ import numpy as np
 from ..core.array import Array
 from ..core.compiled import kernel, step
 
+# Added to every <x_l, x_l>: a share of the trace's whole power that exceeds the running sums' rounding
+# errors, and a little more for a model that is all zeros.
+ROUNDING, TINY = 1e-12, 1e-18
+
 
 @kernel
 def fit_filters(
-    d: Array, x: Array, half: int, delay_half: int, most: int, reach: int, by_error: bool, damping: float, tiles: int
+    data: Array,
+    model: Array,
+    half_window: int,
+    half_delay_window: int,
+    max_lag: int,
+    reach: int,
+    by_error: bool,
+    damping: float,
 ) -> tuple[Array, Array]:
     """Return the filter and its delay, for one octave (voice, trace, time).
 
-    The transform is periodic, so delays wrap through its padding; the boxcars do not. Each worker walks
-    a tile of traces, adding the trace that enters the lateral window and dropping the one that leaves.
+    The boxcars extend `half_window` or `half_delay_window` coefficients and `reach` traces each way.
+    The transform is periodic, so delays wrap through its padding; the boxcars do not.
     """
-    voices, count, size = d.shape
-    filters, delays = np.empty_like(d), np.empty(d.shape, np.int16)
-    lags, pad = 2 * most + 1, max(half, delay_half)
-    for job in range(voices * tiles):
-        v, first, last = job // tiles, job % tiles * count // tiles, (job % tiles + 1) * count // tiles
-        products = np.zeros((lags if reach else 1, 3, size))  # Re and Im of d conj(x_l), and |x_l|^2
-        sums = np.zeros((3, size + 2 * pad + 1))
-        ours, theirs = np.empty((2, 2, size), np.float32), np.empty((2, 2, size + 2 * most), np.float32)
-        fits, tests = np.empty((lags, 3, size), np.float32), np.empty((3, size), np.float32)
-        merits = np.empty((lags, size), np.float32)
-        for centre in range(first - 2 * reach, last):
-            enters = max(first - reach, 0) <= centre + reach < count
-            leaves = reach > 0 and max(first - reach, 0) <= centre - reach - 1
-            for slot, trace, is_used in (0, centre + reach, enters), (1, centre - reach - 1, leaves):
-                if is_used:
-                    _split(d[v, trace], ours[slot], 0)
-                    _split(x[v, trace], theirs[slot], most)
-            for lag in range(lags):
-                lateral = products[lag if reach else 0]
-                if enters:
-                    _add_products(ours[0], theirs[0], 2 * most - lag, lateral, 1.0, reach > 0)
-                if leaves:
-                    _add_products(ours[1], theirs[1], 2 * most - lag, lateral, -1.0, True)
-                if centre >= first:
-                    power = _accumulate(lateral, sums, pad)
-                    floor = (damping * min((2 * half + 1) / size, 1) + 1e-12) * abs(power) + 1e-18
-                    _boxcar(sums, pad, half, floor, fits[lag])
-                    if delay_half == half:
-                        _explained(fits[lag], merits[lag])
-                    else:
-                        _boxcar(sums, pad, delay_half, floor, tests)
-                        _judged(fits[lag], tests, by_error, merits[lag])
-            if centre >= first:
-                _choose(fits, merits, filters[v, centre], delays[v, centre])
+    voices, traces, size = data.shape
+    filters, delays = np.empty_like(data), np.empty(data.shape, np.int16)
+    lags, margin = 2 * max_lag + 1, max(half_window, half_delay_window)
+    damping_share = damping * min((2 * half_window + 1) / size, 1) + ROUNDING
+
+    # Working rows, which every trace reuses. Long sums are in double precision, since they are differenced.
+    d, x = np.empty((2, size), np.float32), np.empty((2, size + 2 * max_lag), np.float32)
+    moments = np.empty((3, size), np.float32)
+    lateral = np.empty((lags if reach else 0, 3, size))
+    running = np.zeros((3, size + 2 * margin + 1))
+    fits, tests = np.empty((lags, 2, size), np.float32), np.empty((3, size), np.float32)
+    merits, best = np.empty(size, np.float32), np.empty((lags, size), np.float32)
+
+    for voice in range(voices):
+        lateral[:] = 0
+        for trace in range(min(reach, traces)):
+            _add_trace(lateral, data[voice, trace], model[voice, trace], 1.0, d, x, moments)
+        for trace in range(traces):
+            if reach:  # The lateral window slides on by one trace.
+                entering, leaving = trace + reach, trace - reach - 1
+                if entering < traces:
+                    _add_trace(lateral, data[voice, entering], model[voice, entering], 1.0, d, x, moments)
+                if leaving >= 0:
+                    _add_trace(lateral, data[voice, leaving], model[voice, leaving], -1.0, d, x, moments)
+            else:
+                _split(data[voice, trace], d, 0)
+                _split(model[voice, trace], x, max_lag)
+
+            for index in range(lags):
+                if reach:
+                    power = _accumulate(lateral[index], running, margin)
+                else:
+                    _moments(d, x, index - max_lag, moments)
+                    power = _accumulate(moments, running, margin)
+                floor = damping_share * abs(power) + TINY
+                _wiener(running, margin, half_window, floor, fits[index], merits)
+                if half_delay_window != half_window:
+                    _boxcar(running, margin, half_delay_window, floor, tests)
+                    _judged(fits[index], tests, by_error, merits)
+                _keep_best(merits, best[index - 1] if index else merits, best[index])
+            _choose(fits, best, filters[voice, trace], delays[voice, trace])
     return filters, delays
+
+
+@step
+def _copy(source: Array, target: Array) -> None:
+    """Several times faster than a compiled assignment to a slice."""
+    for r in range(len(source)):
+        target[r] = source[r]
 
 
 @step
@@ -67,21 +94,36 @@ def _split(row: Array, parts: Array, margin: int) -> None:
 
 
 @step
-def _add_products(d: Array, x: Array, start: int, products: Array, sign: float, is_added: bool) -> None:
-    dr, di, xr, xi, real, imag, power = d[0], d[1], x[0, start:], x[1, start:], products[0], products[1], products[2]
-    for r in range(len(dr)):
-        real[r] = (real[r] if is_added else 0.0) + sign * (dr[r] * xr[r] + di[r] * xi[r])
-    for r in range(len(dr)):
-        imag[r] = (imag[r] if is_added else 0.0) + sign * (di[r] * xr[r] - dr[r] * xi[r])
-    for r in range(len(dr)):
-        power[r] = (power[r] if is_added else 0.0) + sign * (xr[r] * xr[r] + xi[r] * xi[r])
+def _moments(d: Array, x: Array, lag: int, moments: Array) -> None:
+    """Write the moments of one trace, with the model delayed by `lag`."""
+    size = d.shape[1]
+    start = np.uint64((x.shape[1] - size) // 2 - lag)
+    for r in range(np.uint64(size)):
+        d_real, d_imag, x_real, x_imag = d[0, r], d[1, r], x[0, start + r], x[1, start + r]
+        moments[0, r] = d_real * x_real + d_imag * x_imag
+        moments[1, r] = d_imag * x_real - d_real * x_imag
+        moments[2, r] = x_real * x_real + x_imag * x_imag
 
 
 @step
-def _accumulate(products: Array, sums: Array, pad: int) -> float:
-    """Write running sums, which stay level for `pad` places beyond each end. Return the whole power."""
-    real, imag, power, size = products[0], products[1], products[2], products.shape[1]
-    to_real, to_imag, to_power = sums[0, pad + 1 :], sums[1, pad + 1 :], sums[2, pad + 1 :]
+def _add_trace(lateral: Array, data: Array, model: Array, sign: float, d: Array, x: Array, moments: Array) -> None:
+    """Add a trace's moments at every lag to the sums over traces, or take them off. The last three are working rows."""
+    max_lag = len(lateral) // 2
+    _split(data, d, 0)
+    _split(model, x, max_lag)
+    for index in range(len(lateral)):
+        _moments(d, x, index - max_lag, moments)
+        for row in range(3):
+            total, own = lateral[index, row], moments[row]
+            for r in range(len(own)):
+                total[r] += sign * own[r]
+
+
+@step
+def _accumulate(moments: Array, running: Array, margin: int) -> float:
+    """Write running sums, which stay level for `margin` places beyond each end. Return the whole power."""
+    real, imag, power, size = moments[0], moments[1], moments[2], moments.shape[1]
+    to_real, to_imag, to_power = running[0, margin + 1 :], running[1, margin + 1 :], running[2, margin + 1 :]
     a, b, c = 0.0, 0.0, 0.0
     for r in range(size):
         a, b, c = a + real[r], b + imag[r], c + power[r]
@@ -91,55 +133,85 @@ def _accumulate(products: Array, sums: Array, pad: int) -> float:
 
 
 @step
-def _boxcar(sums: Array, pad: int, half: int, floor: float, boxes: Array) -> None:
-    for i in range(3):
-        up, down, box, added = sums[i, pad + half + 1 :], sums[i, pad - half :], boxes[i], floor * (i == 2)
+def _boxcar(running: Array, margin: int, half: int, floor: float, boxes: Array) -> None:
+    """Write the moments summed over `half` places each way, with `floor` added to the power."""
+    for row in range(3):
+        upper, lower, box = running[row, margin + half + 1 :], running[row, margin - half :], boxes[row]
+        added = floor if row == 2 else 0.0
         for r in range(len(box)):
-            box[r] = up[r] - down[r] + added
+            box[r] = upper[r] - lower[r] + added
 
 
 @step
-def _explained(boxes: Array, merits: Array) -> None:
-    """The merit of the filter of equation 7: the energy that it explains."""
-    real, imag, power = boxes[0], boxes[1], boxes[2]
-    for r in range(len(merits)):
-        merits[r] = (real[r] * real[r] + imag[r] * imag[r]) / power[r]
+def _wiener(running: Array, margin: int, half: int, floor: float, fits: Array, merits: Array) -> None:
+    """Write the filter of equation 7, a = <d, x_l> / <x_l, x_l>, and its merit: the energy that it explains."""
+    end, start = np.uint64(margin + half + 1), np.uint64(margin - half)
+    for r in range(np.uint64(len(merits))):
+        real = np.float32(running[0, end + r] - running[0, start + r])
+        imag = np.float32(running[1, end + r] - running[1, start + r])
+        inverse = np.float32(1) / np.float32(running[2, end + r] - running[2, start + r] + floor)
+        a_real, a_imag = real * inverse, imag * inverse
+        fits[0, r], fits[1, r], merits[r] = a_real, a_imag, a_real * real + a_imag * imag
 
 
 @step
 def _judged(fits: Array, tests: Array, by_error: bool, merits: Array) -> None:
-    """Its merit over another window than its own."""
+    """Its merit over another window than its own: the fall in squared error, or the normalised correlation."""
     for r in range(len(merits)):
-        real, imag = float(fits[0, r] / fits[2, r]), float(fits[1, r] / fits[2, r])
-        fit, energy = real * tests[0, r] + imag * tests[1, r], (real * real + imag * imag) * tests[2, r]
-        merits[r] = 2 * fit - energy if by_error else fit / np.sqrt(energy + 1e-60)
+        real, imag = float(fits[0, r]), float(fits[1, r])
+        correlation = real * tests[0, r] + imag * tests[1, r]
+        energy = (real * real + imag * imag) * tests[2, r]
+        merits[r] = 2 * correlation - energy if by_error else correlation / np.sqrt(energy + 1e-60)
 
 
 @step
-def _choose(fits: Array, merits: Array, filters: Array, delays: Array) -> None:
-    """Write the filter of greatest merit, and its delay. The first row of `merits` is overwritten."""
-    best, lags = merits[0], np.zeros(len(filters), np.uint32)
-    for lag in range(1, len(merits)):
-        merit = merits[lag]
-        for r in range(len(best)):
-            lags[r], best[r] = max(lags[r], np.uint32(lag * (merit[r] > best[r]))), max(merit[r], best[r])
-    for r in range(len(best)):
-        lag, inverse = lags[r], np.float32(1) / fits[lags[r], 2, r]
-        filters[r], delays[r] = complex(fits[lag, 0, r] * inverse, fits[lag, 1, r] * inverse), lag - len(merits) // 2
+def _keep_best(merits: Array, best_before: Array, best_now: Array) -> None:
+    """Out of place, because an update in place compiles to a masked store, which is several times slower."""
+    for r in range(len(merits)):
+        best_now[r] = max(best_before[r], merits[r])
+
+
+@step
+def _choose(fits: Array, best: Array, filters: Array, delays: Array) -> None:
+    """Write the filter of greatest merit, and its delay.
+
+    `best` is the greatest merit up to each lag, so the winner's index is how many rows fall short of the last.
+    """
+    lags, size = best.shape
+    winners, greatest = np.zeros(size, np.uint32), best[lags - 1]
+    for index in range(lags - 1):
+        so_far = best[index]
+        for r in range(size):
+            winners[r] += np.uint32(so_far[r] < greatest[r])
+    if lags == 1:  # Nothing need be looked up, so this loop vectorises.
+        for r in range(size):
+            filters[r] = complex(fits[0, 0, r], fits[0, 1, r])
+    else:
+        for r in range(size):
+            filters[r] = complex(fits[winners[r], 0, r], fits[winners[r], 1, r])
+    for r in range(size):
+        delays[r] = np.int32(winners[r]) - lags // 2
+
+
+def apply_filters(model: Array, filters: Array, delays: Array) -> Array:
+    """Delay and multiply the model's coefficients, in place."""
+    return _delay_and_multiply(model, filters, delays, reach=int(max(-delays.min(), delays.max())))
 
 
 @kernel
-def apply_filters(x: Array, filters: Array, delays: Array) -> Array:
-    """Delay and multiply the model's coefficients, in place."""
-    size = x.shape[2]
-    for v in range(len(x)):
-        thrice = np.empty(3 * size, np.complex64)
-        for trace in range(x.shape[1]):
-            row, a, delay = x[v, trace], filters[v, trace], delays[v, trace]
-            for copy in range(3):
-                part = thrice[copy * size :]
+def _delay_and_multiply(model: Array, filters: Array, delays: Array, reach: int) -> Array:
+    voices, traces, size = model.shape
+    periodic = np.empty(size + 2 * reach, np.int64)  # A row and its wrapped ends, each complex number as one word.
+    for voice in range(voices):
+        for trace in range(traces):
+            row, factors, delay = model[voice, trace], filters[voice, trace], delays[voice, trace]
+            if reach:
+                words = row.view(np.int64)
+                _copy(words[size - reach :], periodic)
+                _copy(words, periodic[reach:])
+                _copy(words[:reach], periodic[reach + size :])
                 for r in range(size):
-                    part[r] = row[r]
+                    words[r] = periodic[np.uint64(reach + r - delay[r])]
             for r in range(size):
-                row[r] = a[r] * thrice[np.uint64(size + r - delay[r])]
-    return x
+                row[r] *= factors[r]
+    return model
