@@ -1,81 +1,106 @@
-"""Measure each command's time and peak memory on long lines, and rewrite book/scaling.md.
+"""Measure each command's time and peak memory on a long cable and on a long line, and rewrite book/scaling.md.
 
-It takes about an hour, and 2.5 GB of temporary disk space.
+It takes about 40 minutes, and 2 GB of temporary disk space.
 """
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-
-from demultiple.io.writer import put, whole_file
+import demultiple as dm
 from demultiple.synthetic import Earth, Survey, reflectivity
 
-EARTH = Earth.layers([120, 400, 500, 900], [1500, 1700, 2100, 2600, 3200])
+LIMIT = 4 * 2**30  # Bytes. A run that asks for more fails.
+SHOT_STEP = 25.0
+RADON = "radon in.su out.su --by shot --moveout -0.1 0.5 --cut 0.04"
+SUBTRACTIONS = "l1", "l2", "unary", "semblance", "butterworth"
 COMMANDS = {
-    "radon --method ls": "radon in.sgy out.sgy --method ls --by shot --moveout -0.1 0.5 --cut 0.04",
-    "radon": "radon in.sgy out.sgy --by shot --moveout -0.1 0.5 --cut 0.04",
-    **{
-        f"subtract --method {each}": f"subtract in.sgy model.sgy out.sgy --method {each}"
-        for each in ("l1", "l2", "unary", "semblance", "butterworth")
-    },
-    **{f"predict --method {each}": f"predict in.sgy out.sgy --method {each}" for each in ("mwd", "local-mwd", "srme")},
-    "decon": "decon in.sgy out.sgy",
-    "auto": "auto in.sgy out.sgy",
+    "decon": "decon in.su out.su",
+    **{f"predict --method {each}": f"predict in.su out.su --method {each}" for each in ("local-mwd", "mwd", "srme")},
+    "auto": "auto in.su out.su",
+    "radon --method ls": f"{RADON} --method ls",
+    "radon": RADON,
+    **{f"subtract --method {each}": f"subtract in.su model.su out.su --method {each}" for each in SUBTRACTIONS},
 }
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-LARGE = [label for label in COMMANDS if label.startswith(("radon", "subtract")) or label == "predict --method mwd"]
-LINES = {  # Title: channels, their spacing, the sampling and the commands
-    "24 channels by 150 samples": (24, 12.5, {"dt": 0.008, "duration": 1.2, "frequency": 15}, list(COMMANDS)),
-    "120 channels by 1,500 samples": (120, 25, {"duration": 6}, LARGE),
-}
+LONG_CABLE = (
+    Earth.layers([950, 400, 500, 900, 1200], [1500, 1600, 1900, 2300, 2800, 3300]),
+    Survey.streamer(0, 150, 12.5, 480, dt=0.002, duration=6, frequency=25, tow_depths=(6, 8)),
+)
+SHORT_CABLE = (
+    Earth.layers([120, 400, 500, 900], [1500, 1700, 2100, 2600, 3200]),
+    Survey.streamer(0, 25, 12.5, 24, dt=0.008, duration=1.2, frequency=15, tow_depths=(6, 8)),
+)
 
 
-def write_line(folder: Path, shots: int, channels: int, spacing: float, **sampling: float) -> None:
-    """Write one shot over flat layers again and again, 25 m apart, with its true multiples as the model."""
-    record = reflectivity(EARTH, Survey.streamer(0, 2 * spacing, spacing, channels, tow_depths=(6, 8), **sampling))
-    for name, part in ("in.sgy", record.recorded), ("model.sgy", record.recorded - record.truth):
-        with whole_file(folder / name) as file:
-            for shot in range(shots):
-                traces = Survey.streamer(25 * shot, 2 * spacing, spacing, channels, **sampling).traces(part.data, EARTH)
-                traces.headers["shot"] = shot + 1
-                put(file, folder / name, traces, shot * channels + np.arange(channels))
+class Cost(NamedTuple):
+    """Processor seconds and peak megabytes, start-up included."""
+
+    seconds: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB"
 
 
-def measure(folder: Path, command: str) -> tuple[float, float]:
-    """Return processor seconds and peak megabytes, start-up included."""
+def write_line(folder: Path, earth: Earth, shot: Survey, shots: int) -> None:
+    """Write one shot over flat layers again and again, with its true multiples as the model."""
+    record = reflectivity(earth, shot, source="point")
+    for name, part in ("in.su", record.recorded), ("model.su", record.recorded - record.truth):
+        with (folder / name).open("wb") as line:  # SU has no file header, so files can be put end to end.
+            for number in range(shots):
+                step = (SHOT_STEP * number, 0)
+                moved = replace(shot, sources=shot.sources + step, receivers=shot.receivers + step)
+                traces = moved.traces(part.data, earth)
+                traces.headers["shot"] = number + 1
+                dm.write(folder / "shot.su", traces)
+                line.write((folder / "shot.su").read_bytes())
+
+
+def measure(folder: Path, command: str) -> Cost:
     child = subprocess.Popen(
         [sys.executable, "-m", "demultiple", *command.split()],
         cwd=folder,
-        env=os.environ | ONE_THREAD,
+        env=os.environ | {"OMP_NUM_THREADS": "1"},
         stdout=subprocess.DEVNULL,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (LIMIT, LIMIT)),
     )
     _, status, usage = os.wait4(child.pid, 0)
     if status:
         sys.exit(f"demultiple {command} failed.")
-    found = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    print(f"{command}: {found[0]:.1f} s, {found[1]:.0f} MB", flush=True)
-    return found
+    cost = Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    print(f"{command}: {cost}", flush=True)
+    return cost
+
+
+def measure_all(folder: Path, cable: tuple[Earth, Survey], *, shots: int) -> dict[str, Cost]:
+    write_line(folder, *cable, shots)
+    return {label: measure(folder, command) for label, command in COMMANDS.items()}
+
+
+def tables(folder: Path) -> Iterator[str]:
+    measure_all(folder, SHORT_CABLE, shots=10)  # This only compiles the kernels.
+    yield "\n| 100 shots into 6 km of cable | Seconds a shot | Peak memory (GB) |\n|---|--:|--:|"
+    for label, cost in measure_all(folder, LONG_CABLE, shots=100).items():
+        yield f"| `{label}` | {cost.seconds / 100:.2f} | {cost.megabytes / 1000:.1f} |"
+    yield "\n| 24 channels by 150 samples | 100 shots | 1,000 shots | Time ratio | Memory ratio |"
+    yield "|---|--:|--:|--:|--:|"
+    few, many = (measure_all(folder, SHORT_CABLE, shots=shots) for shots in (100, 1000))
+    for label in COMMANDS:
+        time_ratio, memory_ratio = (long / short for long, short in zip(many[label], few[label], strict=True))
+        yield f"| `{label}` | {few[label]} | {many[label]} | {time_ratio:.1f} | {memory_ratio:.2f} |"
 
 
 def main() -> None:
-    lines = []
-    with tempfile.TemporaryDirectory() as name:
-        for title, (channels, spacing, sampling, labels) in LINES.items():
-            runs = {}
-            for shots in 10, 100, 1000:  # The first only compiles the kernels.
-                write_line(Path(name), shots, channels, spacing, **sampling)
-                runs[shots] = {label: measure(Path(name), COMMANDS[label]) for label in labels}
-            lines += ["", f"| {title} | 100 shots | 1,000 shots | Time ratio | Memory ratio |", "|---|--:|--:|--:|--:|"]
-            for label in labels:
-                (t, m), (long_t, long_m) = runs[100][label], runs[1000][label]
-                sizes = f"{t:.1f} s, {m:.0f} MB | {long_t:.1f} s, {long_m:.0f} MB"
-                lines.append(f"| `{label}` | {sizes} | {long_t / t:.1f} | {long_m / m:.2f} |")
+    with tempfile.TemporaryDirectory() as folder:
+        measured = "\n".join(tables(Path(folder)))
     page = Path(__file__).parents[1] / "book/scaling.md"
-    page.write_text(page.read_text().partition("## Measurements")[0] + "## Measurements\n" + "\n".join(lines) + "\n")
+    page.write_text(page.read_text().partition("## Measurements")[0] + f"## Measurements\n{measured}\n")
 
 
 if __name__ == "__main__":

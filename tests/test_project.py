@@ -6,10 +6,14 @@ import subprocess
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
+import demultiple as dm
+
 ROOT = Path(__file__).parents[1]
+CODE_PAGE = (ROOT / "book/code.md").read_text()
 
 
 def test_the_conda_environment_agrees_with_pyproject():
@@ -38,7 +42,7 @@ def test_results_are_compared_within_their_tolerances():
 
 
 def test_imports_run_one_way():
-    page = (ROOT / "book/code.md").read_text()
+    page = CODE_PAGE.partition("## Words")[0]
     order = [name for row in re.findall(r"^\| (`.*?) \|", page, re.M) for name in re.findall(r"`(\w+)/?`", row)]
     for path in (ROOT / "src/demultiple").rglob("*.py"):
         parts = path.relative_to(ROOT / "src/demultiple").with_suffix("").parts
@@ -47,6 +51,24 @@ def test_imports_run_one_way():
                 if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                     used = [node.module.split(".")[0]] if node.module else [each.name for each in node.names]
                     assert all(order.index(each) < order.index(parts[0]) for each in used), path
+
+
+def test_each_equation_is_where_the_book_says():
+    rows = re.findall(r"\| `([\w/]+\.py)` \| (.*) \|", CODE_PAGE)
+    assert len(rows) > 10
+    for file, names in rows:
+        defined = re.findall(r"^(?:def|class) (\w+)", (ROOT / "src/demultiple" / file).read_text(), re.M)
+        assert set(re.findall(r"`(\w+)`", names)) <= set(defined), file
+
+
+@pytest.mark.parametrize("shots", [1, 12], ids=["lone", "line"])
+def test_the_books_toy_predictor_finds_the_first_multiple(shots, tmp_path):
+    (tmp_path / "toy.py").write_text(re.search(r"```python\n(.*?)```", CODE_PAGE, re.S)[1])
+    toy = runpy.run_path(str(tmp_path / "toy.py"))["toy"]
+    survey = dm.synthetic.Survey.streamer(25 * np.arange(shots), 0, 12.5, 30, duration=0.7)
+    record = dm.synthetic.reflectivity(dm.synthetic.Earth.layers([180], [1500, 1600]), survey).recorded
+    model = toy(record)
+    assert model.times[np.abs(model.data[30 * (shots // 2)]).argmax()] == pytest.approx(4 * 180 / 1500, abs=0.012)
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ WaterDepth = Annotated[float | None, Option(metavar="M", help="Else from the hea
 WaterVelocity = Annotated[float | None, Option(metavar="M/S", help="Else 1500.")]
 Source = Annotated[str | None, Option(metavar="line|point", help="How the wave spreads; else whichever leaves less.")]
 Aperture = Annotated[float | None, Option(metavar="M", help="The longest hop that the operator makes.")]
+MaxFrequency = Annotated[float | None, Option(metavar="HZ", help="The top of the band; lower needs less memory.")]
 FILE_SETTINGS = ("input_file", "output_file", "multiples", "qc", "offsets", "dt", "by", "workers", "scheduler")
 
 
@@ -65,7 +66,7 @@ def radon(
     taper: Annotated[float | None, number("S", "The width of the cut.")] = None,
     stretch: Annotated[float | None, number("X", "The NMO stretch mute; 1 is 100 %.")] = None,
     moveout_step: Annotated[float | None, number("S", "The sampling of moveout.")] = None,
-    max_frequency: Annotated[float | None, number("HZ", "The top of the band.")] = None,
+    max_frequency: MaxFrequency = None,
     damping: Annotated[float | None, number("X", "For ls: the share added to the diagonal.")] = None,
     sparsity: Annotated[float | None, number("X", "For sparse: the weakest event, over the strongest.")] = None,
     iterations: Annotated[int | None, number("N", "For sparse: the number of steps.")] = None,
@@ -89,6 +90,7 @@ def predict(
     water_depth: WaterDepth = None,
     water_velocity: WaterVelocity = None,
     source: Source = None,
+    max_frequency: MaxFrequency = None,
     aperture: Aperture = None,
     iterations: Annotated[int | None, number("N", "For srme: the number of steps.")] = None,
     obliquity: Annotated[float | None, number("X", "For srme: 1 if deghosted, -1 with ghosts.")] = None,
@@ -145,6 +147,7 @@ def decon(
     aperture: Aperture = None,
     water_velocity: WaterVelocity = None,
     source: Source = None,
+    max_frequency: MaxFrequency = None,
     multiples: Multiples = None,
     qc: Qc = None,
     offsets: Offsets = None,
@@ -164,6 +167,7 @@ def auto(
     water_depth: WaterDepth = None,
     water_velocity: WaterVelocity = None,
     source: Source = None,
+    max_frequency: MaxFrequency = None,
     multiples: Multiples = None,
     qc: Qc = None,
     offsets: Offsets = None,
@@ -194,4 +198,4 @@ def main() -> None:
     except OSError as error:
         sys.exit(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
     except MemoryError:
-        sys.exit("error: out of memory. Check how gathers are told apart (--by).")
+        sys.exit("error: out of memory. Lower --max-frequency or --aperture, or check what tells gathers apart (--by).")

@@ -137,7 +137,7 @@ def test_a_header_that_promises_an_absurd_grid_is_refused(shots):
     raw = bytearray(files[0].read_bytes()[: 3600 + 12 * (240 + 4 * 112)])
     struct.pack_into(">i", raw, 3600 + 36, 2_000_000_000)
     files[0].write_bytes(raw)
-    with pytest.raises(dm.InputError, match="this machine has"):
+    with pytest.raises(dm.InputError, match=r"GB of memory.*offsets right"):
         lines.process("mwd", *files)
 
 

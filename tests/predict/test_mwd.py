@@ -6,6 +6,7 @@ import pytest
 import demultiple as dm
 from demultiple import synthetic
 from demultiple.predict import contributions, local_mwd, mwd
+from demultiple.regularise import grid
 from demultiple.scores import snr
 from demultiple.synthetic import Earth, Interface, Survey, rays, reflectivity
 
@@ -119,3 +120,21 @@ def test_the_misfit_is_that_of_the_given_floor():
 def test_bad_settings_are_named(options):
     with pytest.raises(dm.InputError, match=next(iter(options))[:4]):
         mwd(reflectivity(EARTH, SHOT).recorded, **options)
+
+
+@pytest.mark.parametrize("terms", [("receiver", "source", "both", "first-order"), ("receiver",)])
+def test_a_line_shot_the_other_way_is_its_mirror_image(terms):
+    earth = Earth([Interface(100, 3), Interface(400, -2)], [1500] * 3, [1000, 2000, 2500])
+    given = {"reflection": 0.3, "source": "line"}
+    data = rays(earth, Survey.streamer(np.arange(0, 400, 25), 25, 12.5, 24, duration=0.9), (2,))
+    mirrored = replace(data, offsets=-data.offsets, headers=data.headers.copy())
+    for word in "source_x", "receiver_x", "offset":
+        mirrored.headers[word] *= -1
+    assert snr(mwd(data, terms=terms, **given), mwd(mirrored, terms=terms, **given)) > 35
+
+
+def test_the_constraint_needs_only_a_comb_of_frequencies_at_a_time(monkeypatch):
+    data, given = reflectivity(EARTH, LINE).recorded, {"reflection": 0.3, "source": "line"}
+    at_once = local_mwd(data, **given)
+    monkeypatch.setattr(grid, "WHOLE_BAND_BLOCK", 25 * 73**2)
+    assert snr(at_once[MIDDLE], local_mwd(data, **given)[MIDDLE]) > 30

@@ -5,7 +5,6 @@ import pytest
 
 import demultiple as dm
 from demultiple.scores import snr
-from demultiple.signal.convolution import convolve
 from demultiple.synthetic import Earth, Survey, reflectivity
 
 EARTH = Earth.layers([150, 300], [1500, 1650, 2200])
@@ -58,7 +57,11 @@ def test_geometry_that_cannot_be_handled():
         dm.predict.srme(reflectivity(EARTH, Survey.streamer(bend, 50, 25, 20, duration=0.5)).recorded)
 
 
-def test_the_banded_convolution_is_the_matrix_product():
-    rng, apart = np.random.default_rng(0), np.abs(np.subtract.outer(np.arange(170), np.arange(170)))
-    left, right = ((rng.normal(size=(2, 170, 170)) * (apart <= reach)).astype("c8") for reach in (30, 9))
-    assert np.abs(convolve(left, right, (30, 9)) - np.einsum("fsx,fxr->fsr", left, right)).max() < 1e-4
+def test_a_lower_top_frequency_predicts_the_band_below_it():
+    record = reflectivity(EARTH, Survey.streamer(np.arange(0, 300, 25), 0, 12.5, 30, duration=1.0)).recorded
+    settings = {"obliquity": 1, "source": "line"}
+    whole, low = (dm.predict.srme(record, **settings, max_frequency=top) for top in (None, 30))
+    hertz, size = dm.signal.spectrum(low)
+    assert size[hertz > 36].max() < 0.05 * size.max()
+    below = [np.fft.irfft(np.fft.rfft(model.data) * (hertz < 24)) for model in (whole, low)]
+    assert snr(*below) > 15

@@ -3,14 +3,16 @@ import pytest
 
 import demultiple as dm
 from demultiple import synthetic
+from demultiple.geometry.spread import Layout, spread_of
+from demultiple.regularise import hops
+from demultiple.regularise.grid import GridSettings
+from demultiple.regularise.grids_3d import CableGrid, Patch
+from demultiple.regularise.pipeline import grid_of
 from demultiple.scores import snr
 from demultiple.separate import deconvolve
-from demultiple.separate.gated_operator import Gate, GatedOperator
+from demultiple.separate.gated_operator import Gate, GatedOperator, TapSystem
+from demultiple.separate.poole import two_sided
 from demultiple.separate.second_order import best_step
-from demultiple.surface.grid import Grid
-from demultiple.surface.grids_3d import Areal, Cables, Single
-from demultiple.surface.line import Line
-from demultiple.surface.spread import spread_of
 from demultiple.synthetic import Earth, Interface, Survey, reflectivity
 
 EARTH = Earth.layers([120, 350], [1500, 1650, 2200])
@@ -44,26 +46,33 @@ def test_each_term_is_needed():
 
 
 @pytest.mark.parametrize(
-    ("kind", "survey"),
+    ("survey", "fit_elements"),
     [
-        (Single, Survey.cmp([0], duration=0.5)),
-        (Grid, Survey.streamer(0, 0, 12.5, 12, duration=0.5)),
-        (Line, Survey.streamer(range(0, 200, 25), 0, 25, 8, duration=0.5)),
-        (Cables, Survey.streamer([0, 50], 50, 25, 8, (-50, 50), duration=0.5)),
-        (Areal, Survey.fixed_spread(SQUARE, SQUARE, duration=0.5)),
+        pytest.param(Survey.cmp([0], duration=0.5), None, id="trace"),
+        pytest.param(Survey.streamer(0, 0, 12.5, 12, duration=0.5), None, id="gather"),
+        pytest.param(Survey.streamer(range(0, 200, 25), 0, 25, 8, duration=0.5), None, id="line"),
+        pytest.param(Survey.streamer(range(0, 500, 50), 0, 25, 60, duration=0.5), 1, id="skipped receivers"),
+        pytest.param(Survey.streamer([0, 50], 50, 25, 8, (-50, 50), duration=0.5), None, id="cables"),
+        pytest.param(Survey.fixed_spread(SQUARE, SQUARE, duration=0.5), None, id="area"),
     ],
 )
-def test_the_operator_has_its_adjoint_and_fits_what_it_predicts(kind, survey):
+def test_the_operator_has_its_adjoint_and_fits_what_it_predicts(survey, fit_elements, monkeypatch):
+    if fit_elements:
+        monkeypatch.setattr(hops, "FIT_ELEMENTS", fit_elements)
     rng = np.random.default_rng(0)
     traces = survey.traces(rng.normal(size=(len(survey.sources), 125)), EARTH)
-    extra = {"copy_velocity": 2000, "margin": 100, "steps": (25, 25)} if kind is Cables else {}
-    grid = kind(traces, None if kind in (Single, Grid) else spread_of(traces), 1500, lag=0.3, **extra)
-    g = GatedOperator(grid, Gate(-0.01, 5, 90, 40, 100), np.full(grid.width if grid.is_line else 1, 60.0), 1500)
-    field = grid.field(grid.spectra(grid.samples))
-    rows, forward, adjoint = g.linear(field)
-    taps, samples = rng.normal(size=np.prod(g.shape)), rng.normal(size=(len(rows), 125)).astype("f4")
-    assert np.vdot(forward(taps), samples) == pytest.approx(np.vdot(taps, adjoint(samples)), rel=1e-3)
-    assert snr(2 * grid.in_time(grid.pairs_of(g.convolve(field, taps)))[rows], forward(taps)) > 80
+    spread, settings = spread_of(traces), GridSettings(1500)
+    if spread.layout is Layout.CABLES:
+        grid = CableGrid(traces, spread, settings, Patch(steps=(25, 25), margin=100, copy_velocity=2000))
+    else:
+        grid = grid_of(traces, np.arange(len(traces)), spread, settings)
+    g = GatedOperator(grid, Gate(-0.01, 5, 90, 40, 100), np.full(len(grid.places), 60.0))
+    field, system, pairs = grid.field(*grid.spectra(lambda _: np.float32(1))), TapSystem(g), g.hops.fit_pairs
+    system.values[:] = field.at(g.hops.fit_sources).values
+    taps, samples = rng.normal(size=g.unknowns), rng.normal(size=(len(pairs), 125)).astype("f4")
+    assert np.vdot(system.forward(taps), samples) == pytest.approx(np.vdot(taps, system.adjoint(samples)), rel=1e-3)
+    whole = two_sided(field, g.field(g.filters(taps), grid.sampling.omega))
+    assert snr(grid.sampling.in_time(grid.pairs_of(whole))[pairs], system.forward(taps)) > 80
 
 
 def test_a_streamer_gather_with_ghosts():
@@ -119,7 +128,9 @@ def test_refusals(options, cause):
         deconvolve(ringing()[0], **options)
 
 
-def test_a_line_shorter_than_its_cable_is_fitted_at_every_offset():
+@pytest.mark.parametrize("fit_elements", [hops.FIT_ELEMENTS, 1], ids=["all receivers", "skipped receivers"])
+def test_a_line_shorter_than_its_cable_is_fitted_at_every_offset(fit_elements, monkeypatch):
+    monkeypatch.setattr(hops, "FIT_ELEMENTS", fit_elements)
     survey = Survey.streamer(np.arange(0, 400, 25), 50, 12.5, 60, duration=1.0, tow_depths=(6, 8))
     record = reflectivity(Earth.layers([130, 400], [1500, 1700, 2100]), survey)
     assert snr(record.water_layer_truth, deconvolve(record.recorded, source="line", iterations=2)) > 20

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.array import Array
-from ..surface.spread import Spread
+from ..geometry.spread import Spread
 
 BATCH = 2**21  # Samples in a piece of separate gathers: enough to hide the cost of sending it.
 BLOCK = 100  # Stations whose shots a block is responsible for, unless the aperture calls for more.

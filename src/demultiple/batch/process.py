@@ -17,11 +17,12 @@ from .. import transforms
 from ..core.array import Array
 from ..core.checks import InputError, within
 from ..core.gathers import gather_key, require_same_order, rows_by_label, tallied
+from ..core.memory import blocks
 from ..core.traces import Separation, Traces
 from ..flows import table as flows
+from ..geometry.spread import Layout, sample_of, spread_of
 from ..io.reader import SeismicFile, open_file, with_offsets
 from ..io.writer import put, whole_file
-from ..surface.spread import sample_of, spread_of
 from ..transforms.moveout import Velocity, as_picks
 from . import pieces
 from .cluster import mapper
@@ -107,7 +108,8 @@ def process(
             for rows, parts, noticed in chain(done, run(_Task.run, map(task, rest))):
                 counts.update(noticed)
                 for part, data in parts.items():
-                    put(opened[part], outputs[part], file[rows].with_samples(data), rows)
+                    for some in blocks(*data.shape):
+                        put(opened[part], outputs[part], file[rows[some]].with_samples(data[some]), rows[some])
                 bar.update(len(rows))
                 missing -= len(rows)
             if missing:
@@ -167,7 +169,8 @@ class _Task(NamedTuple):
             return flows.FLOWS[self.flow].run(*inputs, **self.options), noticed
 
     def wanted(self, result: Separation) -> dict[str, Array]:
-        return {part: getattr(result, part).data[self.kept] for part in self.parts}
+        kept = slice(None) if self.kept.all() else self.kept  # A slice needs no copy.
+        return {part: getattr(result, part).data[kept] for part in self.parts}
 
     def run(self) -> tuple[Array, dict[str, Array], Counter[str]]:
         result, noticed = self.separated()
@@ -212,12 +215,12 @@ def _pieces(
     first = [typical]
     if recipe.reach is not None:
         spread = spread_of(file.geometry(), key)
-        if spread.kind == "areal":
+        if spread.layout is Layout.AREA:
             return [pieces.entire(file.rows)]
-        if spread.kind == "line":
+        if spread.layout is Layout.LINE:
             reach = within("aperture", recipe.reach(file.geometry(), sample, options), 1, unit="metres")
             return sorted(pieces.blocks(spread, reach), key=lambda piece: typical[0] not in piece.rows[piece.kept])
-        if spread.kind == "cables":
+        if spread.layout is Layout.CABLES:
             first += sample_of(gathers)
     taken = {rows[0]: rows for rows in first}
     rest = [rows for rows in gathers if rows[0] not in taken]

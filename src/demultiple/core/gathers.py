@@ -1,5 +1,6 @@
 """What every method owes to real data: gathers told apart, bad samples reported, mutes kept."""
 
+import math
 import threading
 import warnings
 from collections import Counter
@@ -13,6 +14,7 @@ import numpy as np
 from .array import Array
 from .checks import InputError, one_of
 from .headers import WORDS
+from .memory import blocks
 from .threads import in_parallel
 from .traces import Separation, Traces, require_alike
 
@@ -64,16 +66,21 @@ def rows_by_label(labels: Array) -> list[Array]:
 
 def finite(traces: Traces) -> Traces:
     """Return the traces with zeros for NaN and infinite samples, and warn of how many there were."""
-    good = np.isfinite(traces.data)
-    if good.all():
+    if math.isfinite(traces.data.min()) and math.isfinite(traces.data.max()):
         return traces
+    good = np.isfinite(traces.data)
     notice(int(good.size - good.sum()), NOT_FINITE)
     return traces.with_data(np.where(good, traces.data, 0))
 
 
+def peak_of(traces: Traces) -> float:
+    """Return the greatest absolute sample, without a copy of the traces."""
+    return max(float(traces.data.max()), -float(traces.data.min()))
+
+
 def normalised(traces: Traces) -> tuple[Traces, float]:
     """Return traces whose peak is 1, so that squares neither overflow nor vanish, and the former peak."""
-    peak = max(float(traces.data.max()), -float(traces.data.min()))
+    peak = peak_of(traces)
     return (traces.with_data(traces.data / np.float32(peak)) if peak else traces), peak
 
 
@@ -84,8 +91,10 @@ def unmuted(data: Array) -> Array:
 
 
 def removing(traces: Traces, multiples: Array, details: dict[str, Any] | None = None) -> Separation:
-    """Take multiples from the untouched data, and leave its zeros zero."""
-    removed = traces.with_data(np.where(traces.data != 0, multiples, 0))
+    """Take multiples from the untouched data, and leave its zeros zero. `multiples` is muted in place."""
+    removed = traces.with_data(multiples)
+    for rows in blocks(*traces.data.shape):
+        removed.data[rows][traces.data[rows] == 0] = 0
     return Separation(traces.with_data(traces.data - removed.data), removed, details or {})
 
 

@@ -10,11 +10,12 @@ from .. import predict, separate, subtract
 from ..core.checks import InputError, one_of
 from ..core.gathers import finite, removing, require_same_order
 from ..core.traces import Separation, Traces, require_alike
+from ..regularise.grid import checked_velocity
 from ..signal.spectra import band
-from ..surface import water
-from ..surface.grid import checked_velocity
 from ..transforms.moveout import as_picks
 from ..transforms.radon_axes import default_moveouts, moveout_range, reference_of
+from ..water.depth import depth_table
+from ..water.events import usual_aperture
 from .auto import auto
 
 Options = dict[str, Any]
@@ -66,7 +67,7 @@ def checked(name: str, options: Mapping[str, Any]) -> Flow:
 def _straight(traces: Traces, model: Traces, *, by: str | None = None) -> Separation:
     require_alike(traces, model)
     require_same_order(traces.headers, model.headers, traces.offsets, model.offsets)
-    return removing(finite(traces), finite(model).data)
+    return removing(finite(traces), finite(model).data.copy())
 
 
 def _subtract(traces: Traces, model: Traces, *, method: str = "l1", **options: Any) -> Separation:
@@ -82,6 +83,8 @@ def _predict_and_subtract(
     traces = finite(traces)
     details: Options = {}
     model = prediction(traces, by=by, details=details, **options)
+    if subtraction == "straight":  # The model is our own, so it need be neither checked nor copied.
+        return removing(traces, model.data, details)
     return replace(SUBTRACTIONS[subtraction](traces, model, by=by), details=details)
 
 
@@ -110,9 +113,9 @@ def _water_aperture(geometry: Traces, gather: Traces, options: Options) -> float
     given: Any = options.get("water_depth")
     if given is None and not geometry.water_depths.any():
         return longest
-    deepest = geometry.water_depths.max() if given is None else water.depth_table(given)[:, 1].max()
+    deepest = geometry.water_depths.max() if given is None else depth_table(given)[:, 1].max()
     wavelength = checked_velocity(options.get("water_velocity", 1500)) * band(finite(gather)).period
-    return min(water.usual_aperture(deepest, wavelength), longest)
+    return min(usual_aperture(deepest, wavelength), longest)
 
 
 def _predicting(prediction: Callable[..., Traces], subtraction: str) -> Callable[..., Separation]:

@@ -3,16 +3,20 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import whole, within
+from ..core.array import Array
+from ..core.checks import InputError, whole, within
 from ..core.gathers import finite
 from ..core.traces import Traces
-from ..surface import water
-from ..surface.line import Line
-from ..surface.spread import require_2d, spread_of
-from ..surface.walk import grid_of, groups_of
-from .floor_fit import inputs
-from .sea_floor import Floor, gain_for, green
-from .snell import check_pairing, met, paired_waves
+from ..geometry.spread import spread_of
+from ..regularise.grid import Grid, GridSettings, TraceGathers
+from ..regularise.pipeline import grid_of
+from ..regularise.wavefield import Taper
+from ..water.depth import depths_on
+from ..water.events import WaterEvents
+from ..water.green import Floor
+from .mwd import sea_floor_under
+from .snell import SnellLaw, check_pairing
+from .water_layer import gain_for
 
 
 def contributions(
@@ -31,34 +35,36 @@ def contributions(
     The result's offsets are those of the bounce points from the source. The parameters mean what they do for
     `mwd`, but nothing is fitted, so `reflection` and `aperture` must be numbers. The source is taken as a line.
     """
-    within("reflection", reflection, -1, 1)
+    floor = Floor(within("reflection", reflection, -1, 1))
     within("taper_share", taper_share, 0, 1)
     check_pairing(pairing)
     traces, spread = finite(traces), spread_of(traces)
-    require_2d(spread)
+    spread.require_2d()
     index = whole("index", index, 0, len(traces) - 1)
-    rows = next(each for each in groups_of(spread, traces) if index in each)
-    grid, peak = grid_of(traces, rows, spread, water_velocity, None)
-    within("aperture", aperture, grid.spacing, unit="metres")
-    depths = water.depths_on(grid, water_depth)
-    record = grid.field(inputs(grid, depths, "line")[0])
-    g = green(grid, depths, Floor(reflection), slice(None), 2 * aperture)
-    weights = grid.taper(aperture, taper_share)
-    if isinstance(grid, Line):
-        s, r = np.abs(grid.stations - grid.positions[index][:, None]).argmin(axis=1)
-        ours, theirs, weights = record[:, [s]], grid.swapped(g)[:, [r]], weights[r]
-        x, hop = grid.stations - grid.stations[s], np.arange(grid.width)
-    else:
-        hop = (round(grid.recorded_offsets[rows == index][0] / grid.spacing) - np.arange(grid.width)) % grid.width
-        ours, theirs, weights, x = record, g, weights[0, hop], grid.distances()[0]
+    rows = next(group for group in spread.groups() if index in group)
+    if len(rows) == 1:
+        raise InputError("A contribution gather needs traces at two offsets or more.")
+    grid = grid_of(traces, rows, spread, GridSettings(water_velocity))
+    taper = Taper(within("aperture", aperture, grid.spacing, unit="metres"), taper_share)
+
+    depths, gain = depths_on(grid, water_depth), gain_for(grid, "line")
+    record, _ = WaterEvents(grid, depths).record_and_floor(gain)
+    green = sea_floor_under(grid).green(depths, floor, longest_hop=2 * aperture)
+    row, omega = int(np.flatnonzero(rows == index)[0]), grid.sampling.omega
+    bands = [grid.trace_gathers(row, grid.field(record[some]), green(omega[some])) for some in grid.frequency_blocks()]
+    gathers = bands[0]._replace(
+        shot=np.concatenate([band.shot for band in bands]), receiver=np.concatenate([band.receiver for band in bands])
+    )
+    weights = taper(gathers.from_receiver)
+    inside = weights > 0
+    samples = grid.sampling.in_time((_products(grid, gathers, pairing) * weights)[:, inside])
+    return Traces(grid.peak * samples / gain, traces.dt, gathers.from_source[inside])
+
+
+def _products(grid: Grid, gathers: TraceGathers, pairing: str | None) -> Array:
+    """Return (frequency, station): the terms of Sun and Wang's equation 9, or with a pairing those of equation 10."""
     if pairing is None:
-        spectra = ours[:, 0] * theirs[:, 0, hop]
-    else:
-        spectra = np.vstack(
-            [
-                (a[:, 0] * met(b, meets)[:, 0, hop]).sum(axis=2)
-                for _, a, b, meets in paired_waves(grid, ours, theirs, pairing)
-            ]
-        )
-    inside = np.flatnonzero(weights > 0)[np.argsort(x[weights > 0])]
-    return Traces(peak * grid.in_time(spectra * weights)[inside] / gain_for(grid, "line"), grid.dt, x[inside])
+        return (gathers.shot * gathers.receiver)[:, 0]
+    law, everything = SnellLaw(grid, grid.sampling.omega, pairing), slice(None)
+    incident, outgoing = law.incident(gathers.shot), law.outgoing(gathers.receiver, like=gathers.shot)
+    return (incident(everything, everything) * outgoing(everything, everything)).sum(axis=3)[:, 0]

@@ -1,23 +1,28 @@
-"""Model-based water-layer demultiple, conventional and with the Snell constraint of Sun and Wang (2016)."""
+"""Model-based water-layer demultiple, conventional and with the Snell constraint of Sun and Wang (2016).
 
-from collections.abc import Callable, Sequence
+This is the door. The paper's equations are in `sun_wang.py`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.array import Array
 from ..core.checks import one_of, switch, within
 from ..core.traces import Traces
-from ..surface import water
-from ..surface.grid import Grid, sources_to_try
-from ..surface.line import Line
-from ..surface.walk import Details, each_grid
-from .floor_fit import RATIOS, fit_flat, fit_scale, inputs
-from .sea_floor import Floor, gain_for, green
-from .snell import PAIRINGS, bounce, check_pairing
-
-TERMS = ("receiver", "source", "both", "first-order")
+from ..regularise.gather_grid import GatherGrid
+from ..regularise.grid import Grid, GridSettings
+from ..regularise.line_grid import LineGrid
+from ..regularise.pipeline import Details, Prediction, each_grid
+from ..regularise.sampling import sources_to_try
+from ..water.depth import DepthRange, Origin, depths_on
+from ..water.green import Floor
+from .flat_floor import FlatFloor
+from .snell import PAIRINGS, check_pairing
+from .sun_wang import TERMS
+from .uneven_floor import UnevenFloor
+from .water_layer import SeaFloor, Summation, Unknowns, WaterModel, water_multiples
 
 
 def mwd(
@@ -32,6 +37,7 @@ def mwd(
     terms: Sequence[str] = TERMS,
     source: str | None = None,
     water_velocity: float = 1500.0,
+    max_frequency: float | None = None,
     by: str | None = None,
     details: Details | None = None,
 ) -> Traces:
@@ -61,28 +67,35 @@ def mwd(
         By default whichever leaves less.
     water_velocity
         In m/s.
+    max_frequency
+        The top of the band in hertz, by default from the spectrum. Time and memory grow with it.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     details
         A dictionary to be filled with what was found: "water_depth", "reflection", "floor_velocity", "notes" in
         words, and the "misfit": the L1 norm that is left, over the data's.
     """
-    chosen = [one_of("term", term, TERMS) for term in ([terms] if isinstance(terms, str) or not terms else terms)]
-    within("taper_share", taper_share, 0, 1)
+    names = [terms] if isinstance(terms, str) or not terms else terms
     check_pairing(pairing)
+    summation = Summation(
+        aperture=None if aperture is None else within("aperture", aperture, 1, unit="metres"),
+        taper_share=within("taper_share", taper_share, 0, 1),
+        pairing=pairing,
+        terms=frozenset(one_of("term", name, TERMS) for name in names),
+    )
     sources, by_angle = sources_to_try(source), switch("by_angle", by_angle)
-    if aperture is not None:
-        within("aperture", aperture, 1, unit="metres")
-    given = None if reflection is None else Floor(within("reflection", reflection, -1, 1))
+    floor = None if reflection is None else Floor(within("reflection", reflection, -1, 1))
 
-    def predict(grid: Grid) -> tuple[Array, Details]:
-        depths = water.depths_on(grid, water_depth)
-        origin = water.depth_origin(grid.traces, water_depth)
-        depths, floor, kind = choose_floor(grid, depths, given, by_angle, sources, origin == "from the data")
-        samples, found = predicted(grid, depths, floor, kind, given is None, aperture, taper_share, pairing, chosen)
-        return samples, found | {"notes": [describe(grid, found, origin)]}
+    def predict(grid: Grid) -> Prediction[WaterFindings]:
+        origin, sea_floor = Origin.of(grid.traces, water_depth), sea_floor_under(grid)
+        unknowns = Unknowns(sources, floor=floor, by_angle=by_angle, free_depth=origin is Origin.DATA)
+        water = sea_floor.fit(depths_on(grid, water_depth), unknowns)
+        return predict_water_layer(sea_floor, water, summation, origin=origin.value)
 
-    return each_grid(predict, traces, by, water_velocity, details)
+    model, found = each_grid(predict, traces, GridSettings(water_velocity, max_frequency), by=by)
+    if details is not None:
+        details.update(found)
+    return model
 
 
 def local_mwd(traces: Traces, *, pairing: str = "weighted", **options: Any) -> Traces:
@@ -90,113 +103,54 @@ def local_mwd(traces: Traces, *, pairing: str = "weighted", **options: Any) -> T
     return mwd(traces, pairing=one_of("pairing", pairing, PAIRINGS), **options)
 
 
-def choose_floor(
-    grid: Grid, depths: Array, given: Floor | None, by_angle: bool, sources: tuple[str, ...], free_depth: bool
-) -> tuple[Array, Floor, str]:
-    """Return the depths, the floor and the source that leave least. A line's floor has yet to be scaled."""
-    if not isinstance(grid, Line):
-        if given is not None and len(sources) == 1 and not free_depth:
-            return depths, given, sources[0]
-        fit = min(
-            fit_flat(grid, depths[0], each, free_depth=free_depth, by_angle=by_angle and given is None)
-            for each in sources
+@dataclass(frozen=True, eq=False)
+class WaterFindings:
+    """The water layer that a prediction used, where its depth came from, and the share of the L1 norm that it left."""
+
+    water: WaterModel
+    depth_range: DepthRange
+    origin: str
+    reflection: float
+    floor_velocity: float
+    misfit: float
+
+    def details(self) -> Details:
+        angles = f"over sediment of {self.floor_velocity:.0f} m/s"
+        if self.water.floor.ratio == 1:
+            angles = "the same at all angles"
+        note = (
+            f"Water depth {self.depth_range}, {self.origin}. The floor reflects {self.reflection:.2f}, {angles}. "
+            f"Amplitudes are those of a {self.water.source} source."
         )
-        return np.array([fit.depth]), given or fit.floor, fit.source
-    part = grid.excerpt()
-    nearby = np.interp(part.stations, grid.stations, depths)
-
-    def tried(floor: Floor, source: str, shift: float = 0.0) -> Details:
-        return predicted(part, nearby + shift, floor, source, given is None)[1]
-
-    if len(sources) == 1 and not free_depth and (given or not by_angle):
-        return depths, given or Floor(0.3), sources[0]
-    found = min((tried(given or Floor(0.3), each) for each in sources), key=lambda each: each["misfit"])
-    source, floor, shift = found["settings"]["source"], given or Floor(max(found["reflection"], 0.03)), 0.0
-    if free_depth:
-        steps = grid.velocity * grid.period / 24 * np.arange(7)
-        ways = (
-            _descend(sign * steps, lambda x: tried(floor, source, x)["misfit"], found["misfit"]) for sign in (1, -1)
-        )
-        left, shift = min(ways)
-        found = tried(floor, source, shift) if left < found["misfit"] else found
-        floor = given or Floor(max(found["reflection"], 0.03))
-    if by_angle and given is None:
-        ratio = _descend(
-            np.array(RATIOS), lambda x: tried(Floor(floor.reflection, x), source, shift)["misfit"], found["misfit"]
-        )[1]
-        floor = floor._replace(ratio=ratio)
-    return depths + shift, floor, source
+        return {
+            "water_depth": self.water.depths,
+            "reflection": self.reflection,
+            "floor_velocity": self.floor_velocity,
+            "misfit": self.misfit,
+            "settings": {"source": self.water.source},
+            "notes": [note],
+        }
 
 
-def _descend(values: Array, left: Callable[[float], float], first: float) -> tuple[float, float]:
-    """Walk along `values` while less is left, and return (least left, where), refined by a parabola."""
-    norms = [first]
-    for value in values[1:]:
-        norms.append(left(value))
-        if norms[-1] >= norms[-2]:
-            break
-    best = int(np.argmin(norms))
-    if best in (0, len(norms) - 1):
-        return norms[best], float(values[best])
-    a, b, _ = np.polyfit(values[best - 1 : best + 2], norms[best - 1 : best + 2], 2)
-    return norms[best], float(-b / (2 * a))
+def sea_floor_under(grid: Grid) -> SeaFloor:
+    """Return the floor that goes with a grid. This is the one place where MWD's two forms part."""
+    if isinstance(grid, LineGrid):
+        return UnevenFloor(grid)
+    assert isinstance(grid, GatherGrid), "MWD is 2D."
+    return FlatFloor(grid)
 
 
-def predicted(
-    grid: Grid,
-    depths: Array,
-    floor: Floor,
-    source: str,
-    scaled: bool,
-    aperture: float | None = None,
-    taper: float = 0.4,
-    pairing: str | None = None,
-    terms: Sequence[str] = TERMS,
-) -> tuple[Array, Details]:
-    """Return the multiples at the grid's pairs, with the floor's strength fitted if `scaled`, and what was used."""
-    if grid.is_line and aperture is None:
-        aperture = min(
-            water.usual_aperture(float(depths.max()), grid.velocity * grid.period), float(grid.offsets.max())
-        )
-    record, primary = inputs(grid, depths, source)
-    # The first-order and second-order terms take their places, a few frequencies at a time.
-    spectra = [record, primary, *(np.zeros_like(record) for _ in range(2 * (set(terms) != set(TERMS))))]
-    for part in grid.chunks() if pairing is None and grid.is_line else [slice(None)]:
-        reach = (aperture or 0) * (1 if pairing is None else 1.3)
-        again = bounce(grid, green(grid, depths, floor, part, reach), aperture, pairing, taper)
-        receiver, shallow = again(grid.field(record[part])), grid.pairs_of(again(grid.field(primary[part])))
-        spectra[0][part] = 2 * grid.pairs_of(receiver) - shallow
-        spectra[1][part] = -grid.pairs_of(again(grid.swapped(receiver)))
-        if len(spectra) > 2:
-            for i, field in enumerate((receiver, grid.swapped(receiver))):
-                sides = ("receiver" in terms) * field + ("source" in terms) * grid.swapped(field)
-                one_way = sides[:, grid.source, grid.receiver] if isinstance(grid, Line) else grid.pairs_of(sides)
-                spectra[2 + i][part] = one_way - ("first-order" in terms) * shallow
-    gain, rows = gain_for(grid, source), grid.some_trusted(600)
-    first, second = (grid.in_time(each[:, rows]) / gain for each in spectra[:2])
-    scale, left = fit_scale(
-        grid, rows, depths, first, second, 0.95 / max(abs(floor.reflection), 0.03) if scaled else None
+def predict_water_layer(
+    sea_floor: SeaFloor, water: WaterModel, summation: Summation, *, origin: str
+) -> Prediction[WaterFindings]:
+    """Predict a fitted water layer's multiples, and restore them to the record."""
+    grid, multiples = sea_floor.grid, water_multiples(sea_floor, water, summation)
+    findings = WaterFindings(
+        water=water,
+        depth_range=DepthRange.on(grid, water.depths),
+        origin=origin,
+        reflection=multiples.reflection,
+        floor_velocity=water.floor.ratio * grid.velocity,
+        misfit=multiples.misfit,
     )
-    spectra[1] *= np.float32(scale * ("both" in terms))
-    ways = [grid.in_time(np.add(each, spectra[1], out=each)) for each in spectra[2:] or spectra[:1]]
-    for each in ways:
-        each *= np.float32(scale) / gain
-    found = {
-        "water_depth": depths,
-        "reflection": scale * floor.reflection,
-        "floor_velocity": floor.ratio * grid.velocity,
-        "misfit": left,
-    }
-    return np.array(ways) if grid.is_line and len(ways) > 1 else ways[0], found | {"settings": {"source": source}}
-
-
-def describe(grid: Grid, found: Details, origin: str) -> str:
-    angle = (
-        "the same at all angles"
-        if found["floor_velocity"] == grid.velocity
-        else f"over sediment of {found['floor_velocity']:.0f} m/s"
-    )
-    return (
-        f"Water depth {water.described(grid, found['water_depth'])}, {origin}. The floor reflects "
-        f"{found['reflection']:.2f}, {angle}. Amplitudes are those of a {found['settings']['source']} source."
-    )
+    return Prediction(multiples.restored(grid), findings)

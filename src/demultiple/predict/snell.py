@@ -1,18 +1,20 @@
-"""One more bounce at the surface, with or without Snell's law as a constraint (Sun and Wang, equation 10)."""
-
-from collections.abc import Callable, Iterator
+"""The constraint in equations 10-13 of Sun and Wang (2016): at the surface, a slope p goes on only as -p."""
 
 import numpy as np
-from scipy import fft
 
 from ..core.array import Array
 from ..core.checks import one_of
-from ..surface.grid import Grid
+from ..core.memory import blocks
+from ..core.threads import in_parallel
+from ..regularise.grid import Grid
+from ..regularise.wavefield import Parts, Taper, Wavefield
 from ..transforms.plane_waves import PlaneWaves
 
-WIDTH = 15  # Traces in a window of the local transform.
-TILE = 24  # Receivers in one matrix product.
 PAIRINGS = ("weighted", "literal")
+WIDTH = 15  # Traces in a window of the local transform.
+ENERGY_STEP = 2  # Every second frequency is enough for the energy of equation 4, since the transform is padded.
+ENERGY_GATHERS = 64  # Weighed at a time.
+NEGLIGIBLE = 1e-3  # Of the pairing's largest eigenvalue.
 
 
 def check_pairing(pairing: str | None) -> None:
@@ -20,77 +22,90 @@ def check_pairing(pairing: str | None) -> None:
         one_of("pairing", pairing, PAIRINGS)
 
 
-def bounce(
-    grid: Grid, operator: Array, aperture: float | None, pairing: str | None, taper: float = 0.4
-) -> Callable[[Array], Array]:
-    """Return the function that sums data[s, x] operator[x, r] over the stations x within `aperture` of r.
+def pairing_weights(slopes: Array, omega: float, span: float, pairing: str) -> Array:
+    """Return how far an incident slope (row) goes on as the opposite of each slope (column).
 
-    With a `pairing` both are split into local plane waves along x, and each slope of the data meets
-    only the opposite slope of the operator. That needs the fields at every frequency.
+    "literal" is the paper's one slope, which keeps less than a Fresnel zone. "weighted" adds the neighbours that a
+    window `span` metres long cannot tell from it.
     """
-    weights = np.ones((1, 1), np.float32) if aperture is None else grid.taper(aperture, taper)
-    if pairing is None:
-        limited = operator * weights
-        return lambda data: grid.convolve(data, limited, aperture)
-
-    # A window that holds none of the aperture adds nothing, and an empty one is not solved.
-    needed = grid.swapped(operator) * (1 if aperture is None else grid.taper(aperture + WIDTH * grid.spacing, 0) > 0)
-
-    def constrained(data: Array) -> Array:
-        result = np.zeros(data.shape, np.complex64)
-        for part, ours, theirs, meets in paired_waves(grid, data, needed, pairing):
-            if not grid.is_line:
-                theirs = met(theirs, meets) * weights[..., None]
-                result[part] = fft.ifft((fft.fft(ours, axis=2) * fft.fft(theirs, axis=2)).sum(axis=3))
-                continue
-            for first in range(0, grid.width, TILE):  # Receivers, with the stations and shots that reach them.
-                r = slice(first, first + TILE)
-                x = slice(0, grid.width) if aperture is None else _around(r, aperture / grid.spacing)
-                s = _around(x, grid.reach + WIDTH)  # The recorded offsets, and what one more bounce needs.
-                near = met(theirs[:, r, x], meets) * (weights if aperture is None else weights[r, x])[..., None]
-                left, right = (each.reshape(*each.shape[:2], -1) for each in (ours[:, s, x], near))
-                result[part, s, r] = left @ right.transpose(0, 2, 1)
-        return result
-
-    return constrained
+    if pairing == "literal":
+        return np.eye(len(slopes))
+    resolution = 5 / max(omega * span, 1e-9)
+    return np.exp(-(((slopes[:, None] - slopes) / resolution) ** 2) / 2)
 
 
-def _around(stations: slice, reach: float) -> slice:
-    return slice(max(stations.start - int(reach), 0), stations.stop + int(reach))
+class SnellLaw:
+    """Splits gathers into parts, such that summing the products of like parts pairs each slope with its opposite.
 
-
-def met(waves: Array, meets: Array) -> Array:
-    """Return, for each slope of the data, the sum of the operator's waves that it meets."""
-    return (waves.reshape(len(waves), -1, waves.shape[-1]) @ meets).reshape(waves.shape)
-
-
-def paired_waves(grid: Grid, data: Array, operator: Array, pairing: str) -> Iterator[tuple[slice, Array, Array, Array]]:
-    """Yield frequencies, the plane waves (frequency, row, x, slope) of two fields whose last axis is x, and weights.
-
-    Those say how far each slope of the data meets each of the operator's. "literal" is the one opposite
-    slope, which is less than a Fresnel zone. "weighted" adds its neighbours, by the window's resolution.
+    The weights of the pairing are B B' for a basis B that has few columns at low frequencies. Projecting the
+    incident slopes on B, and the outgoing ones on B upside down, turns the double sum over slopes into a short one.
     """
-    is_literal = pairing == "literal"
-    waves = PlaneWaves(grid.spacing * np.arange(grid.width), WIDTH, grid.band.high)
-    turn = 0 if grid.is_line else grid.width // 2  # A lone gather's field wraps round.
-    fields = [np.roll(each, turn, axis=2) if turn else each for each in (data, operator)]
-    # The operator's spectrum is flat, so it is weighted by the data's to give weights that suit the band.
-    shape = np.abs(data).mean(axis=(1, 2), keepdims=True)[::2]
-    energies = [
-        waves.energy(each, grid.omega[::2], 2)
-        for each in (fields[0][::2], fields[1][::2] * (shape / max(shape.max(), 1e-30)))
-    ]
-    mismatch = waves.slopes[:, None] + (1 if grid.is_line else -1) * waves.slopes  # An offset runs against x.
-    step = max(2, 2**22 // (data[0].size * len(waves.slopes)))
-    for first in range(0, len(data), step):
-        part = slice(first, first + step)
-        omega = grid.omega[part]
-        ours, theirs = (
-            waves.at_traces(waves.solve(each[part], omega, energy), omega, summed=False)
-            for each, energy in zip(fields, energies, strict=True)
-        )
-        resolution = np.exp(-((omega[:, None, None] * mismatch * waves.span / 5) ** 2) / 2)
-        meets = (np.abs(mismatch) < 1e-12)[None] if is_literal else resolution * (resolution > 1e-6)
-        if turn:
-            ours, theirs = np.roll(ours, -turn, axis=2), np.roll(theirs, -turn, axis=2)
-        yield part, ours, theirs, meets.astype(np.complex64)
+
+    def __init__(self, grid: Grid, omega: Array, pairing: str) -> None:
+        self._omega = omega
+        self._waves = waves = PlaneWaves(grid.spacing * np.arange(grid.width), WIDTH, grid.sampling.highest)
+        sizes, vectors = np.linalg.eigh([pairing_weights(waves.slopes, each, waves.span, pairing) for each in omega])
+        sizes, vectors = sizes[:, ::-1], vectors[..., ::-1]  # The strongest first.
+        counts = sizes > NEGLIGIBLE * sizes[:, :1]
+        self._basis = (vectors * np.sqrt(sizes * counts)[:, None]).astype(np.float32)  # (frequency, slope, part)
+        self._ranks = counts.sum(axis=1)
+
+    def incident(self, gathers: Array, like: Array | None = None) -> Parts:
+        """Split shot gathers (frequency, gather, station)."""
+        return self._split(gathers, like, slope_order=slice(None))
+
+    def outgoing(self, gathers: Array, like: Array | None = None) -> Parts:
+        """Split receiver gathers."""
+        return self._split(gathers, like, slope_order=slice(None, None, -1))
+
+    def _split(self, gathers: Array, like: Array | None, *, slope_order: slice) -> Parts:
+        energy = self._energy(gathers, like)
+
+        def parts(frequencies: slice, rows: slice) -> Array:
+            omega = self._omega[frequencies]
+            basis = self._basis[frequencies, slope_order, : self._ranks[frequencies].max()]
+            coefficients = self._waves.solve(gathers[frequencies, rows], omega, energy[rows])
+            return self._waves.at_traces(coefficients, omega, summed=False, basis=basis)
+
+        return parts
+
+    def _energy(self, gathers: Array, like: Array | None) -> Array:
+        """Return equation 4. An operator's spectrum is flat, so it is first shaped `like` the data's."""
+        omega, shape = self._omega[::ENERGY_STEP], np.ones(1, np.float32)
+        if like is not None:
+            shape = np.abs(like[::ENERGY_STEP]).mean(axis=(1, 2), keepdims=True)
+            shape /= max(shape.max(), 1e-30)
+
+        def energy(rows: slice) -> Array:
+            return self._waves.energy(gathers[::ENERGY_STEP, rows] * shape, omega, iterations=2)
+
+        return np.concatenate(in_parallel(energy, blocks(gathers.shape[1], 1, ENERGY_GATHERS)))
+
+
+class SnellBounce:
+    """The sum over stations and slopes, in which each slope of the data meets the opposite slope of the operator."""
+
+    def __init__(self, operator: Wavefield, taper: Taper | None, law: SnellLaw) -> None:
+        # The taper comes after the split, so the operator is kept a window further.
+        if taper is not None:
+            operator = operator.tapered(Taper(taper.aperture + WIDTH * operator.spacing, share=0))
+        self._operator, self._taper, self._law = operator, taper, law
+        self._outgoing: Parts | None = None
+
+    def at_receiver(self, field: Wavefield) -> Wavefield:
+        shots, operator = field.shots, self._operator
+        if self._outgoing is None:
+            outgoing = self._law.outgoing(operator.receiver_gathers(), like=shots.values)
+            self._outgoing = self._tapered(outgoing, operator)
+        return shots.convolve_parts(operator, self._law.incident(shots.shot_gathers()), self._outgoing)
+
+    def at_source(self, field: Wavefield) -> Wavefield:
+        operator = self._operator.T.shots
+        incident = self._tapered(self._law.incident(operator.shot_gathers(), like=field.values), operator)
+        return operator.convolve_parts(field.T, incident, self._law.outgoing(field.T.receiver_gathers()))
+
+    def _tapered(self, parts: Parts, operator: Wavefield) -> Parts:
+        if self._taper is None:
+            return parts
+        weights = operator.gather_taper(self._taper)[..., None]
+        return lambda frequencies, rows: parts(frequencies, rows) * weights[rows]

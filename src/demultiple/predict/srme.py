@@ -1,24 +1,51 @@
 """Surface-related multiple elimination (Verschuur and Berkhout): the record is its own operator."""
 
 import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 from ..core.array import Array
 from ..core.checks import switch, whole, within
+from ..core.threads import in_parallel
 from ..core.traces import Traces
-from ..signal.matching import global_filter
+from ..regularise.grid import Grid, GridSettings, Weights
+from ..regularise.pipeline import Details, Prediction, each_grid
+from ..regularise.sampling import sources_to_try
+from ..regularise.wavefield import Taper, Wavefield
 from ..signal.windows import ramp
-from ..surface.grid import Grid, sources_to_try, spreading
-from ..surface.walk import Details, each_grid
-from ..surface.water import depths_on, floor_times, without_direct_wave
-from .snell import bounce, check_pairing
+from ..water.depth import Origin, depths_of_excerpt, depths_on
+from ..water.events import WaterEvents
+from .bounce import Bounce, bounce
+from .inverse_wavelet import InverseWavelet
+from .snell import check_pairing
 
 OBLIQUITIES = (1, 0, -1)
-MOST_TRACES = 400  # On which the wavelet's inverse is fitted.
+TRIAL_STEPS = 2  # After only one, the wrong amplitudes of the higher orders would mislead the choice.
+JUDGED_PAIRS = 2000
+LEAST_SQUARED_COSINE = 0.05  # So that an obliquity of -1 stays finite at grazing angles.
+
+
+def surface_multiples(record: Wavefield, primaries: Bounce) -> Wavefield:
+    """Return -D P: each recorded event, turned over by the sea surface and followed by a primary.
+
+    We average it with -P D, which holds the same paths, so that the prediction obeys reciprocity.
+    """
+    return -(primaries.at_receiver(record) + primaries.at_source(record)) / 2
+
+
+def with_obliquity(record: Wavefield, k: Array, power: float) -> Wavefield:
+    """Weight each plane wave by i cos(angle)^power: the factor i kz of a dipole, but for what the wavelet absorbs."""
+    if not power:
+        return record * 1j
+
+    def response(kx: Array) -> Array:
+        sine = np.abs(kx) / np.maximum(k, 1e-6)[:, None]
+        not_evanescent = ramp((1.3 - sine) / 0.3)
+        return (1j * np.maximum(1 - sine**2, LEAST_SQUARED_COSINE) ** (power / 2) * not_evanescent).astype(np.complex64)
+
+    return record.filtered(response)
 
 
 def srme(
@@ -32,6 +59,7 @@ def srme(
     source: str | None = None,
     water_depth: ArrayLike | None = None,
     water_velocity: float = 1500.0,
+    max_frequency: float | None = None,
     by: str | None = None,
     details: Details | None = None,
 ) -> Traces:
@@ -61,83 +89,100 @@ def srme(
         In metres, else from the headers. It serves only to mute the direct wave.
     water_velocity
         In m/s.
+    max_frequency
+        The top of the band in hertz, by default from the spectrum. Time and memory grow with it.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     details
         A dictionary to be filled with "notes" on what was chosen.
     """
-    iterations = whole("iterations", iterations, 1, 20)
     check_pairing(pairing)
-    switch("undo_wavelet", undo_wavelet)
-    if aperture is not None:
-        within("aperture", aperture, 1, unit="metres")
-    powers = OBLIQUITIES if obliquity is None else (within("obliquity", obliquity, -2, 2),)
-    choices = list(itertools.product(powers, sources_to_try(source)))
-
-    def predict(grid: Grid) -> tuple[Array, Details]:
-        if water_depth is not None or grid.traces.water_depths.any():
-            grid.samples *= without_direct_wave(grid, floor_times(grid, depths_on(grid, water_depth)))
-        power, kind = choices[0]
-        if len(choices) > 1:
-            # Two steps on a short stretch: after only one, the wrong amplitudes would mislead.
-            trial = grid.excerpt()
-            power, kind = min(choices, key=lambda each: _iterate(trial, 2, aperture, each[0], each[1], True)[1])
-        multiples = _iterate(grid, iterations, aperture, power, kind, undo_wavelet, pairing)[0]
-        note = f"SRME for a {kind} source, with an obliquity of cos^{power:g}."
-        return multiples, {"settings": {"obliquity": power, "source": kind}, "notes": [note]}
-
-    return each_grid(predict, traces, by, water_velocity, details, lag=max(traces.times[-1], 0))
-
-
-def _iterate(
-    grid: Grid,
-    iterations: int,
-    aperture: float | None,
-    power: float,
-    source: str,
-    undo_wavelet: bool,
-    pairing: str | None = None,
-) -> tuple[Array, float]:
-    """Return the multiples at the grid's pairs, and the L1 norm of what they leave."""
-    gain = spreading(grid, source)
-    data = gain * grid.samples
-    recorded, multiples = grid.spectra(data), np.zeros_like(data)
-    spectra = np.empty((len(grid.omega), len(data)), np.complex64)
-    for step in range(iterations):
-        primaries = grid.spectra(np.subtract(data, multiples, out=multiples)) if step else recorded
-        for part in grid.chunks() if pairing is None else [slice(None)]:
-            leaning = _oblique(grid, grid.field(recorded[part]), grid.omega[part], power)
-            spectra[part] = -grid.pairs_of(bounce(grid, grid.field(primaries[part]), aperture, pairing)(leaning))
-        del primaries
-        if undo_wavelet or step + 1 < iterations:
-            spectra *= _inverse_wavelet(grid, data, spectra)[:, None]
-        multiples = grid.in_time(spectra)
-    multiples /= gain
-    return multiples, grid.left_by(multiples)
-
-
-def _oblique(grid: Grid, field: Array, omega: Array, power: float) -> Array:
-    """Weight the plane waves that reach the surface by cos(angle)^power, and give them the phase of i kz."""
-    if not power:
-        return 1j * field
-    size = fft.next_fast_len(grid.width + 32 * grid.is_line)
-    sine = np.abs(2 * np.pi * fft.fftfreq(size, grid.spacing)) * grid.velocity / np.maximum(omega, 1e-3)[:, None]
-    weight = 1j * np.maximum(1 - sine**2, 0.05) ** (power / 2) * ramp((1.3 - sine) / 0.3)
-    return fft.ifft(fft.fft(field, size) * weight.astype(np.complex64)[:, None], overwrite_x=True)[..., : grid.width]
-
-
-def _inverse_wavelet(grid: Grid, data: Array, spectra: Array) -> Array:
-    """Return the spectrum of the short filter that best turns a prediction into the multiples."""
-    rows = grid.some_trusted(MOST_TRACES)
-    # Whitening by the record's spectrum does most of the work, and leaves the filter only the phase to find.
-    amplitude = uniform_filter1d(np.abs(grid.spectra(data[rows])).mean(axis=1), max(1, round(grid.size * grid.dt * 6)))
-    whitening = amplitude / (amplitude**2 + (0.03 * amplitude.max()) ** 2)
-    # A filter that reached a whole water period would move multiples onto their primaries.
-    nearest = np.abs(data[rows[np.abs(grid.offsets[rows]).argmin()]])
-    half = max(round(min(0.8 * grid.period / grid.dt, 0.3 * (nearest > nearest.max() / 2).argmax())), 2)
-    gain = np.sqrt(grid.times) * ramp((grid.times[-1] - grid.times) / (half * grid.dt + 1e-9) - 0.5)
-    model = fft.irfft((spectra[:, rows] * whitening[:, None]).T, grid.size)[:, : len(gain)]
-    taps = global_filter(data[rows] * gain, model * gain, half)
-    return (whitening * (np.exp(-1j * np.outer(grid.omega, grid.dt * np.arange(-half, half + 1))) @ taps)).astype(
-        np.complex64
+    plan = Iteration(
+        steps=whole("iterations", iterations, 1, 20),
+        taper=None if aperture is None else Taper(within("aperture", aperture, 1, unit="metres")),
+        undo_wavelet=switch("undo_wavelet", undo_wavelet),
+        pairing=pairing,
     )
+    powers = OBLIQUITIES if obliquity is None else (within("obliquity", obliquity, -2, 2),)
+    choices = [Amplitudes(power, kind) for power, kind in itertools.product(powers, sources_to_try(source))]
+
+    def predict(grid: Grid) -> Prediction[Amplitudes]:
+        depths = None if Origin.of(grid.traces, water_depth) is Origin.DATA else depths_on(grid, water_depth)
+        amplitudes = choices[0] if len(choices) == 1 else _likeliest(choices, grid, depths, plan)
+        multiples = _iterate(grid, _direct_wave_mute(grid, depths), amplitudes, plan)
+        return Prediction(grid.restore(multiples, grid.sampling.spreading(amplitudes.source)), amplitudes)
+
+    # The latest event, convolved with itself, is delayed by the whole record.
+    settings = GridSettings(water_velocity, max_frequency, lag=1.0, lone_lag=1.0)
+    model, found = each_grid(predict, traces, settings, by=by)
+    if details is not None:
+        details.update(found)
+    return model
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """The checked options of `srme` that govern its steps."""
+
+    steps: int
+    taper: Taper | None
+    undo_wavelet: bool
+    pairing: str | None
+
+
+@dataclass(frozen=True)
+class Amplitudes:
+    """How a record's amplitudes depend on angle and on distance."""
+
+    obliquity: float
+    source: str
+
+    def details(self) -> Details:
+        note = f"SRME for a {self.source} source, with an obliquity of cos^{self.obliquity:g}."
+        return {"settings": {"obliquity": self.obliquity, "source": self.source}, "notes": [note]}
+
+
+def _iterate(grid: Grid, mute: Weights, amplitudes: Amplitudes, plan: Iteration) -> Array:
+    """Return the spectra of the multiples, with the amplitudes of a line source."""
+    sampling, gain = grid.sampling, grid.sampling.spreading(amplitudes.source)
+    (record,) = grid.spectra(lambda pairs: mute(pairs) * gain)
+    inverse_wavelet = InverseWavelet(grid, lambda pairs: mute(pairs) * gain)
+    estimate = record.copy()  # The primaries before each step, and the multiples after it.
+
+    def formula(omega: Array, record: Wavefield, primaries: Wavefield) -> list[Wavefield]:
+        leaning = with_obliquity(record, omega / grid.velocity, amplitudes.obliquity)
+        return [surface_multiples(leaning, bounce(grid, omega, primaries, taper=plan.taper, pairing=plan.pairing))]
+
+    def leave_primaries(pairs: slice) -> None:
+        # Going through time drops what is predicted beyond the record's end, which the next step would wrap round.
+        estimate[:, pairs] = record[:, pairs] - sampling.spectra(sampling.in_time(estimate[:, pairs]))
+
+    for step in range(plan.steps):
+        if step:
+            grid.each_block(leave_primaries)
+        grid.each_frequency(formula, [record, estimate], into=[estimate], whole_band=plan.pairing is not None)
+        if plan.undo_wavelet or step + 1 < plan.steps:
+            estimate *= inverse_wavelet.fitted_to(estimate)[:, None]
+    return estimate
+
+
+def _likeliest(choices: list[Amplitudes], grid: Grid, depths: Array | None, plan: Iteration) -> Amplitudes:
+    """Return the choice whose multiples leave the least L1 norm on an excerpt, late times counting more."""
+    excerpt = grid.excerpt()
+    mute = _direct_wave_mute(excerpt, None if depths is None else depths_of_excerpt(excerpt, grid, depths))
+    brief = replace(plan, steps=TRIAL_STEPS, undo_wavelet=True, pairing=None)
+    sampling, pairs = excerpt.sampling, excerpt.some_trusted(JUDGED_PAIRS)
+    record = excerpt.samples(pairs) * mute(pairs)
+
+    def misfit(choice: Amplitudes) -> float:
+        spectra = _iterate(excerpt, mute, choice, brief)[:, pairs]
+        primaries = record - sampling.in_time(spectra) / sampling.spreading(choice.source)
+        return float((np.abs(primaries) @ np.sqrt(sampling.times)).sum())
+
+    return choices[int(np.argmin(in_parallel(misfit, choices)))]
+
+
+def _direct_wave_mute(grid: Grid, depths: Array | None) -> Weights:
+    if depths is None:
+        return lambda pairs: np.ones(1, np.float32)
+    return WaterEvents(grid, depths).without_direct_wave

@@ -1,7 +1,9 @@
-"""Iterative second-order predictive deconvolution (Poole), in one, two and three dimensions."""
+"""Iterative second-order predictive deconvolution (Poole), in one, two and three dimensions.
 
-from collections.abc import Iterator
-from typing import Any
+This is the door. The paper's equations are in `poole.py`.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,16 +11,19 @@ from numpy.typing import ArrayLike
 from ..core.array import Array
 from ..core.checks import InputError, switch, whole, within
 from ..core.gathers import FEWEST_OFFSETS, finite, removing
+from ..core.threads import in_parallel
 from ..core.traces import Separation, Traces
-from ..surface import water
-from ..surface.grid import checked_velocity, sources_to_try
-from ..surface.grids_3d import Areal, Single
-from ..surface.line import Line
-from ..surface.spread import Spread, spread_of
-from ..surface.walk import grid_of, groups_of
-from .gated_operator import Gate, GatedOperator
-from .sail_line import SailLineOperator, one_depth, sail_line
-from .second_order import Plan, Run, details_of, iterate
+from ..geometry.spread import Layout, Spread, spread_of
+from ..regularise.grid import Grid, GridSettings
+from ..regularise.pipeline import assembled, details_of, grid_of, live_groups
+from ..regularise.sampling import sources_to_try
+from ..water.depth import Origin, depths_of_excerpt, depths_on
+from .gated_operator import Gate
+from .plan import Plan
+from .sail_line import SailLineOperator, sail_line
+from .second_order import Deconvolution, Deconvolved
+
+TRIAL_STEPS = 2  # On an excerpt, to tell the kind of source.
 
 
 def deconvolve(
@@ -36,6 +41,7 @@ def deconvolve(
     source: str | None = None,
     water_velocity: float = 1500.0,
     fitted: SailLineOperator | None = None,
+    max_frequency: float | None = None,
     by: str | None = None,
 ) -> Separation:
     """Remove water-layer multiples with an operator g that is estimated from their periodicity.
@@ -72,83 +78,81 @@ def deconvolve(
         In m/s.
     fitted
         For several streamers: `details["settings"]["fitted"]` of an earlier run, in place of a fit.
+    max_frequency
+        The top of the band in hertz, by default from the spectrum. Time and memory grow with it.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     """
-    for name, value, low, high, unit in (
-        ("gap", gap, traces.dt, traces.times[-1], "seconds"),
-        ("length", length, 0, min(traces.duration, 2), "seconds"),
-        ("aperture", aperture, 1, 1e5, "metres"),
-        ("knot_spacing", knot_spacing, 10, 1e9, "metres"),
-    ):
-        if value is not None:
-            within(name, value, low, high, unit)
-    if water_depth is None and gap is not None and not traces.water_depths.any():
-        water_depth = water_velocity * gap / 2
+    settings = GridSettings(water_velocity, max_frequency, lag=0.6, lone_lag=1.2)
+    if gap is not None:
+        within("gap", gap, traces.dt, traces.times[-1], "seconds")
+        if Origin.of(traces, water_depth) is Origin.DATA:
+            water_depth = water_velocity * gap / 2
     plan = Plan(
-        water_depth,
-        whole("iterations", iterations, 0, 100),
-        switch("second_order", second_order),
-        switch("shallow_term", shallow_term),
-        gap,
-        length,
-        aperture,
-        knot_spacing,
-        switch("robust", robust),
-        sources_to_try(source),
-        checked_velocity(water_velocity),
+        water_depth=water_depth,
+        iterations=whole("iterations", iterations, 0, 100),
+        second_order=switch("second_order", second_order),
+        shallow_term=switch("shallow_term", shallow_term),
+        gap=gap,
+        length=None if length is None else within("length", length, 0, min(traces.duration, 2), "seconds"),
+        aperture=None if aperture is None else within("aperture", aperture, 1, 1e5, "metres"),
+        knot_spacing=within("knot_spacing", knot_spacing, 10, 1e9, "metres"),
+        robust=switch("robust", robust),
+        sources=sources_to_try(source),
+        settings=settings,
     )
     traces = finite(traces)
     spread = spread_of(traces, by)
-    if fitted is not None and not (isinstance(fitted, SailLineOperator) and spread.kind == "cables"):
+    if fitted is not None and not (isinstance(fitted, SailLineOperator) and spread.layout is Layout.CABLES):
         raise InputError("fitted is only for several streamers, and must come from an earlier run on them.")
-    parts = np.zeros((2, *traces.data.shape), np.float32)
-    details: dict[str, Any] = {}
-    runs = sail_line(traces, spread, plan, fitted) if spread.kind == "cables" else _grids(traces, spread, plan)
-    largest = 0
-    for rows, peak, grid, fit, found in runs:
-        if len(rows) >= largest:
-            largest, details = len(rows), found
-        parts[:, rows] = [grid.recorded(each) * np.float32(peak) for each in (fit.multiples, fit.second_order)]
-    details |= {
-        "second_order": traces.with_data(parts[1] * (traces.data != 0)),
-        "notes": [spread.described(), *details.get("notes", [])],
-    }
-    return removing(traces, parts[0], details)
+
+    is_live = np.asarray(traces.data.any(axis=1))
+    if spread.layout is Layout.CABLES:
+        groups = [rows for rows in spread.gathers if is_live[rows].any()]
+        results = sail_line(traces, spread, groups, plan, fitted)
+    else:
+        groups = live_groups(_summable_groups(traces, spread, is_live), is_live)
+        results = in_parallel(lambda rows: _deconvolve_grid(grid_of(traces, rows, spread, settings), plan), groups)
+    details = details_of(spread, results[-1].findings if results else None)
+    details["second_order"] = assembled(traces, groups, [result.second_order for result in results])
+    return removing(traces, assembled(traces, groups, [result.multiples for result in results]).data, details)
 
 
-def _grids(traces: Traces, spread: Spread, plan: Plan) -> Iterator[Run]:
-    """Fit and apply an operator on a line, an area, or each gather."""
-    alive = np.asarray(traces.data.any(axis=1))
+def _summable_groups(traces: Traces, spread: Spread, is_live: Array) -> list[Array]:
+    """Return the spread's groups. One with too few offsets to sum over is split into single traces."""
     groups: list[Array] = []
-    for rows in groups_of(spread, traces):  # With too few offsets to sum over, each trace is deconvolved alone.
-        offsets = () if traces.offsets is None else np.unique(np.abs(traces.offsets[rows[alive[rows]]]))
+    for rows in spread.groups():
+        offsets = () if traces.offsets is None else np.unique(np.abs(traces.offsets[rows[is_live[rows]]]))
         groups += [rows] if len(offsets) >= FEWEST_OFFSETS else list(rows[:, None])
-    lag = traces.duration * (1.2 if spread.kind == "gathers" else 0.6)
-    for rows in (each for each in groups if alive[each].any()):
-        grid, peak = grid_of(traces, rows, spread, plan.velocity, lag)
-        if isinstance(grid, Areal):
-            depths = np.full(grid.width, one_depth(grid.traces[spread.gathers[len(spread.gathers) // 2]], plan))
-        else:
-            depths = water.depths_on(grid, plan.water_depth)
-        gate = plan.gate(grid, float(np.median(depths)), 3 if isinstance(grid, Areal) else 2)
-        is_2d = not isinstance(grid, Single | Areal)
-        sources = plan.sources if is_2d else ("line",)
-        if len(sources) > 1 and isinstance(grid, Line):
-            sources = (_likelier_source(grid, depths, gate, plan),)
-        g = GatedOperator(grid, gate, depths, plan.velocity)
-        fits = {each: iterate(grid, g, depths, gate, plan, each) for each in sources}
-        source = min(fits, key=lambda each: min(fits[each].misfits))
-        details = details_of(g, fits[source], depths, water.depth_origin(grid.traces, plan.water_depth))
-        if is_2d:
-            details["notes"].append(f"Amplitudes are those of a {source} source.")
-            details["settings"] = {"source": source}
-        yield rows, peak, grid, fits[source], details
+    return groups
 
 
-def _likelier_source(grid: Line, depths: Array, gate: Gate, plan: Plan) -> str:
-    """Try each kind of source for two steps on a short stretch of the line."""
-    part, brief = grid.excerpt(), plan._replace(iterations=min(plan.iterations, 2))
-    nearby = np.interp(part.stations, grid.stations, depths)
-    g = GatedOperator(part, gate, nearby, plan.velocity)
-    return min(plan.sources, key=lambda each: min(iterate(part, g, nearby, gate, brief, each).misfits))
+def _deconvolve_grid(grid: Grid, plan: Plan) -> Deconvolved:
+    """Fit an operator on a line, an area, a gather or a trace, and apply it there."""
+    depths = depths_on(grid, plan.water_depth)
+    gate = plan.gate(
+        grid.sampling,
+        depth=float(np.median(depths)),
+        spacing=grid.spacing,
+        longest_offset=np.abs(grid.offsets).max(),
+        dimensions=grid.dimensions,
+    )
+    # Only a 2D sum over stations can spread differently from the record.
+    sources = _likely_sources(grid, depths, gate, plan) if grid.dimensions == 2 else ("line",)
+    deconvolutions = (Deconvolution(grid, depths, gate, plan, source=source) for source in sources)
+    fit, deconvolution = min(((each.fit(), each) for each in deconvolutions), key=lambda pair: min(pair[0].misfits))
+    findings = deconvolution.findings(fit, Origin.of(grid.traces, plan.water_depth))
+    return deconvolution.apply(fit.operator, findings)
+
+
+def _likely_sources(grid: Grid, depths: Array, gate: Gate, plan: Plan) -> tuple[str, ...]:
+    """Narrow the kinds of source down to one, if there is an excerpt on which they can be tried cheaply."""
+    if len(plan.sources) == 1 or (excerpt := grid.excerpt()) is grid:
+        return plan.sources
+    nearby = depths_of_excerpt(excerpt, grid, depths)
+    brief = replace(plan, iterations=min(plan.iterations, TRIAL_STEPS))
+
+    def misfit(source: str) -> float:
+        return min(Deconvolution(excerpt, nearby, gate, brief, source=source).fit().misfits)
+
+    return (min(plan.sources, key=misfit),)

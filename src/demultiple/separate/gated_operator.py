@@ -1,18 +1,22 @@
-"""The prediction operator g of a gapped deconvolution, as a linear map that is never formed as a matrix."""
+"""The prediction operator g of a gapped deconvolution, as a linear map from a few filters' taps."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..core.array import Array
-from ..core.compiled import kernel
+from ..core.memory import blocks
+from ..core.threads import in_parallel
+from ..core.traces import Traces
+from ..regularise.grid import Grid
+from ..regularise.interpolate import Rows
+from ..regularise.wavefield import Wavefield
+from ..signal.phase import phasors
 from ..signal.windows import ramp
 
-Map = Callable[[Array], Array]
-MOST_SHOTS = 24  # Of a line or an area, on which the operator is fitted.
+FIT_BLOCK = 2**18  # Elements of the wavefield in one step of a fit: few enough to stay in the cache.
 
 
 @dataclass(frozen=True)
@@ -32,142 +36,119 @@ class Gate:
 class GatedOperator:
     """g(station, hop, time) = a spike on the sea floor's hyperbola, convolved with a short filter.
 
-    The unknowns are the filters' taps at knots: (knot along the line, knot along the hop, tap).
-    `depths` has one value a station, or one in all for a grid of shots.
+    The unknowns are the filters' `taps` at knots, as one vector. Between knots the filters are interpolated.
     """
 
-    def __init__(self, grid: Any, gate: Gate, depths: Array, velocity: float) -> None:
-        self.grid: Any = grid
-        if grid.is_line:
-            apart = grid.points[:, None] - grid.points
-            self.bounce, self.station = np.nonzero(np.hypot(*apart.T) < gate.aperture)
-            hops = apart[self.bounce, self.station]
-            product = depths[self.bounce] * depths[self.station]
-            along = _hats(grid.points[:, 0], gate.line_step)[self.station]
-        else:
-            reach = [int(gate.aperture / step) for step in grid.steps]
-            lags = np.indices([2 * n + 1 for n in reach]).reshape(len(reach), -1).T - reach
-            hops = lags * np.nan_to_num(grid.steps, posinf=0)
-            inside = np.linalg.norm(hops, axis=1) < gate.aperture
-            self.lags, hops = tuple(lags[inside].T), hops[inside]
-            product, along = depths[0] ** 2, np.ones((len(hops), 1))
-        distance = np.linalg.norm(hops, axis=1)
-        path = np.sqrt(distance**2 + 4 * product)
-        self.hops, self.delays = hops, path / velocity + gate.start
+    def __init__(self, grid: Grid, gate: Gate, depths: Array) -> None:
+        self.grid, self.hops = grid, grid.hops(gate.aperture)
+        length = np.linalg.norm(self.hops.vectors, axis=1)
+        there_and_back = 2 * np.sqrt(depths[self.hops.ends].prod(axis=0))
+        path = np.hypot(length, there_and_back)
+        self.delays = (path / grid.velocity + gate.start).astype(np.float32)
+        self.tap_times = grid.sampling.dt * np.arange(gate.taps)
         # Scaling by the fall of a true reflection's amplitude makes every unknown about as large.
-        size = (2 * np.sqrt(product) / path) ** 1.5 * ramp(2.5 * (1 - distance / gate.aperture))
-        knots = sparse.csr_array(along * size[:, None])
-        for axis in hops.T:
-            knots = _row_products(knots, sparse.csr_array(_hats(axis, gate.hop_step)))
-        self.knots = knots[:, np.unique(knots.indices)].astype(np.float32)
-        self.shape = self.knots.shape[1], gate.taps
-        self.phase = _phasors(np.outer(grid.omega, self.delays))
-        self.fourier = _phasors(np.outer(grid.omega, grid.dt * np.arange(gate.taps)))
+        amplitude = (there_and_back / path) ** 1.5 * ramp(2.5 * (1 - length / gate.aperture))
+        axes = [(self.hops.positions, gate.line_step), *((axis, gate.hop_step) for axis in self.hops.vectors.T)]
+        self.knots = _knot_weights(axes, amplitude)
+        self.unknowns = self.knots.shape[1] * gate.taps
 
-    def spectra(self, taps: Array) -> Array:
+    def filters(self, taps: Array, hops: Rows = slice(None)) -> Array:
+        """Return (tap, hop)."""
+        return _interpolated(self.knots[hops], taps)
+
+    def spectra(self, filters: Array, omega: Array, hops: Rows = slice(None)) -> Array:
         """Return g as (frequency, hop)."""
-        return self.phase * (self.fourier @ (self.knots @ taps.reshape(self.shape).astype(np.float32)).T)
+        return self.echoes(omega, hops) * _transform(phasors(np.outer(omega, self.tap_times)), filters)
 
-    def spectra_adjoint(self, spectra: Array) -> Array:
-        return (self.knots.T @ (self.fourier.T @ (self.phase * spectra.conj())).real.T).ravel()
+    def echoes(self, omega: Array, hops: Rows) -> Array:
+        """Return the spectra (frequency, hop) of the spikes."""
+        return phasors(np.outer(omega.astype(np.float32), self.delays[hops]))
 
-    def convolve(self, field: Array, taps: Array) -> Array:
-        """Return the sum over j of field[i, j] * g[j, k]: one bounce on the receiver side."""
-        spectra = self.spectra(taps)
-        if not self.grid.is_line:
-            axes = tuple(range(2, field.ndim))
-            return fft.ifftn(fft.fftn(field, axes=axes) * self._wavenumbers(spectra, field.shape), axes=axes)
-        result = np.empty(field.shape, np.complex64)
-        for part in np.array_split(np.arange(len(field)), len(field) // 16 + 1):
-            result[part] = field[part] @ self._matrix(spectra[part])
-        return result
+    def field(self, filters: Array, omega: Array) -> Wavefield:
+        return self.hops.field(self.spectra(filters, omega))
 
-    def linear(self, field: Array) -> tuple[Array, Map, Map]:
-        """Return the pairs to fit; the map from taps to their two-sided prediction (pair, time); its adjoint."""
-        grid = self.grid
-        rows, forward, adjoint = self._by_stations(field) if grid.is_line else self._by_shots(field)
-        doubled = (
-            np.where((grid.omega > 0) & (grid.omega < 0.99999 * np.pi / grid.dt), 2, 1).astype(np.float32)[:, None]
-            / grid.size
+    def at_middle(self, taps: Array) -> Traces:
+        """Return g at the middle station, as traces whose offsets are the hops."""
+        sampling, central = self.grid.sampling, self.hops.central
+        spectra = self.spectra(self.filters(taps, central), sampling.omega, central)
+        return Traces(sampling.in_time(spectra), sampling.dt, self.hops.inline[central])
+
+
+class TapSystem:
+    """The linear map from g's taps to equation 1's prediction at the fitted pairs, which is never formed as a matrix.
+
+    `values` holds the wavefield on which g acts, at all frequencies and the fitted sources. It is set before each use.
+    """
+
+    def __init__(self, g: GatedOperator) -> None:
+        self._g, self._sampling, self._hops = g, g.grid.sampling, g.hops
+        omega = self._sampling.omega
+        self.values = np.empty((len(omega), *g.hops.fit_shape), np.complex64)
+        self._blocks = list(blocks(len(omega), self.values[0].size, FIT_BLOCK))
+        self._knots = g.knots[g.hops.fit_hops]
+        self._fourier = phasors(np.outer(omega, g.tap_times))
+        self._echoes = np.empty((len(omega), len(g.hops.fit_hops)), np.complex64)
+        for some in blocks(*self._echoes.shape):
+            self._echoes[some] = g.echoes(omega[some], g.hops.fit_hops)
+        # An inverse real transform counts every frequency twice, but for zero and Nyquist's.
+        is_paired = (omega > 0) & (omega < 0.99999 * np.pi / self._sampling.dt)
+        self._counted = (np.where(is_paired, 2, 1) / self._sampling.size).astype(np.float32)[:, None]
+
+    def forward(self, taps: Array) -> Array:
+        """Return the prediction, (pair, time)."""
+        filters = _interpolated(self._knots, taps)
+
+        def predict(some: slice) -> Array:
+            spectra = _transform(self._fourier[some], filters)
+            spectra *= self._echoes[some]
+            return self._hops.two_sided(self.values[some], spectra)
+
+        return self._sampling.in_time(np.concatenate(in_parallel(predict, self._blocks)))
+
+    def adjoint(self, samples: Array) -> Array:
+        """Return taps from (pair, time)."""
+        residual = self._counted * self._sampling.spectra(samples)
+
+        def correlate(some: slice) -> Array:
+            spectra = self._hops.two_sided_adjoint(self.values[some], residual[some]) * self._echoes[some].conj()
+            at_knots = self._knots.T @ np.ascontiguousarray(spectra.T).view(np.float32)
+            return (at_knots.view(np.complex64) @ self._fourier[some].conj()).real
+
+        return np.sum(in_parallel(correlate, self._blocks), axis=0).ravel()
+
+    def solve(self, target: Array, weights: Array, *, steps: int) -> Array:
+        """Return the taps that predict `target` in the weighted least-squares sense, after some steps of LSQR."""
+        weights = (weights / weights.max()).astype(np.float32)
+        system = LinearOperator(
+            (target.size, self._g.unknowns),
+            matvec=lambda taps: (weights * self.forward(taps)).ravel(),
+            rmatvec=lambda residual: self.adjoint(weights * residual.reshape(target.shape).astype(np.float32)),
+            dtype=np.float32,
         )
-        return (
-            rows,
-            lambda taps: grid.in_time(forward(self.spectra(taps))),
-            lambda samples: self.spectra_adjoint(adjoint(doubled * grid.spectra(samples))),
-        )
-
-    def _by_shots(self, field: Array) -> tuple[Array, Map, Map]:
-        axes, rows = tuple(range(2, field.ndim)), np.flatnonzero(self.grid.trusted)
-        where = tuple(each[rows] for each in self.grid.where)
-        waves = 2 * fft.fftn(field, axes=axes)
-
-        def forward(spectra: Array) -> Array:
-            return fft.ifftn(waves * self._wavenumbers(spectra, field.shape), axes=axes, overwrite_x=True)[:, *where]
-
-        def adjoint(spectra: Array) -> Array:
-            placed: Any = np.zeros_like(waves)
-            placed[(slice(None), *where)] = spectra
-            summed = (fft.fftn(placed, axes=axes, overwrite_x=True) * waves.conj()).sum(axis=1, keepdims=True)
-            return fft.ifftn(summed, axes=axes, overwrite_x=True)[:, 0, *self.lags]
-
-        return rows, forward, adjoint
-
-    def _by_stations(self, field: Array) -> tuple[Array, Map, Map]:
-        grid = self.grid
-        index = np.full((grid.width, grid.width), -1)
-        trusted = np.flatnonzero(grid.trusted)
-        index[grid.source[trusted], grid.receiver[trusted]] = index[grid.receiver[trusted], grid.source[trusted]] = (
-            trusted
-        )
-        shots = np.flatnonzero((index >= 0).any(axis=1))
-        shots = shots[np.unique(np.linspace(0, len(shots) - 1, MOST_SHOTS).round().astype(int))]
-        shot, receiver = np.nonzero(index[shots] >= 0)
-        ours = np.ascontiguousarray(field[:, shots])
-
-        def forward(spectra: Array) -> Array:
-            g = self._matrix(spectra)
-            return (ours @ g)[:, shot, receiver] + (field @ g[:, :, shots])[:, receiver, shot]
-
-        def adjoint(spectra: Array) -> Array:
-            placed = np.zeros_like(ours)
-            placed[:, shot, receiver] = spectra.conj()
-            g = ours.transpose(0, 2, 1) @ placed
-            g[:, :, shots] += (placed @ field).transpose(0, 2, 1)
-            return g.reshape(len(g), -1).take(self.bounce * grid.width + self.station, axis=1).conj()
-
-        return index[shots][shot, receiver], forward, adjoint
-
-    def _matrix(self, spectra: Array) -> Array:
-        return _scatter(
-            spectra, self.bounce, self.station, np.zeros((len(spectra), *(self.grid.width,) * 2), np.complex64)
-        )
-
-    def _wavenumbers(self, spectra: Array, shape: tuple[int, ...]) -> Array:
-        g: Any = np.zeros((len(spectra), 1, *shape[2:]), np.complex64)
-        g[:, 0, *self.lags] = spectra
-        return fft.fftn(g, axes=tuple(range(2, g.ndim)), overwrite_x=True)
+        return lsqr(system, (weights * target).ravel(), atol=1e-6, btol=1e-6, conlim=1e4, iter_lim=steps)[0]
 
 
-@kernel
-def _scatter(values: Array, rows: Array, columns: Array, matrices: Array) -> Array:
-    for f in range(len(values)):
-        for i in range(len(rows)):
-            matrices[f, rows[i], columns[i]] = values[f, i]
-    return matrices
+def _interpolated(knots: sparse.csr_array, taps: Array) -> Array:
+    return (knots @ taps.reshape(knots.shape[1], -1).astype(np.float32)).T
 
 
-def _phasors(phase: Array) -> Array:
-    single = phase.astype(np.float32)
-    return np.cos(single) - 1j * np.sin(single)
+def _transform(fourier: Array, filters: Array) -> Array:
+    """Return complex (frequency, tap) times real (tap, hop), without making the large factor complex."""
+    spectra = np.empty((len(fourier), filters.shape[1]), np.complex64)
+    spectra.real, spectra.imag = np.split(np.vstack([fourier.real, fourier.imag]) @ filters, 2)
+    return spectra
 
 
-def _hats(x: Array, step: float) -> Array:
-    """Return (point, knot): linear interpolation from knots about `step` apart."""
-    count = round(np.ptp(x) / step)
-    return np.maximum(1 - np.abs((x - x.min())[:, None] * count / (np.ptp(x) or 1) - np.arange(count + 1)), 0)
-
-
-def _row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
-    """Return every product of a column of `left` with a column of `right`."""
-    spread = sparse.kron(left, np.ones((1, right.shape[1])), format="csr")
-    return spread.multiply(sparse.kron(np.ones((1, left.shape[1])), right, format="csr")).tocsr()
+def _knot_weights(axes: list[tuple[Array, float]], scale: Array) -> sparse.csr_array:
+    """Return (point, knot): linear interpolation along every axis, each given as (positions, step), times `scale`."""
+    knots, weights = np.zeros((1, len(scale)), int), scale[None]
+    for positions, step in axes:
+        intervals = round(np.ptp(positions) / step)
+        if intervals:
+            place = (positions - positions.min()) * intervals / np.ptp(positions)
+            below = np.minimum(place.astype(int), intervals - 1)
+            knots = np.vstack([knots * (intervals + 1) + below, knots * (intervals + 1) + below + 1])
+            weights = np.vstack([weights * (1 - (place - below)), weights * (place - below)])
+    corner, point = np.nonzero(weights)
+    _, knot = np.unique(knots[corner, point], return_inverse=True)
+    return sparse.csr_array((weights[corner, point].astype(np.float32), (point, knot)), (len(scale), knot.max() + 1))

@@ -1,83 +1,79 @@
 """The receiver-side 3D form of deconvolution: one operator for all the shots of a sail line."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..core.array import Array
-from ..core.gathers import normalised
+from ..core.threads import in_parallel
 from ..core.traces import Traces, offsets_of
-from ..surface import water
-from ..surface.grid import Grid
-from ..surface.grids_3d import Cables, cable_spacing, copy_velocity
-from ..surface.spread import Spread, sample_of
-from .gated_operator import Gate, GatedOperator
-from .second_order import Plan, Run, Steps, best_step, details_of, iterate
+from ..geometry.spread import Spread, cable_spacing, sample_of
+from ..regularise.gather_grid import GatherGrid
+from ..regularise.grids_3d import CableGrid, Patch, copy_velocity
+from ..regularise.sampling import Sampling
+from ..water.depth import Origin, depths_on
+from .gated_operator import Gate
+from .plan import Plan
+from .second_order import DeconFindings, Deconvolution, Deconvolved, Operator
+
+LAG = 0.4  # Of the record's length. Hops are short in 3D, so they add little delay.
 
 
 @dataclass(frozen=True, eq=False)
 class SailLineOperator:
     """A fitted receiver-side operator, with all that is needed to apply it to other shots."""
 
-    taps: Array
+    operator: Operator
     gate: Gate
     depth: float
-    steps: tuple[float, float]
-    copy_velocity: float
-    is_conventional: bool
+    patch: Patch
 
 
-def sail_line(traces: Traces, spread: Spread, plan: Plan, known: SailLineOperator | None) -> Iterator[Run]:
-    """Fit one operator on a sample of the shots, unless it is known, and apply it to each."""
+def sail_line(
+    traces: Traces, spread: Spread, shots: list[Array], plan: Plan, fitted: SailLineOperator | None
+) -> list[Deconvolved]:
+    """Apply one operator to each of the shots. Unless it is given, fit it first on a sample of them."""
+    if not shots:
+        return []
+    findings = None
+    if fitted is None:
+        fitted, findings = _fit(traces, spread, sample_of(shots), plan)
 
-    def cables(gathers: list[Array], gate: Gate, steps: tuple[float, float], velocity: float) -> tuple[float, Cables]:
-        rows = np.concatenate(gathers)
-        unit, peak = normalised(traces[rows])
-        local = np.split(np.arange(len(rows)), np.cumsum([len(each) for each in gathers])[:-1])
-        layout = Spread("cables", local, spread.sources[rows], spread.receivers[rows], spread.spacing)
-        return peak, Cables(
-            unit,
-            layout,
-            plan.velocity,
-            copy_velocity=velocity,
-            lag=0.4 * traces.duration,
-            margin=gate.aperture,
-            steps=steps,
-        )
+    def apply(shot: Array) -> Deconvolved:
+        deconvolution = _deconvolution(traces, spread, [shot], plan, fitted.gate, fitted.depth, fitted.patch)
+        return deconvolution.apply(fitted.operator, findings)
 
-    live = [rows for rows in spread.gathers if traces.data[rows].any()]
-    details: dict[str, Any] = {}
-    if known is None and live:
-        sample = sample_of(live)
-        first = normalised(traces[sample[0]])[0]
-        depth = one_depth(traces[np.concatenate(sample)] if traces.water_depths.any() else first, plan)
-        flat = Grid(first, None, plan.velocity, lag=0, fill=False)
-        flat.spacing = spread.spacing
-        gate, apart = plan.gate(flat, depth, 3), cable_spacing(spread.receivers[sample[0], 1])
-        steps = apart / np.ceil(apart / (0.5 * plan.velocity * flat.period)), spread.spacing
-        velocity = copy_velocity(first)
-        grid = cables(sample, gate, steps, velocity)[1]
-        g = GatedOperator(grid, gate, np.array([depth]), plan.velocity)
-        fit = iterate(grid, g, np.array([depth]), gate, plan, "line")
-        known = SailLineOperator(fit.taps, gate, depth, steps, velocity, not best_step(fit.misfits))
-        details = details_of(g, fit, np.array([depth]), water.depth_origin(first, plan.water_depth))
-        details["settings"] = {"fitted": known}
-    for rows in live:
-        assert known is not None
-        peak, grid = cables([rows], known.gate, known.steps, known.copy_velocity)
-        depths = np.array([known.depth])
-        step = Steps(grid, GatedOperator(grid, known.gate, depths, plan.velocity), depths, known.gate, plan, "line")
-        previous = None if known.is_conventional else known.taps
-        yield rows, peak, grid, step.predicted(known.taps, step.source_of(previous), previous), details
+    return in_parallel(apply, shots)
 
 
-def one_depth(shot: Traces, plan: Plan) -> float:
-    if plan.water_depth is None and shot.water_depths.any():
-        plan = plan._replace(water_depth=np.median(shot.water_depths[shot.water_depths > 0]))
-    x = np.abs(offsets_of(shot))
-    gather = replace(shot, offsets=x)[np.unique((x / 12.5).round(), return_index=True)[1]]
-    return float(
-        water.depths_on(Grid(normalised(gather)[0], None, plan.velocity, lag=shot.duration), plan.water_depth)[0]
-    )
+def _fit(traces: Traces, spread: Spread, shots: list[Array], plan: Plan) -> tuple[SailLineOperator, DeconFindings]:
+    first = traces[shots[0]]
+    sampling = Sampling.of(first, lag=0, max_frequency=plan.settings.max_frequency)
+    depth = _one_depth(first, traces[np.concatenate(shots)].water_depths, plan)
+    longest_offset = np.abs(offsets_of(first)).max()
+    gate = plan.gate(sampling, depth=depth, spacing=spread.spacing, longest_offset=longest_offset, dimensions=3)
+    between_cables = cable_spacing(spread.receivers[shots[0], 1])
+    half_wavelength = 0.5 * plan.settings.water_velocity * sampling.period
+    steps = between_cables / np.ceil(between_cables / half_wavelength), spread.spacing
+    patch = Patch(steps, margin=gate.aperture, copy_velocity=copy_velocity(first))
+
+    deconvolution = _deconvolution(traces, spread, shots, plan, gate, depth, patch)
+    fit = deconvolution.fit()
+    # The step before the best one is all but the same, so one set of taps serves for both.
+    taps = fit.operator.taps
+    fitted = SailLineOperator(Operator(taps, None if fit.operator.previous is None else taps), gate, depth, patch)
+    return fitted, replace(deconvolution.findings(fit, Origin.of(first, plan.water_depth)), fitted=fitted)
+
+
+def _deconvolution(
+    traces: Traces, spread: Spread, shots: list[Array], plan: Plan, gate: Gate, depth: float, patch: Patch
+) -> Deconvolution:
+    grid = CableGrid(traces[np.concatenate(shots)], spread.of_gathers(shots), replace(plan.settings, lag=LAG), patch)
+    return Deconvolution(grid, np.array([depth]), gate, plan, source="line")
+
+
+def _one_depth(shot: Traces, soundings: Array, plan: Plan) -> float:
+    water_depth = plan.water_depth
+    if water_depth is None and soundings.any():
+        water_depth = np.median(soundings[soundings > 0])
+    return float(depths_on(GatherGrid.of_3d_shot(shot, plan.settings), water_depth)[0])

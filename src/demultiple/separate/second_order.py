@@ -1,166 +1,185 @@
-"""Poole's iteration on one grid: equations 1, 4 and 6."""
+"""Poole's iteration on one grid: fit g, correct the data with it, and fit again."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..core.array import Array
 from ..core.gathers import notice, unmuted
+from ..core.threads import in_parallel
 from ..core.traces import Traces
+from ..regularise.grid import Grid
+from ..regularise.pipeline import Details
+from ..regularise.wavefield import Wavefield
 from ..signal.windows import ramp
-from ..surface import water
-from ..surface.grid import Grid, spreading
-from ..surface.grids_3d import Single
-from .gated_operator import Gate, GatedOperator
+from ..water.depth import DepthRange, Origin
+from ..water.events import WaterEvents
+from .gated_operator import Gate, GatedOperator, TapSystem
+from .plan import Plan
+from .poole import shallow_corrected, source_corrected, two_sided
 
 DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."
+DIVERGENCE = 1.02  # A misfit this many times the least so far.
+TIE = 1.003  # Rounding moves a misfit by 0.1 %. The conventional step is far from the others, so it loses a tie.
+FIRST_SOLVES = 3  # The conventional step starts from nothing, and its robust weights need a residual.
+SOLVER_STEPS = 15  # Stopping early is the only damping.
+ONE_TRACE_SOLVER_STEPS = 200  # Its few taps can be solved for exactly.
 
 
-class Plan(NamedTuple):
-    """The checked options of `deconvolve`."""
+class Operator(NamedTuple):
+    """The taps of g, and those of the step before. The conventional step has no `previous`."""
 
-    water_depth: ArrayLike | None
-    iterations: int
-    second_order: bool
-    shallow_term: bool
-    gap: float | None
-    length: float | None
-    aperture: float | None
-    knot_spacing: float
-    robust: bool
-    sources: tuple[str, ...]
-    velocity: float
-
-    def gate(self, grid: Grid, depth: float, dimensions: int) -> Gate:
-        wavelength = self.velocity * grid.period
-        half = max(round(0.5 * grid.period / grid.dt), 2) * grid.dt
-        start = -half if self.gap is None else self.gap - 2 * depth / self.velocity
-        start = start if self.gap is not None else max(start, -depth / self.velocity)
-        taps = 1 + round((max(half - start, half) if self.length is None else self.length) / grid.dt)
-        usual = (
-            water.usual_aperture(depth, wavelength)
-            if dimensions < 3
-            else 1.5 * max(depth, np.sqrt(2 * depth * wavelength))
-        )
-        aperture = min(self.aperture or usual, max(np.abs(grid.offsets).max(), 1))
-        return Gate(start, taps, aperture, max(0.8 * wavelength * max(1, depth / 300), grid.spacing), self.knot_spacing)
+    taps: Array
+    previous: Array | None
 
 
 class Fit(NamedTuple):
-    taps: Array
+    """The best step's operator, and the share of the L1 norm that each step left."""
+
+    operator: Operator
+    misfits: list[float]
+
+
+@dataclass(frozen=True, eq=False)
+class DeconFindings:
+    """What a fit found. `source` is None where the kind of source was not a choice."""
+
+    depths: Array
+    depth_range: DepthRange
+    origin: Origin
+    operator: Traces
+    misfits: list[float]
+    source: str | None
+    fitted: object = None
+
+    def details(self) -> Details:
+        best = best_step(self.misfits)
+        notes = [
+            f"Water depth {self.depth_range}, {self.origin.value}. "
+            f"Step {best} leaves {self.misfits[best]:.0%} of the data's L1 norm."
+        ]
+        details = {"water_depth": self.depths, "operator": self.operator, "misfits": self.misfits, "notes": notes}
+        if self.source is not None:
+            notes.append(f"Amplitudes are those of a {self.source} source.")
+            details["settings"] = {"source": self.source}
+        if self.fitted is not None:
+            details["settings"] = {"fitted": self.fitted}
+        return details
+
+
+class Deconvolved(NamedTuple):
+    """The multiples of a grid's recorded traces, and the part of them that is of second order."""
+
     multiples: Array
     second_order: Array
-    misfits: list[float]
-    diverged: bool = False
+    findings: DeconFindings | None
 
 
-Run = tuple[Array, float, Grid, Fit, dict[str, Any]]
+class Deconvolution:
+    """Feeds Poole's equations from one grid, for one kind of source."""
 
+    def __init__(self, grid: Grid, depths: Array, gate: Gate, plan: Plan, *, source: str) -> None:
+        self.grid, self.depths, self.plan, self.source = grid, depths, plan, source
+        self.g = GatedOperator(grid, gate, depths)
+        self._events, self._gain = WaterEvents(grid, depths), grid.sampling.spreading(source)
+        beyond_floor = max(gate.start + gate.taps * grid.sampling.dt - grid.sampling.period, 0)
+        self._spectra = self._events.record_and_floor(self._gain, longer=beyond_floor)  # d and h
 
-class Steps:
-    """The terms of equation 6 on one grid."""
+    def fit(self) -> Fit:
+        """Fit the conventional operator, and correct it step by step."""
+        grid, system, pairs = self.grid, TapSystem(self.g), self.g.hops.fit_pairs
+        record = grid.samples(pairs) * self._gain * self._events.without_direct_wave(pairs)
+        counted = self._counted(record)
+        solver_steps = SOLVER_STEPS if len(pairs) > 1 else ONE_TRACE_SOLVER_STEPS
+        taps, previous, residual = np.zeros(self.g.unknowns), None, None
+        operators, misfits = [], []
+        for step in range(self.plan.iterations + 1):
+            self._set_input(system, previous)
+            unexplained = record - system.forward(taps)
+            for _ in range(1 if step else FIRST_SOLVES):
+                weights = self._robust(counted, residual) if self.plan.robust and residual is not None else counted
+                taps = taps + system.solve(unexplained, weights, steps=solver_steps)
+                residual = unexplained = record - system.forward(taps)
+            operators.append(Operator(taps, previous))
+            misfits.append(float(np.abs(unexplained * counted).sum() / np.abs(record * counted).sum()))
+            # The first corrected step starts from an operator that is too weak, and may be worse before it is better.
+            if step > 1 and has_diverged(misfits) and misfits[-1] > misfits[-2]:
+                break
+            previous = taps
+        return Fit(operators[best_step(misfits)], misfits)
 
-    def __init__(self, grid: Grid, g: GatedOperator, depths: Array, gate: Gate, plan: Plan, source: str) -> None:
-        self.grid, self.g, self.plan, self.gain = grid, g, plan, spreading(grid, source)
-        floor, multiple = (water.floor_times(grid, depths, order).astype(np.float32)[:, None] for order in (0, 1))
-        self.data = grid.samples * self.gain * water.without_direct_wave(grid, floor[:, 0])
-        self.field = grid.field(grid.spectra(self.data))
-        longer = max(gate.start + gate.taps * grid.dt - grid.period, 0)
-        self.shallow = (
-            grid.field(grid.spectra(self.data * water.floor_window(grid, floor, multiple, longer)))
-            if plan.shallow_term
-            else 0
+    def findings(self, fit: Fit, origin: Origin) -> DeconFindings:
+        """Describe a fit, and warn if it diverged."""
+        if has_diverged(fit.misfits):
+            notice(1, DIVERGED)
+        return DeconFindings(
+            depths=self.depths,
+            depth_range=DepthRange.on(self.grid, self.depths),
+            origin=origin,
+            operator=self.g.at_middle(fit.operator.taps),
+            misfits=fit.misfits,
+            source=self.source if self.grid.dimensions == 2 else None,
         )
 
-    def source_of(self, previous: Array | None) -> Array:
-        """Return d_s - h / 2, on which the new g acts; for the conventional step, the data."""
+    def apply(self, operator: Operator, findings: DeconFindings | None) -> Deconvolved:
+        """Predict and restore the multiples. The spectra of d and h are used up."""
+        filters = self.g.filters(operator.taps)
+        previous = None if operator.previous is None else self.g.filters(operator.previous)
+
+        def formula(omega: Array, d: Wavefield, h: Wavefield) -> list[Wavefield]:
+            g = self.g.field(filters, omega)
+            multiples = two_sided(self._corrected(omega, d, h, previous, np.arange(d.values.shape[1])), g)
+            if previous is None or not self.plan.second_order:
+                return [multiples, multiples * 0]
+            return [multiples, multiples - two_sided(self._with_shallow_term(d, h), g)]
+
+        self.grid.each_frequency(formula, self._spectra, into=self._spectra)
+        second_order = self.grid.restore(self._spectra.pop(), self._gain)
+        return Deconvolved(self.grid.restore(self._spectra.pop(), self._gain), second_order, findings)
+
+    def _corrected(self, omega: Array, d: Wavefield, h: Wavefield, previous: Array | None, sources: Array) -> Wavefield:
+        """Return what the new g acts on, at some sources: d_s - h / 2, or for the conventional step d itself."""
+        d_s = d.at(sources)
         if previous is None:
-            return self.field
-        mixed = self.grid.swapped(self.g.convolve(self.field, previous)) if self.plan.second_order else 0
-        return self.field - (mixed + self.shallow) / 2
+            return d_s
+        if self.plan.second_order:
+            d_s = source_corrected(d_s, source_side=self.g.field(previous, omega).T.at(sources) @ d.T)
+        return self._with_shallow_term(d_s, h.at(sources))
 
-    def predicted(self, taps: Array, source: Array, previous: Array | None) -> Fit:
-        def both_sides(field: Array) -> Array:
-            return 2 * self.grid.in_time(self.grid.pairs_of(self.g.convolve(field, taps))) / self.gain
+    def _with_shallow_term(self, d_s: Wavefield, h: Wavefield) -> Wavefield:
+        return shallow_corrected(d_s, h) if self.plan.shallow_term else d_s
 
-        multiples = both_sides(source)
-        first_order = both_sides(self.field - self.shallow / 2) if previous is not None else multiples
-        return Fit(taps, multiples, multiples - first_order, [])
+    def _set_input(self, system: TapSystem, previous_taps: Array | None) -> None:
+        omega, sources = self.grid.sampling.omega, self.g.hops.fit_sources
+        previous = None if previous_taps is None else self.g.filters(previous_taps)
+
+        def correct(some: slice) -> None:
+            d, h = (self.grid.field(spectra[some]) for spectra in self._spectra)
+            system.values[some] = self._corrected(omega[some], d, h, previous, sources).values
+
+        in_parallel(correct, self.grid.frequency_blocks())
+
+    def _counted(self, record: Array) -> Array:
+        """Return each sample's weight: none in a mute or at the very end, where predictions lack their future."""
+        times, period = self.grid.sampling.times, self.grid.sampling.period
+        is_one_trace = len(record) == 1  # It has too few events to spare any.
+        before_end = np.ones_like(times) if is_one_trace else ramp((times[-1] - times) / period)
+        return unmuted(record) * (times**0.25 / self._gain) * before_end
+
+    def _robust(self, counted: Array, residual: Array) -> Array:
+        """Weight down the samples where much is left, which are probably primaries."""
+        cell = round(self.grid.sampling.period / self.grid.sampling.dt) | 1
+        left = np.sqrt(uniform_filter1d((residual * counted) ** 2, cell).clip(0))
+        power = 0.5 if len(residual) == 1 else 1  # One trace has too few events for more than the L1 norm.
+        return counted / (left + 0.05 * left.mean() + 1e-7) ** power
 
 
-def iterate(grid: Grid, g: GatedOperator, depths: Array, gate: Gate, plan: Plan, source: str) -> Fit:
-    """Fit the conventional operator, correct it step by step, and return the prediction of the best step."""
-    steps = Steps(grid, g, depths, gate, plan, source)
-    taps, previous = np.zeros(np.prod(g.shape)), None
-    history: list[tuple[float, Array, Array | None]] = []
-    diverged = False
-    residual: Any = None
-    for step in range(plan.iterations + 1):
-        rows, forward, adjoint = g.linear(steps.source_of(previous))
-        target = steps.data[rows]
-        live = (
-            unmuted(target)
-            * (grid.times**0.25 / steps.gain)
-            * ramp((grid.times[-1] - grid.times) / grid.period + isinstance(grid, Single))
-        )
-        for _ in range(1 if step else 3):
-            weights = live
-            if plan.robust and residual is not None:
-                size = np.sqrt(uniform_filter1d((residual * live) ** 2, round(grid.period / grid.dt) | 1).clip(0))
-                # One trace has too few events for these weights, so it gets their root: the L1 norm.
-                weights = live / (size + 0.05 * size.mean() + 1e-7) ** (0.5 if len(rows) == 1 else 1)
-            taps = taps + _solve(
-                forward,
-                adjoint,
-                weights / weights.max(),
-                target - forward(taps),
-                len(taps),
-                15 if len(rows) > 1 else 200,
-            )
-            residual = target - forward(taps)
-        history.append((float(np.abs(residual * live).sum() / np.abs(target * live).sum()), taps, previous))
-        misfits = [each[0] for each in history]
-        diverged = misfits[-1] > 1.02 * min(misfits) + 1e-4
-        # The first corrected step starts from an operator that is too weak, and may be worse before it is better.
-        if diverged and step > 1 and misfits[-1] > misfits[-2]:
-            break
-        previous = taps
-    _, taps, previous = history[best_step(misfits)]
-    return steps.predicted(taps, steps.source_of(previous), previous)._replace(misfits=misfits, diverged=diverged)
+def has_diverged(misfits: list[float]) -> bool:
+    return misfits[-1] > DIVERGENCE * min(misfits) + 1e-4
 
 
 def best_step(misfits: list[float]) -> int:
-    """Return the step that leaves least.
-
-    Rounding moves a misfit by 0.1 %, and the conventional step's result is far from the others'. So it loses a tie.
-    """
-    return int(np.argmin([1.003 * misfits[0], *misfits[1:]]))
-
-
-def _solve(forward: Any, adjoint: Any, weights: Array, target: Array, unknowns: int, steps: int) -> Array:
-    weights = weights.astype(np.float32)
-    system = LinearOperator(
-        (target.size, unknowns),
-        lambda taps: (weights * forward(taps)).ravel(),
-        lambda residual: adjoint(weights * residual.reshape(target.shape).astype(np.float32)),
-        dtype=np.float32,
-    )
-    return lsqr(system, (weights * target).ravel(), atol=1e-6, btol=1e-6, conlim=1e4, iter_lim=steps)[0]
-
-
-def details_of(g: GatedOperator, fit: Fit, depths: Array, origin: str) -> dict[str, Any]:
-    if fit.diverged:
-        notice(1, DIVERGED)
-    grid = g.grid
-    central = np.flatnonzero(g.station == grid.width // 2) if grid.is_line else np.arange(len(g.hops))
-    hops = g.hops[central]
-    operator = Traces(
-        grid.in_time(g.spectra(fit.taps)[:, central]), grid.dt, hops[:, 0] if grid.is_line else hops[:, -1]
-    )
-    best = best_step(fit.misfits)
-    left = f"Step {best} leaves {fit.misfits[best]:.0%} of the data's L1 norm."
-    note = f"Water depth {water.described(grid, depths)}, {origin}. {left}"
-    return {"water_depth": depths, "operator": operator, "misfits": fit.misfits, "notes": [note]}
+    """Return the step that leaves least."""
+    return int(np.argmin([TIE * misfits[0], *misfits[1:]]))

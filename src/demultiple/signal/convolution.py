@@ -1,24 +1,50 @@
 """Multichannel convolution: a matrix product at each frequency."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..core.array import Array
+from ..core.memory import blocks
 
-TILE = 48
+TILE = 64  # Rows in one product: enough for BLAS to reach its full rate.
 
 
-def convolve(left: Array, right: Array, reaches: tuple[int, int] | None = None) -> Array:
+class Bands(NamedTuple):
+    """Where the two factors of a product can be non-zero.
+
+    `rows`, `inner` and `columns` are the ascending positions along the product's three axes. The left factor is zero
+    where a row and an inner point are over `left_reach` apart, and the right factor likewise beyond `right_reach`.
+    """
+
+    rows: Array
+    inner: Array
+    columns: Array
+    left_reach: float
+    right_reach: float
+
+
+def convolve(left: Array, right: Array, bands: Bands) -> Array:
     """Return the sum over x of left[f, s, x] right[f, x, r].
 
-    If the two are zero beyond `reaches` stations from their diagonals, tiles of shots are multiplied
-    with only the stations that they meet, so that the cost grows with the line's length and no faster.
+    Each tile of rows meets only the stations in its band, so the work grows with a line's length and no faster.
     """
-    size = left.shape[1]
-    if reaches is None or TILE + 2 * min(reaches) > 0.7 * size:
+    tiles = []
+    for rows in blocks(len(bands.rows), 1, TILE):
+        inner = near(bands.inner, bands.rows[rows], bands.left_reach)
+        columns = near(bands.columns, bands.rows[rows], bands.left_reach + bands.right_reach)
+        tiles.append((rows, inner, columns))
+    work = sum(np.prod([part.stop - part.start for part in tile], dtype=float) for tile in tiles)
+    if work > 0.8 * left[0].size * right.shape[2]:  # One whole product is then faster.
         return left @ right
-    result = np.zeros((*left.shape[:2], right.shape[2]), np.complex64)
-    for first in range(0, size, TILE):
-        shots = slice(first, first + TILE)
-        inner, outer = (slice(max(first - reach, 0), first + TILE + reach) for reach in (reaches[0], sum(reaches)))
-        np.matmul(left[:, shots, inner], right[:, inner, outer], out=result[:, shots, outer])
-    return result
+    product = np.zeros((*left.shape[:2], right.shape[2]), np.complex64)
+    for rows, inner, columns in tiles:
+        np.matmul(left[:, rows, inner], right[:, inner, columns], out=product[:, rows, columns])
+    return product
+
+
+def near(positions: Array, others: Array, reach: float) -> slice:
+    """Return the run of ascending `positions` that lie within `reach` of the span of ascending `others`."""
+    first = np.searchsorted(positions, others[0] - reach, "left")
+    last = np.searchsorted(positions, others[-1] + reach, "right")
+    return slice(int(first), int(last))

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from demultiple.regularise.gap import fill_gap
+from demultiple.regularise.interpolate import weights
 from demultiple.scores import snr
 from demultiple.signal.extrapolation import extend
-from demultiple.surface.regularise import fill_gap, weights
 from demultiple.synthetic import Earth, Survey, reflectivity
 
 

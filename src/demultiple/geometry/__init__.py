@@ -1,0 +1,1 @@
+"""Step 2, settle the geometry: what kind of acquisition the headers describe."""

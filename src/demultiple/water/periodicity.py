@@ -1,0 +1,88 @@
+"""Finding the water depth under a lone gather from the rhythm of its multiples."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+
+from ..core.array import Array
+from ..regularise.gather_grid import GatherGrid
+from ..signal.spectra import analytic
+from ..signal.windows import ramp
+from .events import direct_wave_mute
+
+SHALLOWEST = 0.6  # Wavelengths. A shallower floor cannot be told from the wavelet and its ghosts.
+DEPTH_STEP = 1 / 60  # Wavelengths
+NEAR_TRACES = 6
+LEAST_COSINE = 0.35  # Of the angle in the water. Flatter waves hardly feel the depth.
+EVERY_PAIR = slice(None)
+
+
+def depth_candidates(grid: GatherGrid, *, count: int, must_be_first: bool = False) -> Array:
+    """Return the likeliest depths, best first.
+
+    A depth gains if its echo is the record's first strong arrival. With `must_be_first` it has to be.
+    """
+    deepest = max(grid.velocity * grid.sampling.times[-1] / 4, grid.wavelength)  # Its first multiple ends the record.
+    depths = np.arange(SHALLOWEST * grid.wavelength, deepest, DEPTH_STEP * grid.wavelength)
+    samples = grid.samples(EVERY_PAIR) * np.sqrt(grid.sampling.times) * _blind_direct_wave_mute(grid)
+    scores, is_first = periodicity(grid, samples, depths), _matches_first_arrival(grid, samples, depths)
+    is_strict = must_be_first and is_first.any()
+    scores = np.where(is_first > 0, scores, -1) if is_strict else scores * (0.3 + is_first)
+    # A maximum at the shallow end is the wavelet or its ghost, not a sea floor.
+    peaks = 1 + np.flatnonzero((scores[1:-1] > scores[:-2]) & (scores[1:-1] >= scores[2:]))
+    if not len(peaks):
+        peaks = np.array([scores.argmax()])
+    return depths[peaks[np.argsort(-scores[peaks])[:count]]]
+
+
+def periodicity(grid: GatherGrid, samples: Array, depths: Array) -> Array:
+    """Return how much a gather resembles its own negative, one round trip later, for each trial depth.
+
+    This is the autocorrelation of each plane wave at its own delay, 2 kz h.
+    """
+    power = _whitened_power(grid, samples)
+    k = grid.sampling.omega[:, None] / grid.velocity
+    kz_squared = k**2 - grid.wavenumbers**2
+    steep = kz_squared > (LEAST_COSINE * k) ** 2
+    kz_step = np.pi / (8 * depths.max())  # An eighth of a turn of phase at the greatest depth.
+    by_kz = np.bincount((np.sqrt(kz_squared[steep]) / kz_step).round().astype(int), power[steep])
+    phase = np.outer(2 * depths, kz_step * np.arange(len(by_kz))).astype(np.float32)
+    return -(np.cos(phase) @ by_kz) / max(by_kz.sum(), 1e-30)
+
+
+def _whitened_power(grid: GatherGrid, samples: Array) -> Array:
+    """Return (frequency, wavenumber), evened out in time and in frequency so that no one event or band dominates."""
+    sampling = grid.sampling
+    power_in_time = (samples**2).mean(axis=0, dtype=float)
+    envelope = np.sqrt(uniform_filter1d(power_in_time, round(12 * sampling.period / sampling.dt) | 1).clip(0))
+    balanced = samples / np.sqrt(envelope + 0.01 * envelope.max() + 1e-30).astype(np.float32)
+    power = np.abs(grid.field(sampling.spectra(balanced)).values[:, 0]) ** 2
+    quarter_band = 0.25 * sampling.size * sampling.dt / sampling.period  # In frequency steps.
+    level = gaussian_filter1d(power.sum(axis=1), quarter_band)
+    return power / (level + 0.03 * level.max() + 1e-30)[:, None]
+
+
+def _matches_first_arrival(grid: GatherGrid, samples: Array, depths: Array) -> Array:
+    """Return 1 for the depths whose echo is the near traces' first strong arrival, falling to 0 two periods off."""
+    near = _nearest(grid)
+    envelopes = np.abs(analytic(samples[near]))
+    breaks = grid.sampling.times[(envelopes > 0.25 * envelopes.max(axis=1, keepdims=True)).argmax(axis=1)]
+    echoes = np.hypot(grid.offsets[near], 2 * depths[:, None]) / grid.velocity
+    # An envelope breaks before the echo if the wavelet is zero-phase, and after it if the wavelet is causal.
+    periods_late = np.median(echoes - breaks, axis=1) / grid.sampling.period
+    return ramp(2 * (2 - np.abs(periods_late)))
+
+
+def _blind_direct_wave_mute(grid: GatherGrid) -> Array:
+    """Mute a direct wave before the depth is known: only if there is one, lest a shallow floor go instead."""
+    period, near = grid.sampling.period, _nearest(grid)
+    direct = np.abs(grid.offsets[:, None]) / grid.velocity
+    amplitudes = np.abs(grid.samples(near))
+    is_early = grid.sampling.times < direct[near] + 0.4 * period
+    if (amplitudes * is_early).max() < 0.1 * amplitudes.max():
+        return np.ones(1, np.float32)
+    return direct_wave_mute(grid, EVERY_PAIR, until=direct + 3.2 * period)
+
+
+def _nearest(grid: GatherGrid) -> Array:
+    trusted = np.flatnonzero(grid.trusted)
+    return trusted[np.argsort(np.abs(grid.offsets[trusted]))[:NEAR_TRACES]]
