@@ -134,3 +134,13 @@ def test_a_line_shorter_than_its_cable_is_fitted_at_every_offset(fit_elements, m
     survey = Survey.streamer(np.arange(0, 400, 25), 50, 12.5, 60, duration=1.0, tow_depths=(6, 8))
     record = reflectivity(Earth.layers([130, 400], [1500, 1700, 2100]), survey)
     assert snr(record.water_layer_truth, deconvolve(record.recorded, source="line", iterations=2)) > 20
+
+
+def test_both_sides_of_a_hole_in_a_line_are_fitted():
+    shots = np.r_[0:101:20, 1200:1301:20]
+    record = reflectivity(
+        Earth.layers([100, 300], [1500, 1700, 2100]), Survey.streamer(shots, 40, 20, 14, duration=0.8)
+    )
+    result = deconvolve(record.recorded, source="line", iterations=2)
+    for side in np.split(np.arange(12 * 14), 2):
+        assert snr(record.water_layer_truth[side], result.primaries[side]) > 22

@@ -31,7 +31,7 @@ def batches(gathers: list[Array], samples: int) -> Iterator[Piece]:
     return (entire(np.concatenate(gathers[first : first + step])) for first in range(0, len(gathers), step))
 
 
-def blocks(spread: Spread, reach: float) -> Iterator[Piece]:
+def shot_blocks(spread: Spread, reach: float) -> Iterator[Piece]:
     """Yield blocks of shots along a line, each with its neighbours within `reach` metres.
 
     Bounce points lie between source and receiver, or with dip a little outside, so a streamer needs few behind it.

@@ -219,7 +219,7 @@ def _pieces(
             return [pieces.entire(file.rows)]
         if spread.layout is Layout.LINE:
             reach = within("aperture", recipe.reach(file.geometry(), sample, options), 1, unit="metres")
-            return sorted(pieces.blocks(spread, reach), key=lambda piece: typical[0] not in piece.rows[piece.kept])
+            return sorted(pieces.shot_blocks(spread, reach), key=lambda piece: typical[0] not in piece.rows[piece.kept])
         if spread.layout is Layout.CABLES:
             first += sample_of(gathers)
     taken = {rows[0]: rows for rows in first}

@@ -66,7 +66,9 @@ class AutoFindings:
         if dip:
             details["notes"].append(f"Its multiples drift with offset, as a dip of {dip:.1f} degrees would make them.")
         details["notes"].append(f"Adaptation: {self.adaptation}.")
-        return details | {"dip": dip, "adaptation": self.adaptation}
+        if len(self.water_layer.water.depths) == 1:  # Under a line, the dip is in the depths.
+            details["dip"] = dip
+        return details | {"adaptation": self.adaptation}
 
 
 @dataclass(frozen=True)

@@ -30,13 +30,14 @@ FIRST_STEPS = (0.05, 0.035, 0.02)  # Of the simplex: in reflection, in velocity 
 BRIEF_SEARCH, SOURCE_SEARCH, FULL_SEARCH = 8, 20, 70  # Trial floors: to choose a start, the source, and the floor.
 DEPTH_PLAY = 0.25  # Wavelengths by which a depth may be refined. Any more, and the fit could skip a cycle.
 FITTED_BAND = 2.0, 2.5  # Times the central frequency: where a fit's band fades. Its cost is the square of the top.
+BOUNDS = (0, 0.95, -DEPTH_PLAY), (0.9, 3, DEPTH_PLAY)  # From mud that is slower than water, to basalt.
 NEGLIGIBLE_DECAY = 9  # Nepers. Plane waves that lose more on their way through the water are left out of a fit.
 STEEPEST = 0.05  # About 3 degrees: the slope up to which a tilt is a fair stand-in for dip.
 MOST_SLOPES = 60  # Tried each way.
 CLEARLY_BETTER = 1.2  # How much better than a level floor a slope must correlate.
 
 
-class Fit(NamedTuple):
+class FloorFit(NamedTuple):
     """A model, and the share of the record's L1 norm that it leaves."""
 
     misfit: float
@@ -60,7 +61,7 @@ class FlatFloor:
         if given is not None and len(unknowns.sources) == 1 and not unknowns.free_depth:
             return WaterModel(depths, given, unknowns.sources[0], is_scaled=True)
 
-        def fit(source: str) -> Fit:
+        def fit(source: str) -> FloorFit:
             trials = TrialFloors(self.grid, float(depths[0]), source)
             return trials.best(free_depth=unknowns.free_depth, by_angle=unknowns.by_angle and given is None)
 
@@ -139,11 +140,11 @@ class TrialFloors:
         spectra = fft.ifft(folded, overwrite_x=True)[:, self._columns] * self._tilt
         return float(np.abs(self._wanted - self._weights * self.grid.sampling.in_time(spectra)).sum())
 
-    def best(self, *, free_depth: bool, by_angle: bool = True, steps: int = FULL_SEARCH) -> Fit:
+    def best(self, *, free_depth: bool, by_angle: bool = True, steps: int = FULL_SEARCH) -> FloorFit:
         """Scan the floor's strength and then its velocity, and refine both, and perhaps the depth, by a simplex."""
 
         def model(point: Array) -> tuple[float, Floor]:
-            reflection, ratio, shift = np.clip(point, (0, 0.95, -DEPTH_PLAY), (0.9, 3, DEPTH_PLAY)).tolist()
+            reflection, ratio, shift = np.clip(point, *BOUNDS).tolist()
             depth = self.depth + shift * self.grid.wavelength if free_depth else self.depth
             return depth, Floor(reflection, ratio if by_angle else 1.0)
 
@@ -160,7 +161,9 @@ class TrialFloors:
         options = {"initial_simplex": simplex, "maxfev": steps, "xatol": 1e-3, "fatol": 1e-4}
         best = minimize(misfit, start, method="Nelder-Mead", options=options)
         depth, floor = model(best.x)
-        return Fit(float(best.fun), WaterModel(np.array([depth]), floor, self.source, is_scaled=True, slope=self.slope))
+        return FloorFit(
+            float(best.fun), WaterModel(np.array([depth]), floor, self.source, is_scaled=True, slope=self.slope)
+        )
 
 
 def _fitted_band(sampling: Sampling) -> Array:

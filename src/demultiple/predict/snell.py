@@ -14,6 +14,7 @@ PAIRINGS = ("weighted", "literal")
 WIDTH = 15  # Traces in a window of the local transform.
 ENERGY_STEP = 2  # Every second frequency is enough for the energy of equation 4, since the transform is padded.
 ENERGY_GATHERS = 64  # Weighed at a time.
+RESOLUTION = 5.0  # Radians of phase across a window, by which two slopes must differ to be told apart.
 NEGLIGIBLE = 1e-3  # Of the pairing's largest eigenvalue.
 
 
@@ -30,7 +31,7 @@ def pairing_weights(slopes: Array, omega: float, span: float, pairing: str) -> A
     """
     if pairing == "literal":
         return np.eye(len(slopes))
-    resolution = 5 / max(omega * span, 1e-9)
+    resolution = RESOLUTION / max(omega * span, 1e-9)
     return np.exp(-(((slopes[:, None] - slopes) / resolution) ** 2) / 2)
 
 
@@ -55,7 +56,7 @@ class SnellLaw:
         return self._split(gathers, like, slope_order=slice(None))
 
     def outgoing(self, gathers: Array, like: Array | None = None) -> Parts:
-        """Split receiver gathers."""
+        """Split receiver gathers, with their slopes reversed: the index n_p - i_p of equation 10."""
         return self._split(gathers, like, slope_order=slice(None, None, -1))
 
     def _split(self, gathers: Array, like: Array | None, *, slope_order: slice) -> Parts:

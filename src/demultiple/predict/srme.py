@@ -23,6 +23,7 @@ from .snell import check_pairing
 
 OBLIQUITIES = (1, 0, -1)
 TRIAL_STEPS = 2  # After only one, the wrong amplitudes of the higher orders would mislead the choice.
+LAST_SINE = 1.3  # Evanescent waves fade out by here. A sharp cut would ring.
 JUDGED_PAIRS = 2000
 LEAST_SQUARED_COSINE = 0.05  # So that an obliquity of -1 stays finite at grazing angles.
 
@@ -42,7 +43,7 @@ def with_obliquity(record: Wavefield, k: Array, power: float) -> Wavefield:
 
     def response(kx: Array) -> Array:
         sine = np.abs(kx) / np.maximum(k, 1e-6)[:, None]
-        not_evanescent = ramp((1.3 - sine) / 0.3)
+        not_evanescent = ramp((LAST_SINE - sine) / (LAST_SINE - 1))
         return (1j * np.maximum(1 - sine**2, LEAST_SQUARED_COSINE) ** (power / 2) * not_evanescent).astype(np.complex64)
 
     return record.filtered(response)
@@ -113,7 +114,7 @@ def srme(
         return Prediction(grid.restore(multiples, grid.sampling.spreading(amplitudes.source)), amplitudes)
 
     # The latest event, convolved with itself, is delayed by the whole record.
-    settings = GridSettings(water_velocity, max_frequency, lag=1.0, lone_lag=1.0)
+    settings = GridSettings(water_velocity, max_frequency, lag=1.0)
     model, found = each_grid(predict, traces, settings, by=by)
     if details is not None:
         details.update(found)

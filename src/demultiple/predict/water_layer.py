@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from ..core.array import Array
+from ..core.memory import blocks
 from ..regularise.grid import Grid
 from ..regularise.wavefield import Taper, Wavefield
 from ..signal.phase import phasors
@@ -20,6 +21,7 @@ from .sun_wang import TERMS, water_layer_terms
 VELOCITY_RATIOS = (1.0, 1.07, 1.14, 1.22, 1.33, 1.5, 1.8)  # Of sediment to water, from which searches start.
 WEAKEST, STRONGEST = 0.03, 0.95  # Reflection coefficients that a fitted floor can have.
 SCALING_PAIRS = 600
+OTHER_SIDE = {"receiver": "source", "source": "receiver"}
 SNELL_HOPS = 1.3  # The Green's function is made this much longer than the aperture, for the windows that reach out.
 
 
@@ -123,33 +125,55 @@ def tilt(omega: Array, offsets: Array, slope: float, velocity: float) -> Array:
 
 
 def water_multiples(sea_floor: SeaFloor, water: WaterModel, summation: Summation) -> WaterMultiples:
-    """Predict the water layer's multiples at the pairs of a grid."""
+    """Predict the water layer's multiples at the pairs of a grid, as c (Mr + Ms - Mw) - c^2 Msr.
+
+    c is the factor by which the floor's strength has yet to be scaled.
+    """
     grid = sea_floor.grid
     events, gain = WaterEvents(grid, water.depths), gain_for(grid, water.source)
-    once, twice, *chosen = _terms(sea_floor, water, summation, events.record_and_floor(gain))
-    strength, misfit = _strength(events, water, once, twice, gain)
+    terms = _term_spectra(sea_floor, water, summation, *events.record_and_floor(gain))
+    strength, misfit = _strength(events, water, terms.once, terms.twice, gain)
 
-    # M = c (Mr + Ms - Mw) - c^2 Msr, worked out in place, since each of these is as large as the record.
-    twice *= np.float32(strength if "both" in summation.terms else 0)
-    totals = chosen or [once]
-    for total in totals:
-        total += twice
-        total *= np.float32(strength)
-    reciprocal = totals[1] if chosen else None
-    return WaterMultiples(totals[0], reciprocal, gain, strength * water.floor.reflection, misfit)
+    def total(once: Array) -> Array:
+        """In place, since spectra are as large as the record."""
+        for frequencies in blocks(*once.shape):
+            if "both" in summation.terms:
+                once[frequencies] += np.float32(strength) * terms.twice[frequencies]
+            once[frequencies] *= np.float32(strength)
+        return once
+
+    return WaterMultiples(
+        spectra=total(terms.once if terms.chosen is None else terms.chosen),
+        reciprocal=None if terms.exchanged is None else total(terms.exchanged),
+        gain=gain,
+        reflection=strength * water.floor.reflection,
+        misfit=misfit,
+    )
 
 
-def _terms(sea_floor: SeaFloor, water: WaterModel, summation: Summation, inputs: list[Array]) -> list[Array]:
-    """Turn the spectra of the record and its floor primary into those of the terms with one bounce, and with two.
+class _TermSpectra(NamedTuple):
+    """All the terms with one more bounce, and with two.
 
-    If only some terms are wanted, those of them with one bounce follow: for the pairs, and for their reciprocals.
+    If only some terms are wanted, `chosen` has those of them with one bounce, and `exchanged` the same with source and
+    receiver exchanged.
     """
+
+    once: Array
+    twice: Array
+    chosen: Array | None = None
+    exchanged: Array | None = None
+
+
+def _term_spectra(
+    sea_floor: SeaFloor, water: WaterModel, summation: Summation, record: Array, floor_primary: Array
+) -> _TermSpectra:
+    """Work out the terms, in the memory of the two inputs."""
     grid, pairing = sea_floor.grid, summation.pairing
     aperture = summation.aperture or sea_floor.usual_aperture(water.depths)
     taper = None if aperture is None else Taper(aperture, summation.taper_share)
     longest_hop = SNELL_HOPS * aperture if aperture and pairing else aperture
     green = sea_floor.green(water.depths, water.floor, longest_hop=longest_hop)
-    exchanged = {{"receiver": "source", "source": "receiver"}.get(name, name) for name in summation.terms}
+    exchanged = {OTHER_SIDE.get(name, name) for name in summation.terms}
     subsets = [] if summation.terms == set(TERMS) else [summation.terms, exchanged]
 
     def formula(omega: Array, record: Wavefield, floor_primary: Wavefield) -> list[Wavefield]:
@@ -157,13 +181,13 @@ def _terms(sea_floor: SeaFloor, water: WaterModel, summation: Summation, inputs:
         terms = water_layer_terms(record, floor_primary, water_bounce)
         return [terms.with_one_bounce(), terms.with_two_bounces(), *map(terms.with_one_bounce, subsets)]
 
-    outputs = [*inputs, *(grid.empty_spectra() for _ in subsets)]
-    grid.each_frequency(formula, inputs, into=outputs, whole_band=pairing is not None)
+    outputs = [record, floor_primary, *(grid.empty_spectra() for _ in subsets)]
+    grid.each_frequency(formula, [record, floor_primary], into=outputs, whole_band=pairing is not None)
     if water.slope:
         delays = tilt(grid.sampling.omega, grid.offsets, water.slope, grid.velocity)
         for spectra in outputs:
             spectra *= delays
-    return outputs
+    return _TermSpectra(*outputs)
 
 
 def _strength(events: WaterEvents, water: WaterModel, once: Array, twice: Array, gain: Array) -> tuple[float, float]:

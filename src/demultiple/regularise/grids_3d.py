@@ -19,6 +19,7 @@ from .gather_grid import GatherGrid
 from .grid import Grid, GridSettings
 from .hops import FlatHops, StationHops
 from .interpolate import NmoCopy, Rows, plane_weights
+from .sampling import Sampling
 from .wavefield import FlatField, StationField, Wavefield
 
 COPY_DISTANCE = 100.0  # Metres: about as far as a trace is copied between cables.
@@ -83,6 +84,14 @@ class CableGrid(Grid3D):
         patch_y, patch_x = (points.ravel() for points in np.meshgrid(*axes, indexing="ij"))
         self.offsets = np.tile(np.hypot(patch_x, patch_y), shots)
 
+        to_pairs, self._to_record = self._copies(spread, patch, patch_x, patch_y)
+        self._samples = to_pairs(self._live_traces)
+        self.trusted = np.zeros(len(self.offsets), bool)
+        self.trusted[self._to_record.matrix[self.live].argmax(axis=1)] = True  # The point nearest each receiver.
+
+    def _copies(self, spread: Spread, patch: Patch, patch_x: Array, patch_y: Array) -> tuple[NmoCopy, NmoCopy]:
+        """Return the ways from the live traces to every shot's patch, and from the patches to all the traces."""
+        x, y = (spread.receivers - spread.sources).T
         to_pairs, to_record = [], []
         between_cables, every_trace = cable_spacing(y[spread.gathers[0]]), sparse.eye_array(len(x), format="csr")
         for rows in spread.gathers:
@@ -92,11 +101,10 @@ class CableGrid(Grid3D):
             to_pairs.append(there @ every_trace[live][:, self.live])
             to_record.append(every_trace[:, rows] @ back)
         distances, dt, velocity = np.hypot(x, y), self.sampling.dt, patch.copy_velocity
-        copy = NmoCopy(sparse.vstack(to_pairs, format="csr"), distances[self.live], self.offsets, dt, velocity)
-        self._samples = copy(self._live_traces)
-        self._to_record = NmoCopy(sparse.hstack(to_record, format="csr"), self.offsets, distances, dt, velocity)
-        self.trusted = np.zeros(len(self.offsets), bool)
-        self.trusted[self._to_record.matrix[self.live].argmax(axis=1)] = True  # The point nearest each receiver.
+        return (
+            NmoCopy(sparse.vstack(to_pairs, format="csr"), distances[self.live], self.offsets, dt, velocity),
+            NmoCopy(sparse.hstack(to_record, format="csr"), self.offsets, distances, dt, velocity),
+        )
 
     def field(self, spectra: Array) -> FlatField:
         gathers = np.zeros((len(spectra), *self._shape), np.complex64)
@@ -120,7 +128,7 @@ def copy_velocity(shot: Traces) -> float:
     """Return the velocity with which an NMO copy best predicts a shot's traces from others at another offset."""
     shot = normalised(shot[shot.data.any(axis=1)])[0]
     offsets = np.abs(offsets_of(shot))
-    data = np.pad(shot.data, ((0, 0), (max(round(shot.t0 / shot.dt), 0), 0)))
+    data = Sampling.of(shot, lag=0).from_shot(shot.data)
     targets = np.arange(len(shot))[:: len(shot) // 60 + 1]
     apart = np.linalg.norm(shot.receivers[targets, None] - shot.receivers, axis=2)
     further = np.abs(offsets[targets, None] - offsets)

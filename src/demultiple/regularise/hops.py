@@ -134,13 +134,12 @@ class StationHops(Hops):
     def _choose_fit(self, pairs: Array, trusted: Array, *, most_sources: int) -> None:
         """Choose shots from all along the line, and as many of their receivers as memory allows."""
         shots = _spread_out(np.unique(pairs[0, trusted]), MOST_SHOTS)
-        shot, receiver = np.hstack([pairs[:, trusted], pairs[::-1, trusted]])  # By reciprocity, either end will do.
-        receivers = np.setdiff1d(receiver[np.isin(shot, shots)], shots)
-        self.fit_sources = np.union1d(shots, _spread_out(receivers, max(most_sources - len(shots), MOST_SHOTS)))
-        chosen = np.flatnonzero(np.isin(shot, shots) & np.isin(receiver, self.fit_sources))
-        chosen = chosen[np.unique(shot[chosen] * self._width + receiver[chosen], return_index=True)[1]]
+        pair, shot, receiver = _traces_of(shots, pairs, trusted)
+        others = _spread_out(np.setdiff1d(receiver, shots), max(most_sources - len(shots), MOST_SHOTS))
+        self.fit_sources = np.union1d(shots, others)
         self.fit_shape = (len(self.fit_sources), self._width)
-        self.fit_pairs = np.tile(trusted, 2)[chosen]
+        chosen = np.isin(receiver, self.fit_sources)
+        self.fit_pairs = pair[chosen]
         self.fit_hops = np.flatnonzero(np.isin(self._end, self.fit_sources))
 
         # From here on, stations are counted among `fit_sources`, and shots among `shots`.
@@ -167,6 +166,14 @@ class StationHops(Hops):
         by_end = residual.transpose(0, 2, 1) @ values[:, self._shots]
         by_end[:, self._shots] += residual @ values
         return by_end.reshape(len(values), -1).take(self._fit_cells, axis=1).conj()
+
+
+def _traces_of(shots: Array, pairs: Array, trusted: Array) -> Array:
+    """Return (pair, shot station, receiver station) of these shots' traces. Either end of a pair may be the shot."""
+    forwards = np.vstack([trusted, pairs[:, trusted]])
+    has_offset = forwards[1] != forwards[2]
+    traces = np.hstack([forwards, forwards[[0, 2, 1]][:, has_offset]])
+    return traces[:, np.isin(traces[1], shots)]
 
 
 def _spread_out(items: Array, count: int) -> Array:

@@ -12,7 +12,7 @@ from ..core.compiled import kernel
 from ..core.memory import fits_in_memory
 from ..core.threads import in_parallel
 from ..core.traces import Traces, offsets_of
-from ..geometry.spread import Layout, Spread
+from ..geometry.spread import WIDEST_SHOT_STEP, Layout, Spread
 from ..signal.extrapolation import extend
 from .gap import fill_gap, gap_offsets
 from .gather_grid import GatherGrid
@@ -90,13 +90,16 @@ class LineGrid(Grid):
         self._to_record = replace(from_band, matrix=from_band.matrix[:, held], offsets=self.offsets)
 
     def _trusted(self, offsets: Array) -> Array:
-        shots = self._positions[:, 0]
-        is_among_shots = (self.places > shots.min() - self.spacing) & (self.places < shots.max() + self.spacing)
-        trusted = is_among_shots[self.pairs[0]] & (self.offsets > offsets.min() - self.spacing)
-        # Pairs with shots at both ends are surer, but on a line shorter than its cable they lack the long offsets.
-        surer = trusted & is_among_shots[self.pairs[1]]
-        if surer.sum() > trusted.sum() / 8 and self.offsets[surer].max() > 0.8 * offsets.max():
-            return surer
+        """Say which pairs lie among recorded traces. A hole in the line parts it into runs of shots."""
+        shots = np.unique(self._positions[:, 0])
+        trusted = np.zeros(len(self.offsets), bool)
+        for run in np.split(shots, 1 + np.flatnonzero(np.diff(shots) > WIDEST_SHOT_STEP * self.spacing)):
+            in_run = (self.places > run[0] - self.spacing) & (self.places < run[-1] + self.spacing)
+            recorded = in_run[self.pairs[0]] & (self.offsets > offsets.min() - self.spacing)
+            # Pairs with shots at both ends are surer, but in a run shorter than the cable they lack the long offsets.
+            surer = recorded & in_run[self.pairs[1]]
+            is_enough = surer.sum() > recorded.sum() / 8 and self.offsets[surer].max() > 0.8 * offsets.max()
+            trusted |= surer if is_enough else recorded
         return trusted
 
     def _take_in(self, midpoints: Array, offsets: Array) -> None:
@@ -152,6 +155,8 @@ class LineGrid(Grid):
         shots = self.places[self.pairs[0, self.trusted]]
         margin = min(half, np.ptp(shots)) / 2
         middle = np.clip(np.median(self.midpoints[self.trusted]), shots.min() + margin, shots.max() - margin)
+        if np.abs(shots - middle).min() > half / 4:  # It fell in a hole.
+            middle = shots[np.abs(shots - middle).argmin()]
         pairs = np.flatnonzero(np.abs(self.midpoints - middle) + self.offsets / 2 <= half)
         sources, receivers = (np.outer(self.places[stations], [1, 0]) for stations in self.pairs[:, pairs])
         traces = Traces(self.samples(pairs), self.sampling.dt, self.offsets[pairs])

@@ -51,6 +51,13 @@ class Wavefield(ABC):
     def __mul__(self, factor: complex) -> Self:
         return replace(self, values=self.values * np.complex64(factor))
 
+    __rmul__ = __mul__
+
+    def per_frequency(self, factors: Array) -> Self:
+        """Return the field times one factor for each frequency: exp(-i omega t) delays it by t."""
+        factors = factors.reshape(-1, *[1] * (self.values.ndim - 1)).astype(np.complex64)
+        return replace(self, values=self.values * factors)
+
     def __truediv__(self, divisor: float) -> Self:
         return self * (1 / divisor)
 

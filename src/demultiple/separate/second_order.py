@@ -124,7 +124,7 @@ class Deconvolution:
         )
 
     def apply(self, operator: Operator, findings: DeconFindings | None) -> Deconvolved:
-        """Predict and restore the multiples. The spectra of d and h are used up."""
+        """Predict and restore the multiples. The spectra of d and h are overwritten."""
         filters = self.g.filters(operator.taps)
         previous = None if operator.previous is None else self.g.filters(operator.previous)
 
@@ -136,8 +136,8 @@ class Deconvolution:
             return [multiples, multiples - two_sided(self._with_shallow_term(d, h), g)]
 
         self.grid.each_frequency(formula, self._spectra, into=self._spectra)
-        second_order = self.grid.restore(self._spectra.pop(), self._gain)
-        return Deconvolved(self.grid.restore(self._spectra.pop(), self._gain), second_order, findings)
+        multiples, second_order = (self.grid.restore(spectra, self._gain) for spectra in self._spectra)
+        return Deconvolved(multiples, second_order, findings)
 
     def _corrected(self, omega: Array, d: Wavefield, h: Wavefield, previous: Array | None, sources: Array) -> Wavefield:
         """Return what the new g acts on, at some sources: d_s - h / 2, or for the conventional step d itself."""

@@ -144,7 +144,10 @@ def _boxcar(running: Array, margin: int, half: int, floor: float, boxes: Array) 
 
 @step
 def _wiener(running: Array, margin: int, half: int, floor: float, fits: Array, merits: Array) -> None:
-    """Write the filter of equation 7, a = <d, x_l> / <x_l, x_l>, and its merit: the energy that it explains."""
+    """Write the filter of equation 7, a = <d, x_l> / <x_l, x_l>, and its merit: the energy that it explains.
+
+    `running` holds the running sums of the moments, so each inner product is a difference of two.
+    """
     end, start = np.uint64(margin + half + 1), np.uint64(margin - half)
     for r in range(np.uint64(len(merits))):
         real = np.float32(running[0, end + r] - running[0, start + r])

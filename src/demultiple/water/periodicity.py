@@ -9,10 +9,13 @@ from ..signal.spectra import analytic
 from ..signal.windows import ramp
 from .events import direct_wave_mute
 
-SHALLOWEST = 0.6  # Wavelengths. A shallower floor cannot be told from the wavelet and its ghosts.
+FEWEST_WAVELENGTHS = 0.6  # Of water. A shallower floor cannot be told from the wavelet and its ghosts.
 DEPTH_STEP = 1 / 60  # Wavelengths
 NEAR_TRACES = 6
 LEAST_COSINE = 0.35  # Of the angle in the water. Flatter waves hardly feel the depth.
+STRONG = 0.25  # Of a trace's greatest envelope: its first break.
+LATER_ARRIVAL = 0.3  # The weight of a depth whose echo is not the first arrival. That of one whose is, is 1 more.
+BALANCING_PERIODS = 12  # Long enough to leave the multiples' own rise and fall.
 EVERY_PAIR = slice(None)
 
 
@@ -22,11 +25,11 @@ def depth_candidates(grid: GatherGrid, *, count: int, must_be_first: bool = Fals
     A depth gains if its echo is the record's first strong arrival. With `must_be_first` it has to be.
     """
     deepest = max(grid.velocity * grid.sampling.times[-1] / 4, grid.wavelength)  # Its first multiple ends the record.
-    depths = np.arange(SHALLOWEST * grid.wavelength, deepest, DEPTH_STEP * grid.wavelength)
+    depths = np.arange(FEWEST_WAVELENGTHS * grid.wavelength, deepest, DEPTH_STEP * grid.wavelength)
     samples = grid.samples(EVERY_PAIR) * np.sqrt(grid.sampling.times) * _blind_direct_wave_mute(grid)
     scores, is_first = periodicity(grid, samples, depths), _matches_first_arrival(grid, samples, depths)
     is_strict = must_be_first and is_first.any()
-    scores = np.where(is_first > 0, scores, -1) if is_strict else scores * (0.3 + is_first)
+    scores = np.where(is_first > 0, scores, -1) if is_strict else scores * (LATER_ARRIVAL + is_first)
     # A maximum at the shallow end is the wavelet or its ghost, not a sea floor.
     peaks = 1 + np.flatnonzero((scores[1:-1] > scores[:-2]) & (scores[1:-1] >= scores[2:]))
     if not len(peaks):
@@ -53,7 +56,9 @@ def _whitened_power(grid: GatherGrid, samples: Array) -> Array:
     """Return (frequency, wavenumber), evened out in time and in frequency so that no one event or band dominates."""
     sampling = grid.sampling
     power_in_time = (samples**2).mean(axis=0, dtype=float)
-    envelope = np.sqrt(uniform_filter1d(power_in_time, round(12 * sampling.period / sampling.dt) | 1).clip(0))
+    envelope = np.sqrt(
+        uniform_filter1d(power_in_time, round(BALANCING_PERIODS * sampling.period / sampling.dt) | 1).clip(0)
+    )
     balanced = samples / np.sqrt(envelope + 0.01 * envelope.max() + 1e-30).astype(np.float32)
     power = np.abs(grid.field(sampling.spectra(balanced)).values[:, 0]) ** 2
     quarter_band = 0.25 * sampling.size * sampling.dt / sampling.period  # In frequency steps.
@@ -65,7 +70,7 @@ def _matches_first_arrival(grid: GatherGrid, samples: Array, depths: Array) -> A
     """Return 1 for the depths whose echo is the near traces' first strong arrival, falling to 0 two periods off."""
     near = _nearest(grid)
     envelopes = np.abs(analytic(samples[near]))
-    breaks = grid.sampling.times[(envelopes > 0.25 * envelopes.max(axis=1, keepdims=True)).argmax(axis=1)]
+    breaks = grid.sampling.times[(envelopes > STRONG * envelopes.max(axis=1, keepdims=True)).argmax(axis=1)]
     echoes = np.hypot(grid.offsets[near], 2 * depths[:, None]) / grid.velocity
     # An envelope breaks before the echo if the wavelet is zero-phase, and after it if the wavelet is causal.
     periods_late = np.median(echoes - breaks, axis=1) / grid.sampling.period
