@@ -58,11 +58,14 @@ class Chapter:
         self._save()
         self._show(name)
 
-    def replay(self, folder: Path) -> None:
-        """Take over and show the figures and results of an earlier run, for a chapter that lacks its data."""
-        self.results = json.loads((folder / "results.json").read_text())
+    def replay(self, folder: Path, *, only: str | None = None) -> None:
+        """Take over and show an earlier run's figures and results, or `only` one, for a chapter that lacks its data."""
+        earlier = json.loads((folder / "results.json").read_text())
+        if only is not None:
+            earlier = {only: earlier[one_of("result", only, earlier)]}
+        self.results |= earlier
         self._save()
-        for name, each in self.results.items():
+        for name, each in earlier.items():
             if each["unit"] == "figure":
                 (self.folder / f"{name}.png").write_bytes((folder / f"{name}.png").read_bytes())
                 self._show(name)

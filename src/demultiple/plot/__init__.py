@@ -1,7 +1,7 @@
 """The house plots. Time runs down, axes carry units, and compared panels share one clip."""
 
-from .charts import COLOURS, bars, curves
+from .charts import COLOURS, bars, curves, dots
 from .earth import earth
 from .sections import image, panels, separation, wiggles
 
-__all__ = ["COLOURS", "bars", "curves", "earth", "image", "panels", "separation", "wiggles"]
+__all__ = ["COLOURS", "bars", "curves", "dots", "earth", "image", "panels", "separation", "wiggles"]

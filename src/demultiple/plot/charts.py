@@ -1,6 +1,6 @@
-"""Curves and bars, with one colour for each method."""
+"""Curves, bars and dots, with one colour for each method."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import cycle
 
 import matplotlib.pyplot as plt
@@ -49,6 +49,34 @@ def bars(groups: Mapping[str, Mapping[str, float]], xlabel: str, *, columns: int
         ax.bar_label(drawn, fmt="%.1f", fontsize=8, padding=2)
         ax.set(title=title, xlabel=xlabel, ylim=(len(labels) - 0.4, -0.6))
         ax.margins(x=0.18)
+    return figure
+
+
+def dots(
+    groups: Mapping[str, Mapping[str, ArrayLike]], xlabel: str, *, marked: Collection[tuple[str, str]] = ()
+) -> Figure:
+    """Draw one panel for each group and one row for each method, with a dot for each value and a stroke at their mean.
+
+    The rows that are `marked`, as (group, method), are shaded.
+    """
+    labels = list(dict.fromkeys(label for group in groups.values() for label in group))
+    size = min(11, 3.5 + 2.2 * len(groups)), 1.3 + 0.36 * len(labels)
+    figure, axes = plt.subplots(
+        1, len(groups), figsize=size, sharex=True, sharey=True, layout="constrained", squeeze=False
+    )
+    for ax, (title, group) in zip(axes.flat, groups.items(), strict=True):
+        for row, (label, (colour, _)) in enumerate(zip(labels, _colours(labels), strict=True)):
+            if (title, label) in marked:
+                ax.axhspan(row - 0.5, row + 0.5, color="#FFEFB0", linewidth=0)
+            if label in group:
+                values = np.ravel(group[label])
+                apart = np.linspace(-0.22, 0.22, len(values) + 2)[1:-1]  # So that equal values can be seen.
+                ax.plot(values, row + apart, "o", color=colour, markersize=4, alpha=0.75, markeredgewidth=0)
+                ax.vlines(values.mean(), row - 0.4, row + 0.4, color="black", linewidth=1.5, zorder=3)
+        ax.axvline(0, color="grey", linewidth=0.8)
+        ax.grid(axis="x", alpha=0.3)
+        ax.set(title=title, yticks=range(len(labels)), yticklabels=labels, ylim=(len(labels) - 0.5, -0.5))
+    figure.supxlabel(xlabel, fontsize="medium")
     return figure
 
 

@@ -1,6 +1,8 @@
 """Earth models, surveys, and records whose primaries are known."""
 
+from .beds import Beds
 from .benchmarks import line_setup
+from .boat import Boat
 from .cache import line
 from .diffraction import diffraction
 from .earth import Earth, Interface
@@ -10,14 +12,19 @@ from .noise import noise
 from .rays import ray_points, rays
 from .record import Record
 from .reflectivity import reflectivity
+from .sea import FAMILIES, draw, shoot
 from .survey import Survey
 
 __all__ = [
+    "FAMILIES",
+    "Beds",
+    "Boat",
     "Earth",
     "Interface",
     "Record",
     "Survey",
     "diffraction",
+    "draw",
     "events",
     "finite_difference",
     "line",
@@ -26,5 +33,6 @@ __all__ = [
     "ray_points",
     "rays",
     "reflectivity",
+    "shoot",
     "snapshots",
 ]

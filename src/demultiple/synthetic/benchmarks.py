@@ -1,14 +1,15 @@
-"""The two lines on which the book's methods are scored."""
+"""The lines on which the book's methods are scored."""
 
 from typing import Any
 
 import numpy as np
 
 from ..core.checks import one_of, within
+from .beds import random_beds
 from .earth import Earth, Interface
 from .survey import Survey
 
-WATER_DEPTHS = {"shallow_line": 115.0, "deep_line": 500.0}
+WATER_DEPTHS = {"shallow_line": 115.0, "deep_line": 500.0, "thin_bed_line": 260.0}
 
 
 def line_setup(
@@ -22,24 +23,32 @@ def line_setup(
     frequency: float = 20.0,
     small: bool = False,
 ) -> tuple[Earth, Survey]:
-    """Return the earth and the survey of "shallow_line" or "deep_line".
+    """Return the earth and the survey of "shallow_line", "deep_line" or "thin_bed_line".
 
-    Each line is 2 km long. It has a shot at every station, 12.5 m apart, into a split spread of 1000 m
-    each way, with source and receivers 7 m deep. Streamers and sections are cut from it by indexing.
+    The first two are 2 km long. They have a shot at every station, 12.5 m apart, into a split spread of 1000 m
+    each way, with source and receivers 7 m deep. Streamers and sections are cut from them by indexing.
+    The third is towed: 3 km of shots, 25 m apart, into 2 km of cable, over some 200 thin beds.
 
     Parameters
     ----------
     water_depth
-        At the middle of the line, in metres: 115 or 500 by default. The layers below move with it.
+        At the middle of the line, in metres: 115, 500 or 260 by default. The layers below move with it.
     floor_velocity, floor_density
         Of the first sediments, in m/s and kg/m3.
     dip, rugosity
-        Of the sea floor, in degrees and metres.
+        Of the sea floor, in degrees and metres. The floor of the thin beds is three times as rough.
     small
         Keep only the middle 400 m, with 400 m of offset and a shorter record.
     """
     default = WATER_DEPTHS[one_of("line", name, WATER_DEPTHS)]
     depth = default if water_depth is None else within("water_depth", water_depth, 40, 2000, "metres")
+    if name == "thin_bed_line":
+        earth = _thin_beds(depth, floor_velocity, floor_density, dip=dip, rugosity=3 * rugosity, small=small)
+        shots, channels = (25.0 * np.arange(52, 69), 17) if small else (25.0 * np.arange(121), 81)
+        duration = round((0.7 if small else 1.85) + depth / 750, 1)
+        return earth, Survey.streamer(
+            shots, 100, 25, channels, duration=duration, frequency=frequency, tow_depths=(6, 9)
+        )
 
     def plane(below: float, dip: float, **shape: Any) -> Interface:
         return Interface(depth + below - 1000 * np.tan(np.radians(dip)), dip, **shape)
@@ -65,3 +74,32 @@ def line_setup(
     shots, channels = (12.5 * np.arange(64, 97), 32) if small else (12.5 * np.arange(161), 80)
     duration = round(duration - 0.5 * small + depth / 750, 1)
     return earth, Survey.split_spread(shots, 12.5, channels, duration=duration, frequency=frequency, tow_depths=(7, 7))
+
+
+def _thin_beds(
+    water_depth: float, floor_velocity: float, floor_density: float, *, dip: float, rugosity: float, small: bool
+) -> Earth:
+    """Fold a random log, fan it out with depth, cut it by a dipping fault, and bury three boulders in it."""
+    middle = 1500.0
+    beds = random_beds(
+        np.random.default_rng(1),
+        water_depth=water_depth,
+        floor_velocity=within("floor_velocity", floor_velocity, 1480, 3000, "m/s"),
+        floor_density=floor_density,
+        gradient=0.7,
+        duration=water_depth / 750 + (0.6 if small else 1.7),
+    )
+
+    def tilted(depth: float, dip: float, **shape: Any) -> Interface:
+        return Interface(depth - middle * np.tan(np.radians(dip)), dip, **shape)
+
+    def bed(burial: float) -> Interface:
+        age = burial / 2000  # Older beds have been tilted, folded and thrown further.
+        fault = (1300 + 0.6 * burial, 35 * min(burial / 300, 1))
+        return tilted(water_depth + burial, dip - 4 * age, rugosity=45 * age, wavelength=3300, fault=fault)
+
+    floor = tilted(water_depth, dip, rugosity=rugosity, wavelength=700)
+    boulders = [(x, water_depth + burial, 0.8) for x, burial in ((700.0, 70), (1450.0, 180), (2300.0, 420))]
+    return Earth(
+        [floor, *map(bed, beds.thickness[1:].cumsum())], beds.velocity.tolist(), beds.density.tolist(), boulders
+    )

@@ -8,9 +8,10 @@ from ..core.traces import Traces
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """A modelled record without its direct wave, and what perfect methods would make of it.
+    """A modelled record, and what perfect methods would make of it.
 
-    Indexing selects the same traces from each part. Truths keep ghosts and internal multiples.
+    Indexing selects the same traces from each part. Truths keep ghosts and internal multiples. Only `shoot`
+    models the direct wave.
 
     Attributes
     ----------

@@ -1,0 +1,166 @@
+"""Shots that look like field records and whose primaries are known exactly, from named families of earths."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from ..core.array import Array
+from ..core.checks import one_of, whole
+from .beds import WATER_VELOCITY, Beds, random_beds
+from .boat import BEYOND_HIGH_CUT, Boat, sea_noise, signature
+from .earth import Earth
+from .elastic import response
+from .record import Record
+from .survey import require_water
+
+WRAP_ROUND = 300.0  # What wraps round in time is weakened by this factor.
+EVANESCENT = 4.5  # Waves that decay by more than this many nepers on their way to the floor are left out.
+LONGEST_GAP = 400.0  # Metres. Shots that differ only in their gap then share their plane waves.
+
+
+class Family(NamedTuple):
+    """The ranges from which an earth and its boat are drawn. `below` is the record's seconds after the floor."""
+
+    water_depth: tuple[float, float]
+    floor_velocity: tuple[float, float]
+    floor_density: tuple[float, float]
+    cable: tuple[float, float]
+    spacings: tuple[float, ...]
+    below: float
+
+
+SOFT, HARD = ((1530, 1750), (1500, 1900)), ((1950, 2400), (2000, 2200))
+FAMILIES = {
+    "shallow": Family((50, 150), *SOFT, cable=(3000, 3000), spacings=(12.5, 25), below=2.8),
+    "hard floor": Family((70, 200), *HARD, cable=(3000, 3000), spacings=(12.5, 25), below=2.8),
+    "shelf": Family((200, 600), *SOFT, cable=(3000, 4000), spacings=(12.5, 25), below=2.8),
+    "deep": Family((700, 1500), *SOFT, cable=(3500, 6000), spacings=(25,), below=3.2),
+}
+
+
+def draw(family: str, seed: int) -> tuple[Beds, Boat]:
+    """Return a random earth of one of `FAMILIES`, and a boat to survey it. The same seed gives the same again."""
+    return _drawn(one_of("family", family, FAMILIES), whole("seed", seed, 0))
+
+
+@lru_cache(maxsize=4)
+def _drawn(family: str, seed: int) -> tuple[Beds, Boat]:
+    """Remembered, so that a second shot over the same draw finds its plane waves ready."""
+    ranges, rng = FAMILIES[family], np.random.default_rng([seed, *family.encode()])
+    water_depth = rng.uniform(*ranges.water_depth)
+    boat = Boat(
+        near_offset=round(rng.uniform(100, 250)),
+        spacing=float(rng.choice(ranges.spacings)),
+        cable=100 * round(rng.uniform(*ranges.cable) / 100),
+        duration=round(2 * water_depth / WATER_VELOCITY + ranges.below, 1),
+        source_depth=rng.uniform(5, 8),
+        cable_depth=rng.uniform(7, 11),
+        bubble=rng.uniform(0.1, 0.3),
+        bubble_period=rng.uniform(0.09, 0.14),
+        unevenness=rng.uniform(0.04, 0.1),
+        noise=rng.uniform(0.05, 0.2),
+    )
+    beds = random_beds(
+        rng,
+        water_depth=water_depth,
+        floor_velocity=rng.uniform(*ranges.floor_velocity),
+        floor_density=rng.uniform(*ranges.floor_density),
+        gradient=rng.uniform(0.5, 1.0),
+        duration=boat.duration,
+    )
+    return beds, boat
+
+
+def shoot(beds: Beds, boat: Boat, *, seed: int = 0) -> Record:
+    """Return one shot over flat beds, by summing plane waves. `seed` draws the noise and the channels' sensitivities.
+
+    With R the response of the beds, the record is R / (1 + R) and the truth is R. Both have the direct wave, the
+    ghosts, the bubble and the same noise, so they differ by the surface multiples alone.
+    """
+    survey = boat.survey()
+    require_water(replace(survey, tow_depths=(boat.source_depth, boat.cable_depth)), beds.water_depth)
+    farthest = boat.cable + max(boat.near_offset, LONGEST_GAP)
+    waves = _plane_waves(beds, boat.dt, survey.samples, BEYOND_HIGH_CUT * boat.high_cut, farthest)
+    k, offsets = waves.omega[:, None] / beds.velocity[0], survey.offsets
+    kz = -1j * np.sqrt(waves.kx**2 - k**2)
+    emitted = 1 / (2j * kz)
+    for depth in survey.tow_depths or ():
+        emitted = emitted * 2j * np.sin(kz * depth)
+    summation = _summation(waves.kx, offsets, is_point=boat.point_source)
+    direct = _direct_wave(boat, k, offsets) if boat.direct_wave else 0
+    growth = np.exp(-waves.omega[0].imag * boat.dt * np.arange(survey.samples))
+
+    def in_time(reflected: Array) -> Array:
+        upgoing = emitted * reflected
+        spectra = (upgoing.real @ summation + 1j * (upgoing.imag @ summation) + direct).T * signature(boat, waves.omega)
+        return fft.irfft(spectra, waves.size)[:, : survey.samples] * growth
+
+    recorded, truth = in_time(waves.response / (1 + waves.response)), in_time(waves.response)
+    water = Earth.layers([beds.water_depth], beds.velocity[:2].tolist())
+    return as_recorded(Record(survey.traces(recorded, water), survey.traces(truth, water)), boat, seed=seed)
+
+
+def as_recorded(record: Record, boat: Boat, *, seed: int) -> Record:
+    """Give the shots of a record and its truth the boat's uneven channels and its noise."""
+    rng, truth = np.random.default_rng(whole("seed", seed, 0)), record.truth
+    assert truth.offsets is not None
+    _, channel = np.unique(truth.offsets.round(1), return_inverse=True)
+    sensitivity = np.exp(boat.unevenness * rng.standard_normal(channel.max() + 1))[channel, None]
+    first_multiple = np.hypot(truth.offsets, 4 * truth.water_depths[:, 0]) / WATER_VELOCITY
+    # The direct wave and the waves that the water guides are far stronger than the primaries that noise hides.
+    is_late = truth.times > np.maximum(first_multiple, below_guided_waves(truth.offsets))[:, None]
+    level = boat.noise * np.sqrt(np.mean(np.square(truth.data[is_late] if is_late.any() else truth.data, dtype=float)))
+    noise = level * sea_noise(boat, truth.data.shape, seed=int(rng.integers(2**31)))
+    return Record(*(part.with_data(sensitivity * part.data + noise) for part in (record.recorded, truth)))
+
+
+def below_guided_waves(offsets: Array) -> Array:
+    """Return the times of a processor's outer mute: below the direct wave, and what travels with it in the water."""
+    return np.abs(offsets) / 1300 + 0.15
+
+
+class _PlaneWaves(NamedTuple):
+    """The response (frequency, wavenumber), its axes, and the size of the Fourier transform in time."""
+
+    omega: Array
+    kx: Array
+    response: Array
+    size: int
+
+
+@lru_cache(maxsize=2)
+def _plane_waves(beds: Beds, dt: float, samples: int, highest: float, farthest: float) -> _PlaneWaves:
+    size = fft.next_fast_len(int(1.3 * samples), real=True)
+    hertz = fft.rfftfreq(size, dt)
+    omega = 2 * np.pi * hertz[hertz < highest] - 1j * np.log(WRAP_ROUND) / (size * dt)
+    # Sampling wavenumber repeats the source sideways. A repeat is heard last along the fastest beds, but must first
+    # get down to them and up again, so their RMS velocity with a margin is enough.
+    fastest = min(beds.velocity.max(), 1.15 * max(beds.rms_velocity()[:, 1].max(), beds.velocity[-1] * 0.87))
+    step = 2 * np.pi / (farthest + fastest * samples * dt)
+    reach = np.hypot(omega.real / beds.velocity[0], EVANESCENT / (0.8 * beds.water_depth)) + 4 * step
+    kx = step * np.arange(reach.max() / step)
+    return _PlaneWaves(omega, kx, response(beds, omega, kx, wanted=kx <= reach[:, None]), size)
+
+
+def _summation(kx: Array, offsets: Array, *, is_point: bool) -> Array:
+    """Return the weights (wavenumber, offset) of Sommerfeld's integral for a point, or of Fourier's for a line."""
+    step, phase = kx[1], np.outer(kx, offsets)
+    if is_point:  # The first weight is the trapezium rule's correction for the kink of abs(kx).
+        return special.j0(phase) * (np.append(step / 12, kx[1:]) * step / (2 * np.pi))[:, None]
+    return np.cos(phase) * (np.where(kx, 1, 0.5) * step / np.pi)[:, None]
+
+
+def _direct_wave(boat: Boat, k: Array, offsets: Array) -> Array:
+    """Return (frequency, offset): the wave from the source, less that from its image above the surface."""
+
+    def wave(height: float) -> Array:
+        distance = np.maximum(np.hypot(offsets, height), 1)  # A hydrophone is never at the gun itself.
+        if boat.point_source:
+            return np.exp(-1j * k * distance) / (4 * np.pi * distance)
+        return -0.25j * special.hankel2(0, k * distance)
+
+    straight = wave(boat.cable_depth - boat.source_depth)
+    return straight - wave(boat.cable_depth + boat.source_depth) if boat.ghosts else straight
