@@ -103,6 +103,18 @@ class GatherGrid(Grid):
         moved = np.roll(operator.receiver_gathers(), receiver, axis=2)
         return TraceGathers(shots.shot_gathers(), moved, distances, np.roll(distances, receiver))
 
+    def map_positions(self, axis: int) -> Array:
+        nearest = self._distances().argmin()
+        return (self.traces.sources[[nearest], axis] + self.traces.receivers[[nearest], axis]) / 2
+
+    def soundings(self) -> tuple[Array, Array]:
+        depths = self.traces.water_depths
+        nearest = depths[np.where(depths.any(axis=1), self._distances(), np.inf).argmin()]
+        return np.zeros(1), nearest[nearest > 0].mean(keepdims=True)
+
+    def _distances(self) -> Array:
+        return np.zeros(len(self.traces)) if self.traces.offsets is None else np.abs(self.traces.offsets)
+
     def probes(self) -> list[tuple[float, Callable[[], "GatherGrid"]]]:
         return [(0.0, lambda: self)]
 

@@ -196,7 +196,7 @@ class Grid(ABC):
         """Return the two gathers whose product, station by station, is `shots @ operator` at one recorded trace."""
         raise NotImplementedError("Only 2D grids have contribution gathers.")
 
-    # What the water layer needs. These answers are for a grid with one depth.
+    # What the water layer needs. Unless a grid says otherwise, it has one place.
 
     @property
     def ends(self) -> Array:
@@ -211,20 +211,14 @@ class Grid(ABC):
         """Return the depths at the places that the survey itself covers."""
         return depths
 
+    @abstractmethod
     def map_positions(self, axis: int) -> Array:
         """Return the headers' x (axis 0) or y (axis 1) at each place."""
-        nearest = self._distances().argmin()
-        return (self.traces.sources[[nearest], axis] + self.traces.receivers[[nearest], axis]) / 2
 
+    @abstractmethod
     def soundings(self) -> tuple[Array, Array]:
         """Return positions like `places`, and the water depths that the headers give there."""
-        depths = self.traces.water_depths
-        nearest = depths[np.where(depths.any(axis=1), self._distances(), np.inf).argmin()]
-        return np.zeros(1), nearest[nearest > 0].mean(keepdims=True)
 
     @abstractmethod
     def probes(self) -> list[tuple[float, Callable[[], "GatherGrid"]]]:
         """Return positions like `places`, each with a way to make a lone gather whose echoes show the depth there."""
-
-    def _distances(self) -> Array:
-        return np.zeros(len(self.traces)) if self.traces.offsets is None else np.abs(self.traces.offsets)

@@ -68,18 +68,9 @@ def ray_points(earth: Earth, source: Array, receiver: Array, path: Sequence[int]
     def time(x: Array) -> Array:
         return np.abs(np.diff(origin + along * x)) @ slowness
 
-    inner = np.arange(len(hits) - 2)
     for _ in range(100):
-        legs = np.diff(origin + along * x)
-        start, end = along[:-1] * legs.conj() / np.abs(legs), along[1:] * legs.conj() / np.abs(legs)
-        bend = slowness / np.abs(legs)
-        gradient = (slowness * end.real)[:, :-1] - (slowness * start.real)[:, 1:]
-        hessian = np.zeros((len(x), len(inner), len(inner)))
-        hessian[:, inner, inner] = (bend * end.imag**2)[:, :-1] + (bend * start.imag**2)[:, 1:]
-        coupling = -(bend * start.imag * end.imag)[:, 1:-1]
-        hessian[:, inner[1:], inner[:-1]] = hessian[:, inner[:-1], inner[1:]] = coupling
-        step = np.pad(np.linalg.solve(hessian, -gradient[..., None])[..., 0], ((0, 0), (1, 1)))
-        for _ in range(30):
+        step = _newton_step(np.diff(origin + along * x), along, slowness)
+        for _ in range(30):  # Halve the steps that overshoot.
             worse = time(x + step) > time(x) + 1e-13
             if not worse.any():
                 break
@@ -92,6 +83,21 @@ def ray_points(earth: Earth, source: Array, receiver: Array, path: Sequence[int]
     if (np.diff(depths[: max(hits) + 1], axis=0) <= 0).any():
         raise InputError("Interfaces cross within reach of these rays. Lessen the dip or the offsets.")
     return points
+
+
+def _newton_step(legs: Array, along: Array, slowness: Array) -> Array:
+    """Return how far each corner should slide along its interface to make the traveltime least. The ends stay.
+
+    Each leg's direction is taken relative to the interfaces at its two ends: the real part is its angle's sine.
+    """
+    start, end = along[:-1] * legs.conj() / np.abs(legs), along[1:] * legs.conj() / np.abs(legs)
+    gradient = (slowness * end.real)[:, :-1] - (slowness * start.real)[:, 1:]  # Snell's law makes it zero.
+    bend, corners = slowness / np.abs(legs), np.arange(legs.shape[1] - 1)
+    hessian = np.zeros((len(legs), len(corners), len(corners)))
+    hessian[:, corners, corners] = (bend * end.imag**2)[:, :-1] + (bend * start.imag**2)[:, 1:]
+    coupling = -(bend * start.imag * end.imag)[:, 1:-1]
+    hessian[:, corners[1:], corners[:-1]] = hessian[:, corners[:-1], corners[1:]] = coupling
+    return np.pad(np.linalg.solve(hessian, -gradient[..., None])[..., 0], ((0, 0), (1, 1)))
 
 
 def _legs(earth: Earth, path: Sequence[int]) -> tuple[list[int], list[int]]:
