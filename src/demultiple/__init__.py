@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         subtract,
         synthetic,
         transforms,
+        trials,
     )
     from .core.checks import InputError
     from .core.traces import Separation, Traces
@@ -41,6 +42,7 @@ __all__ = [
     "subtract",
     "synthetic",
     "transforms",
+    "trials",
     "write",
 ]
 

@@ -21,7 +21,8 @@ def earth(ax: Axes, earth: Earth, extent: tuple[float, float], *, bottom: float 
         colour = "#d6eaf8" if not index and velocity < 1600 else (shade, 0.93 * shade, 0.78 * shade)
         ax.fill_between(x, top, base, facecolor=colour, edgecolor="black" if is_outlined else colour, linewidth=0.5)
         if base[-30] - top[-30] > bottom / 28:
-            ax.text(x[-5], (top[-30] + base[-30]) / 2, f"{velocity:.0f} m/s", ha="right", va="center", size=8)
+            middle, ink = (top[-30] + base[-30]) / 2, "black" if shade > 0.45 else "white"
+            ax.text(x[-5], middle, f"{velocity:.0f} m/s", ha="right", va="center", size=8, color=ink)
     for position, depth, _ in earth.diffractors:
         ax.plot(position, depth, "k*")
     ax.set(xlim=extent, ylim=(bottom, 0), xlabel="Position (m)", ylabel="Depth (m)")
