@@ -12,6 +12,7 @@ from .events import direct_wave_mute
 FEWEST_WAVELENGTHS = 0.6  # Of water. A shallower floor cannot be told from the wavelet and its ghosts.
 DEPTH_STEP = 1 / 60  # Wavelengths
 NEAR_TRACES = 6
+FURTHER_METRES, FURTHER_GAPS = 600.0, 3  # An offset at which the direct wave has fallen some ten times.
 LEAST_COSINE = 0.35  # Of the angle in the water. Flatter waves hardly feel the depth.
 STRONG = 0.25  # Of a trace's greatest envelope: its first break.
 LATER_ARRIVAL = 0.3  # The weight of a depth whose echo is not the first arrival. That of one whose is, is 1 more.
@@ -27,7 +28,7 @@ def depth_candidates(grid: GatherGrid, *, count: int, must_be_first: bool = Fals
     deepest = max(grid.velocity * grid.sampling.times[-1] / 4, grid.wavelength)  # Its first multiple ends the record.
     depths = np.arange(FEWEST_WAVELENGTHS * grid.wavelength, deepest, DEPTH_STEP * grid.wavelength)
     samples = grid.samples(EVERY_PAIR) * np.sqrt(grid.sampling.times) * _blind_direct_wave_mute(grid)
-    scores, is_first = periodicity(grid, samples, depths), _matches_first_arrival(grid, samples, depths)
+    scores, is_first = periodicity(grid, samples, depths), _matches_floor(grid, samples, depths)
     is_strict = must_be_first and is_first.any()
     scores = np.where(is_first > 0, scores, -1) if is_strict else scores * (LATER_ARRIVAL + is_first)
     # A maximum at the shallow end is the wavelet or its ghost, not a sea floor.
@@ -66,12 +67,24 @@ def _whitened_power(grid: GatherGrid, samples: Array) -> Array:
     return power / (level + 0.03 * level.max() + 1e-30)[:, None]
 
 
-def _matches_first_arrival(grid: GatherGrid, samples: Array, depths: Array) -> Array:
-    """Return 1 for the depths whose echo is the near traces' first strong arrival, falling to 0 two periods off."""
+def _matches_floor(grid: GatherGrid, samples: Array, depths: Array) -> Array:
+    """Return 1 for the depths whose echo is the first strong reflection, falling to 0 two periods off.
+
+    The near traces time it best, but there the tail of a direct wave can pass for it. That wave fades with the square
+    of the offset, and a reflection does not. So if traces further out show only a deeper floor, they are believed.
+    """
     near = _nearest(grid)
-    envelopes = np.abs(analytic(samples[near]))
+    by_near = _matches_break(grid, near, samples[near], depths)
+    further = _nearest(grid, to=max(FURTHER_METRES, FURTHER_GAPS * np.abs(grid.offsets[near]).min()))
+    by_further = _matches_break(grid, further, grid.samples(further) * np.sqrt(grid.sampling.times), depths)
+    deepest_by_near = depths[by_near > 0].max(initial=0)
+    return by_further if by_further.any() and depths[by_further > 0].min() > deepest_by_near else by_near
+
+
+def _matches_break(grid: GatherGrid, pairs: Array, samples: Array, depths: Array) -> Array:
+    envelopes = np.abs(analytic(samples))
     breaks = grid.sampling.times[(envelopes > STRONG * envelopes.max(axis=1, keepdims=True)).argmax(axis=1)]
-    echoes = np.hypot(grid.offsets[near], 2 * depths[:, None]) / grid.velocity
+    echoes = np.hypot(grid.offsets[pairs], 2 * depths[:, None]) / grid.velocity
     # An envelope breaks before the echo if the wavelet is zero-phase, and after it if the wavelet is causal.
     periods_late = np.median(echoes - breaks, axis=1) / grid.sampling.period
     return ramp(2 * (2 - np.abs(periods_late)))
@@ -88,6 +101,7 @@ def _blind_direct_wave_mute(grid: GatherGrid) -> Array:
     return direct_wave_mute(grid, EVERY_PAIR, until=direct + 3.2 * period)
 
 
-def _nearest(grid: GatherGrid) -> Array:
+def _nearest(grid: GatherGrid, to: float = 0.0) -> Array:
+    """Return the trusted pairs whose offsets are nearest this one."""
     trusted = np.flatnonzero(grid.trusted)
-    return trusted[np.argsort(np.abs(grid.offsets[trusted]))[:NEAR_TRACES]]
+    return trusted[np.argsort(np.abs(np.abs(grid.offsets[trusted]) - to))[:NEAR_TRACES]]
