@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .core.checks import InputError
     from .core.traces import Separation, Traces
     from .flows.auto import auto
+    from .flows.clean import clean
     from .io import read, write
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Separation",
     "Traces",
     "auto",
+    "clean",
     "field",
     "flows",
     "lines",
@@ -48,6 +50,7 @@ __all__ = [
 
 _HOMES = {
     "auto": "flows.auto",
+    "clean": "flows.clean",
     "InputError": "core.checks",
     "Separation": "core.traces",
     "Traces": "core.traces",

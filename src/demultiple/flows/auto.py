@@ -40,8 +40,7 @@ def auto(
     def predict_and_adapt(grid: Grid) -> Prediction[AutoFindings | NothingFound]:
         sea_floor, origin = sea_floor_under(grid), Origin.of(grid.traces, water_depth)
         water = sea_floor.search(water_depth, sources)
-        words = origin.value if origin is Origin.DATA else f"{origin.value} and refined"
-        model = predict_water_layer(sea_floor, water, Summation(), origin=words)
+        model = predict_water_layer(sea_floor, water, Summation(), origin=origin.refined)
         if model.findings.misfit > 1 - LEAST_GAIN or model.findings.reflection < WEAKEST:
             notice(1, NOTHING_FOUND)
             return Prediction(np.zeros_like(model.multiples), NothingFound())

@@ -17,6 +17,7 @@ from ..transforms.radon_axes import default_moveouts, moveout_range, reference_o
 from ..water.depth import depth_table
 from ..water.events import usual_aperture
 from .auto import auto
+from .clean import clean
 
 Options = dict[str, Any]
 
@@ -98,7 +99,12 @@ def _prepare_radon(geometry: Traces, gather: Traces, options: Options) -> tuple[
     notes = [f"Moveout from {low:.3g} to {high:.3g} s at {reference:.0f} m, cut {where}."]
     if options.get("velocity") is None:
         return options, [*notes, "No velocity was given, so the gathers are taken as NMO-corrected."]
-    return options | {"velocity": as_picks(options["velocity"])}, notes
+    return _read_velocity(geometry, gather, options)[0], notes
+
+
+def _read_velocity(geometry: Traces, gather: Traces, options: Options) -> tuple[Options, list[str]]:
+    given = options.get("velocity")
+    return (options if given is None else options | {"velocity": as_picks(given)}), []
 
 
 def _longest_offset(geometry: Traces, gather: Traces, options: Options) -> float:
@@ -139,4 +145,5 @@ FLOWS = {
     "local-mwd": Flow(_predicting(predict.local_mwd, "straight"), predict.mwd, reach=_water_aperture),
     "decon": Flow(separate.deconvolve, separate.deconvolve, reach=_water_aperture),
     "auto": Flow(auto, auto, reach=_water_aperture),
+    "clean": Flow(clean, clean, prepare=_read_velocity, reach=_longest_offset),
 }

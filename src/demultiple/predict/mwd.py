@@ -4,7 +4,7 @@ This is the door. The paper's equations are in `sun_wang.py`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -113,6 +113,11 @@ class WaterFindings:
     reflection: float
     floor_velocity: float
     misfit: float
+
+    @property
+    def scaled(self) -> WaterModel:
+        """The water layer with the floor's final strength."""
+        return replace(self.water, floor=self.water.floor._replace(reflection=self.reflection), is_scaled=True)
 
     def details(self) -> Details:
         angles = f"over sediment of {self.floor_velocity:.0f} m/s"

@@ -110,8 +110,7 @@ def srme(
     def predict(grid: Grid) -> Prediction[Amplitudes]:
         depths = None if Origin.of(grid.traces, water_depth) is Origin.DATA else depths_on(grid, water_depth)
         amplitudes = choices[0] if len(choices) == 1 else _likeliest(choices, grid, depths, plan)
-        multiples = _iterate(grid, _direct_wave_mute(grid, depths), amplitudes, plan)
-        return Prediction(grid.restore(multiples, grid.sampling.spreading(amplitudes.source)), amplitudes)
+        return Prediction(predict_surface(grid, depths, amplitudes, plan), amplitudes)
 
     # The latest event, convolved with itself, is delayed by the whole record.
     settings = GridSettings(water_velocity, max_frequency, lag=1.0)
@@ -141,6 +140,12 @@ class Amplitudes:
     def details(self) -> Details:
         note = f"SRME for a {self.source} source, with an obliquity of cos^{self.obliquity:g}."
         return {"settings": {"obliquity": self.obliquity, "source": self.source}, "notes": [note]}
+
+
+def predict_surface(grid: Grid, depths: Array | None, amplitudes: Amplitudes, plan: Iteration) -> Array:
+    """Predict a grid's surface multiples, and restore them to the record. `depths` serve to mute the direct wave."""
+    multiples = _iterate(grid, _direct_wave_mute(grid, depths), amplitudes, plan)
+    return grid.restore(multiples, grid.sampling.spreading(amplitudes.source))
 
 
 def _iterate(grid: Grid, mute: Weights, amplitudes: Amplitudes, plan: Iteration) -> Array:

@@ -60,12 +60,16 @@ class Unknowns:
 
 @dataclass(frozen=True)
 class Summation:
-    """Which bounce points and terms are summed: the options of `mwd`."""
+    """Which bounce points and terms are summed: the options of `mwd`.
+
+    With `after_floor`, only the events that come well after the sea floor's are bounced.
+    """
 
     aperture: float | None = None
     taper_share: float = 0.4
     pairing: str | None = None
     terms: frozenset[str] = frozenset(TERMS)
+    after_floor: bool = False
 
 
 class SeaFloor(Protocol):
@@ -131,7 +135,9 @@ def water_multiples(sea_floor: SeaFloor, water: WaterModel, summation: Summation
     """
     grid = sea_floor.grid
     events, gain = WaterEvents(grid, water.depths), gain_for(grid, water.source)
-    terms = _term_spectra(sea_floor, water, summation, *events.record_and_floor(gain))
+    terms = _term_spectra(
+        sea_floor, water, summation, *events.record_and_floor(gain, after_floor=summation.after_floor)
+    )
     strength, misfit = _strength(events, water, terms.once, terms.twice, gain)
 
     def total(once: Array) -> Array:

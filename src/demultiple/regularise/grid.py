@@ -81,8 +81,8 @@ class Grid(ABC):
         The rate, per second, at which a long-lived operator must fade if it is not to wrap round.
     places, ends
         The positions at which the water may have a depth of its own; and which are (source, receiver) of each pair.
-    is_reciprocal
-        Of each recorded trace: whether its pair has source and receiver the other way round.
+    rows, is_reciprocal
+        Of each recorded trace: its row among all those of the call, and whether its pair runs the other way.
     """
 
     dimensions = 2
@@ -99,7 +99,7 @@ class Grid(ABC):
         self.sampling = Sampling.of(traces, lag=lag, max_frequency=settings.max_frequency)
         self.peak = peak_of(traces) or 1.0
         self.live = np.flatnonzero(traces.data.any(axis=1))
-        self.places = np.zeros(1)
+        self.places, self.rows = np.zeros(1), np.arange(len(traces))
         self.is_reciprocal = np.zeros(len(traces), bool)
 
     # From the record to wavefields, and back.
@@ -206,6 +206,10 @@ class Grid(ABC):
     def wavelength(self) -> float:
         """In the water, at the centre of the band."""
         return self.velocity * self.sampling.period
+
+    def at_traces(self, depths: Array) -> Array:
+        """Return the depth under each recorded trace's source."""
+        return np.full(len(self.traces), depths[0])
 
     def surveyed(self, depths: Array) -> Array:
         """Return the depths at the places that the survey itself covers."""

@@ -190,6 +190,9 @@ class LineGrid(Grid):
     def ends(self) -> Array:
         return self.pairs
 
+    def at_traces(self, depths: Array) -> Array:
+        return np.interp(self._positions[:, 0], self.places, depths)
+
     def surveyed(self, depths: Array) -> Array:
         return depths[FADE:-FADE]
 

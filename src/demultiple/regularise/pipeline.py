@@ -62,13 +62,13 @@ def live_groups(groups: list[Array], is_live: Array) -> list[Array]:
 
 def grid_of(traces: Traces, rows: Array, spread: Spread, settings: GridSettings) -> Grid:
     """Return the grid of one of a spread's groups."""
-    if len(rows) == 1:
-        return TraceGrid(traces[rows], settings)
-    if spread.layout is Layout.LINE:
+    if spread.layout is Layout.LINE and len(rows) > 1:
         return LineGrid(traces, spread, settings)
-    if spread.layout is Layout.AREA:
+    if spread.layout is Layout.AREA and len(rows) > 1:
         return AreaGrid(traces, spread, settings)
-    return GatherGrid(traces[rows], settings)
+    grid = (GatherGrid if len(rows) > 1 else TraceGrid)(traces[rows], settings)
+    grid.rows = rows
+    return grid
 
 
 def assembled(traces: Traces, groups: Sequence[Array], parts: Sequence[Array]) -> Traces:

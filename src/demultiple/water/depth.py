@@ -27,6 +27,11 @@ class Origin(Enum):
     HEADERS = "from the headers"
     DATA = "from the data"
 
+    @property
+    def refined(self) -> str:
+        """The same, for a depth that was then fitted."""
+        return self.value if self is Origin.DATA else f"{self.value} and refined"
+
     @classmethod
     def of(cls, traces: Traces, water_depth: ArrayLike | None) -> "Origin":
         if water_depth is not None:

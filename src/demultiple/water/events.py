@@ -9,6 +9,7 @@ from ..regularise.interpolate import Rows
 from ..signal.windows import ramp
 
 WIDE_ANGLE = 1.3  # The floor's time over the direct wave's. Below it, deeper events can overtake the floor's.
+AFTER_FLOOR = 0.05, 0.2  # Seconds after the floor's primary, between which guided waves give way to reflections.
 SLOPE_STATIONS = 4.0  # The floor is smoothed over this many before its slope is taken.
 
 
@@ -33,10 +34,16 @@ class WaterEvents:
         end = np.minimum(primary + 2 * period, (primary + multiple) / 2) + np.float32(longer)
         return ramp((times - primary) / period + 3) * ramp(2 * (end - times) / period + 0.5)
 
-    def record_and_floor(self, gain: Array, *, longer: float = 0.0) -> list[Array]:
-        """Return the spectra of the gained record without its direct wave, and of its sea-floor primary alone."""
+    def record_and_floor(self, gain: Array, *, longer: float = 0.0, after_floor: bool = False) -> list[Array]:
+        """Return the spectra of the gained record without its direct wave, and of its sea-floor primary alone.
+
+        With `after_floor`, the record starts only once the floor's primary, and what comes with it, has passed.
+        """
 
         def record(pairs: Rows) -> Array:
+            if after_floor:
+                start, end = AFTER_FLOOR
+                return ramp((self.grid.sampling.times - self.primary[pairs] - start) / (end - start)) * gain
             return self.without_direct_wave(pairs) * gain
 
         return self.grid.spectra(record, lambda pairs: record(pairs) * self.floor_window(pairs, longer))

@@ -1,0 +1,83 @@
+"""Whether a record has surface multiples to remove; and if not, what it looks like instead."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import transforms
+from ..core.array import Array
+from ..core.gathers import normalised
+from ..core.traces import Traces, offsets_of
+from ..signal.spectra import band
+from ..subtract.blend import Windows
+from ..subtract.cautious import DECOY_SHIFTS
+from ..subtract.matching import matching
+
+LEAST_FALL = 0.005  # Of the L1 norm. Records without multiples gave 0.002 at most, and real ones 0.02 and more.
+OVER_CHANCE = 2.5  # Times what the luckiest decoy removes.
+MOST_TRACES = 120
+TRIAL_VELOCITIES = (1500, 1800, 2200, 2800, 3600)
+LEAST_COHERENCE = 0.2  # Between neighbouring traces.
+
+
+class Evidence(NamedTuple):
+    """The share of the L1 norm that a model removes under one short filter, and the most that a decoy does."""
+
+    fall: float
+    by_chance: float
+
+    @property
+    def is_clear(self) -> bool:
+        return self.fall > max(LEAST_FALL, OVER_CHANCE * self.by_chance)
+
+    def __str__(self) -> str:
+        return f"removes {self.fall:.1%} of the L1 norm, and the same model out of step {max(self.by_chance, 0):.1%}"
+
+
+def evidence_of(gather: Traces, model: Array, *, floor_time: float) -> Evidence:
+    """Fit a model to one gather from its first multiple on, and then decoys: the model a few periods early or late."""
+    rows = np.sort(np.argsort(np.abs(offsets_of(gather)), kind="stable")[:MOST_TRACES])
+    (gather, peak), period = normalised(gather[rows]), band(gather).period
+    gather.headers["cdp"] = 1
+    weights = Windows(gather, period).balance * (gather.times > 2 * floor_time - period)
+    data, model = gather.with_data(gather.data * weights), model[rows] / np.float32(peak or 1)
+    if not (data.data.any() and model.any()):
+        return Evidence(0.0, 0.0)
+
+    def fall(shift: float) -> float:
+        moved = gather.with_data(np.roll(model, round(shift * period / gather.dt), axis=1) * weights)
+        left = matching(data, moved, width=2, window=0, global_length=period, iterations=1, by="cdp").primaries
+        return float(1 - np.abs(left.data).sum() / np.abs(data.data).sum())
+
+    return Evidence(fall(0), max(map(fall, DECOY_SHIFTS)))
+
+
+def why_not_a_raw_shot(gather: Traces) -> str | None:
+    """Return what is wrong with a gather in order of offset, if it is plainly not one that the sea could have given."""
+    gather = normalised(gather)[0]
+    period = band(gather).period
+    gather = gather.with_data(gather.data * Windows(gather, period).balance)
+    versions = [gather, *(transforms.nmo(gather, velocity) for velocity in TRIAL_VELOCITIES)]
+    if max(_coherence(version.data) for version in versions) < LEAST_COHERENCE:
+        return "No event runs on from trace to trace, so this looks like noise."
+    # At short offsets every event is flat, and corrected gathers cannot be told from raw ones.
+    far = np.abs(offsets_of(gather)).max()
+    has_moveout = np.hypot(gather.times[-1] / 2, far / 2500) - gather.times[-1] / 2 > 3 * period
+    flat, *corrected = (_stack_power(version.data) for version in versions)
+    if has_moveout and flat > 2 * max(corrected):
+        return (
+            "Its events are flat, so it looks NMO-corrected, which destroys the multiples' rhythm. Use radon on "
+            "corrected gathers."
+        )
+    return None
+
+
+def _coherence(data: Array) -> float:
+    return float(np.vdot(data[1:], data[:-1]) / max(np.vdot(data, data), 1e-30))
+
+
+def _stack_power(data: Array) -> float:
+    """Return the share of the energy that survives stacking, where at least half the traces are live."""
+    fold = (data != 0).sum(axis=0)
+    full = data[:, fold > len(data) / 2]
+    return float((full.sum(axis=0) ** 2 / fold[fold > len(data) / 2]).sum() / max(np.vdot(full, full), 1e-30))
