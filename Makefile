@@ -1,7 +1,7 @@
 # Slowest first, so that chapters run side by side end together.
 CHAPTERS := comparison sun_wang poole synthetics field sellam ventosa sweep primer ventosa_abstract your_data speed
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN | awk '{print ($$1 > 4 ? 4 : $$1)}')
-ONE_THREAD := OMP_NUM_THREADS=1 NUMBA_NUM_THREADS=1
+ONE_THREAD := OMP_NUM_THREADS=1
 PYTHON ?= python3
 
 ifeq ($(CONDA_DEFAULT_ENV),demultiple)
@@ -15,18 +15,23 @@ endif
 SOURCES := $(shell find src -name '*.py')
 EXECUTED := $(CHAPTERS:%=book/chapters/%.ipynb)
 FIELD_RECORDS := $(wildcard $(addprefix $(or $(DEMULTIPLE_DATA),data/field)/,gom_cdp_nmo.su cmp807_raw.HH ozdata.30 ozdata.16))
+LINES := data/shallow_line/version data/deep_line/version data/thin_bed_line/version
 PAGES := $(wildcard book/*.* book/_static/*)
 
-.PHONY: book test types pytest lab field-data help clean $(CHAPTERS)
+.PHONY: book trials test types pytest lab field-data help clean $(CHAPTERS)
 .DELETE_ON_ERROR:
 .PRECIOUS: data/%_line/version
 
 # Modelling takes every core, and the speed chapter needs the machine to itself.
 book:  ## Run every chapter that is out of date, and build the book (the default)
-	@$(MAKE) -s -j1 data/shallow_line/version data/deep_line/version
+	@$(MAKE) -s -j1 $(LINES)
 	@$(ONE_THREAD) $(MAKE) -s -j$(JOBS) $(filter-out speed,$(CHAPTERS))
 	@$(MAKE) -s -j1 book/_build/html/index.html
 	@echo "The book is at book/_build/html/index.html"
+
+trials: $(INSTALLED)  ## Recompute the stored trials that are missing or out of date
+	@$(MAKE) -s -j1 $(LINES)
+	$(ONE_THREAD) $(BIN)/python data_scripts/run_trials.py $(TRIAL_FLAGS)
 
 test: $(INSTALLED)  ## Lint, check types, and run the tests and each notebook with small parameters
 	$(BIN)/ruff check
@@ -54,7 +59,8 @@ clean:  ## Delete the built book and the executed notebooks, but not the data
 
 $(CHAPTERS): %: book/chapters/%.ipynb
 
-book/chapters/synthetics.ipynb book/chapters/comparison.ipynb: data/shallow_line/version data/deep_line/version
+book/chapters/synthetics.ipynb: $(LINES) $(FIELD_RECORDS)
+book/chapters/comparison.ipynb: data_scripts/trials/comparison.py $(wildcard figures/comparison/*.csv)
 book/chapters/ventosa.ipynb: data/deep_line/version
 book/chapters/poole.ipynb book/chapters/sun_wang.ipynb: data/shallow_line/version
 book/chapters/sweep.ipynb: notebooks/sweep.yml notebooks/ventosa_abstract.ipynb
@@ -72,12 +78,12 @@ data/%_line/version: data_scripts/%_line.py data_scripts/line_flags.py $(wildcar
 	.venv/bin/uv pip install --quiet --python .venv/bin/python --compile-bytecode -c constraints.txt -e '.[test]'
 	touch $@
 
-# A chapter's figures replace the old ones only once the whole notebook has run.
+# A chapter's figures replace the old ones only once the whole notebook has run. Its stored trials stay.
 book/chapters/%.ipynb: notebooks/%.ipynb $(SOURCES) $(INSTALLED)
 	@echo "Running $<"
 	@rm -rf build/$* && mkdir -p build/$* book/chapters figures
 	$(BIN)/papermill $< build/$*.ipynb -k python3 --no-progress-bar --log-level WARNING -p output_dir build/$*
-	@rm -rf figures/$* && mkdir figures/$* && cp build/$*/*.png build/$*/results.json figures/$*
+	@mkdir -p figures/$* && rm -f figures/$*/*.png && cp build/$*/*.png build/$*/results.json figures/$*
 	@mv build/$*.ipynb $@
 
 book/_build/html/index.html: $(EXECUTED) $(PAGES)

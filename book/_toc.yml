@@ -23,6 +23,7 @@ parts:
   - caption: Reference
     chapters:
       - file: install
+      - file: trials
       - file: chapters/sweep
       - file: chapters/command_line
       - file: chapters/api

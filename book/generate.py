@@ -31,6 +31,7 @@ PARTS = (
     "scores",
     "plot",
     "flows",
+    "trials",
     "lines",
     "field",
     "notebook",
