@@ -52,6 +52,29 @@ def info(input_file: In, dt: Dt = None) -> None:
 
 
 @app.command()
+def clean(
+    input_file: In,
+    output_file: Out,
+    water_depth: WaterDepth = None,
+    velocity: Annotated[
+        Path | None, Option(metavar="FILE", help="Picks of [CDP,] time, RMS velocity; else picked on each shot.")
+    ] = None,
+    source: Source = None,
+    water_velocity: WaterVelocity = None,
+    max_frequency: MaxFrequency = None,
+    multiples: Multiples = None,
+    qc: Annotated[Path | None, Option(metavar="PNG", help="Draw each step on a typical shot, and the line.")] = None,
+    offsets: Offsets = None,
+    dt: Dt = None,
+    by: By = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Remove surface multiples from raw shots. Start here."""
+    _process("clean", dict(locals()))
+
+
+@app.command()
 def radon(
     input_file: In,
     output_file: Out,
