@@ -64,6 +64,12 @@ def rows_by_label(labels: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(labels[order][1:] != labels[order][:-1]) + 1)
 
 
+def nearest_rows(traces: Traces, key: str) -> Array:
+    """Return the row of least offset in each gather of the header word `key`."""
+    distances = np.zeros(len(traces)) if traces.offsets is None else np.abs(traces.offsets)
+    return np.array([rows[distances[rows].argmin()] for rows in rows_by_label(traces.headers[key])])
+
+
 def finite(traces: Traces) -> Traces:
     """Return the traces with zeros for NaN and infinite samples, and warn of how many there were."""
     if math.isfinite(traces.data.min()) and math.isfinite(traces.data.max()):

@@ -3,5 +3,6 @@
 from .charts import COLOURS, bars, curves, dots
 from .earth import earth
 from .sections import image, panels, separation, wiggles
+from .steps import cleaning
 
-__all__ = ["COLOURS", "bars", "curves", "dots", "earth", "image", "panels", "separation", "wiggles"]
+__all__ = ["COLOURS", "bars", "cleaning", "curves", "dots", "earth", "image", "panels", "separation", "wiggles"]

@@ -44,12 +44,12 @@ def panels(
         if isinstance(item, Traces):
             item = item if times is None else item.between(*times)
             item = item.with_data(item.data * np.abs(item.times) ** time_power)
-            clip = clip or _clip(item.data, percentile)
+            clip = clip or clip_of(item.data, percentile)
             draw(ax, item, clip=clip)
         elif _is_fraction(item):
             image(ax, item, clip=1)
         else:
-            image(ax, item, clip=clips.setdefault(item.labels, _clip(item.values, 99.8)))
+            image(ax, item, clip=clips.setdefault(item.labels, clip_of(item.values, 99.8)))
         if times and ax.get_ylabel().endswith("(s)"):
             ax.set_ylim(times[1], times[0])
         ax.set_title(title, fontsize=10, parse_math=False)
@@ -89,7 +89,7 @@ def image(ax: Axes, item: Traces | Panel, *, clip: float | None = None) -> None:
         values, down, labels = item.data[order], item.times, (label, "Time (s)")
     else:
         values, across, down, labels = item.values, item.across, item.down, item.labels
-    clip = clip or _clip(values, 99)
+    clip = clip or clip_of(values, 99)
     is_magnitude = np.iscomplexobj(values) or (isinstance(item, Panel) and _is_fraction(item))
     steps = np.diff(across)
     if len(steps) and np.ptp(steps) > 0.1 * np.median(steps):  # Uneven: each pixel takes its nearest trace.
@@ -115,7 +115,7 @@ def wiggles(ax: Axes, traces: Traces, *, clip: float | None = None, colour: str 
     order, across, label = _lateral_axis(traces)
     every = math.ceil(len(order) / MOST_WIGGLES)
     spacing = every * np.median(np.diff(across)) if len(across) > 1 else 1.0
-    swings = spacing * np.clip(np.nan_to_num(traces.data[order[::every]]) / (clip or _clip(traces.data, 99)), -2, 2)
+    swings = spacing * np.clip(np.nan_to_num(traces.data[order[::every]]) / (clip or clip_of(traces.data, 99)), -2, 2)
     for x, swing in zip(across[::every], swings, strict=True):
         ax.plot(x + swing, traces.times, color=colour, linewidth=0.4 if fill else 0.8)
         if fill:
@@ -136,7 +136,7 @@ def _lateral_axis(traces: Traces) -> tuple[Array, Array, str]:
     return np.arange(len(traces)), np.arange(len(traces)) + 1.0, "Trace"
 
 
-def _clip(values: Array, percentile: float) -> float:
+def clip_of(values: Array, percentile: float) -> float:
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     return max(float(np.percentile(sizes, percentile)), 1e-3 * float(sizes.max())) if sizes.size else 1.0
 
