@@ -35,7 +35,7 @@ WaterVelocity = Annotated[float | None, Option(metavar="M/S", help="Else 1500.")
 Source = Annotated[str | None, Option(metavar="line|point", help="How the wave spreads; else whichever leaves less.")]
 Aperture = Annotated[float | None, Option(metavar="M", help="The longest hop that the operator makes.")]
 MaxFrequency = Annotated[float | None, Option(metavar="HZ", help="The top of the band; lower needs less memory.")]
-FILE_SETTINGS = ("input_file", "output_file", "multiples", "qc", "offsets", "dt", "by", "workers", "scheduler")
+FILE_SETTINGS = ("input_file", "output_file", "multiples", "qc", "picks", "offsets", "dt", "by", "workers", "scheduler")
 
 
 def number(unit: str, text: str) -> Any:
@@ -64,6 +64,7 @@ def clean(
     max_frequency: MaxFrequency = None,
     multiples: Multiples = None,
     qc: Annotated[Path | None, Option(metavar="PNG", help="Draw each step on a typical shot, and the line.")] = None,
+    picks: Annotated[Path | None, Option(metavar="FILE", help="Save the picks, as a table for --velocity.")] = None,
     offsets: Offsets = None,
     dt: Dt = None,
     by: By = None,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import transforms
-from ..core.gathers import rows_by_label
+from ..core.gathers import nearest_rows, rows_by_label
 from ..core.traces import Traces
 from ..transforms.moveout import Velocity, as_picks
 from .opening import Name, open_gathers
@@ -35,5 +35,4 @@ def near_traces(
 ) -> Traces:
     """Return the trace of least offset from each field record of a file."""
     file, key = open_gathers(input_file, usual="shot", by=by, offsets=offsets, dt=dt)
-    distances = np.zeros(len(file)) if file.offsets is None else np.abs(file.offsets)
-    return file[np.array([rows[distances[rows].argmin()] for rows in rows_by_label(file.headers[key])])].read()
+    return file[nearest_rows(file.geometry(), key)].read()

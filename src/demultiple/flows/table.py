@@ -40,6 +40,8 @@ class Flow(NamedTuple):
     reach
         For a method in which a shot needs its neighbours: takes what `prepare` does, and returns how
         far away they can be, in metres.
+    reports_shots
+        Whether its `details` tell of each shot and each step, as those of `clean` do.
     """
 
     run: Callable[..., Separation]
@@ -47,6 +49,7 @@ class Flow(NamedTuple):
     key: str = "shot"
     prepare: Callable[[Traces, Traces, Options], tuple[Options, list[str]]] = lambda _, __, options: (options, [])
     reach: Callable[[Traces, Traces, Options], float] | None = None
+    reports_shots: bool = False
 
 
 def checked(name: str, options: Mapping[str, Any]) -> Flow:
@@ -145,5 +148,5 @@ FLOWS = {
     "local-mwd": Flow(_predicting(predict.local_mwd, "straight"), predict.mwd, reach=_water_aperture),
     "decon": Flow(separate.deconvolve, separate.deconvolve, reach=_water_aperture),
     "auto": Flow(auto, auto, reach=_water_aperture),
-    "clean": Flow(clean, clean, prepare=_read_velocity, reach=_longest_offset),
+    "clean": Flow(clean, clean, prepare=_read_velocity, reach=_longest_offset, reports_shots=True),
 }
