@@ -14,7 +14,7 @@ endif
 
 SOURCES := $(shell find src -name '*.py')
 EXECUTED := $(CHAPTERS:%=book/chapters/%.ipynb)
-FIELD_RECORDS := $(wildcard $(addprefix $(or $(DEMULTIPLE_DATA),data/field)/,gom_cdp_nmo.su cmp807_raw.HH ozdata.30 ozdata.16))
+FIELD_RECORDS := $(wildcard $(addprefix $(or $(DEMULTIPLE_DATA),data/field)/,gom_cdp_nmo.su cmp807_raw.HH ozdata.30 ozdata.16 gom_data.npz))
 LINES := data/shallow_line/version data/deep_line/version data/thin_bed_line/version
 PAGES := $(wildcard book/*.* book/_static/*)
 
@@ -47,7 +47,7 @@ pytest: $(INSTALLED)
 lab: $(INSTALLED)  ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks $(LAB_FLAGS)
 
-field-data: $(INSTALLED)  ## Download the four public field records
+field-data: $(INSTALLED)  ## Download the five public field records
 	$(BIN)/python data_scripts/field.py
 
 help:  ## Show this list
@@ -90,4 +90,4 @@ book/_build/html/index.html: $(EXECUTED) $(PAGES)
 	rm -rf book/_build
 	$(BIN)/python book/generate.py
 	$(BIN)/jupyter-book build book -q -W -n --keep-going >/dev/null
-	@test $(words $(FIELD_RECORDS)) = 4 || echo "The field records are missing, so that chapter shows stored figures. See make field-data."
+	@test $(words $(FIELD_RECORDS)) = 5 || echo "The field records are missing, so that chapter shows stored figures. See make field-data."

@@ -1,4 +1,4 @@
-"""Download the four public marine records into data/field, and convert the Viking Graben gather to SEG-Y."""
+"""Download the five public marine records into data/field, and convert to SEG-Y those that are not SU."""
 
 import sys
 

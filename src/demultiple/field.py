@@ -1,4 +1,4 @@
-"""Four public marine records: where they come from, and their geometry."""
+"""Five public marine records: where they come from, and their geometry."""
 
 import os
 from pathlib import Path
@@ -15,6 +15,7 @@ __all__ = ["RECORDS", "download", "load"]
 
 HOST = "https://raw.githubusercontent.com"
 YILMAZ = "PAULGOYES/SeismicUnixBook/71ee359ccd89f30c509f06d1276489d6b48c526b/Capitulo_02/Archivos/Oz_Yilmaz"
+CONVERTED = {".HH": "cmp807_raw.sgy", ".npz": "gom_data.sgy"}  # So that the command can be tried on them.
 
 
 class Origin(NamedTuple):
@@ -44,6 +45,12 @@ RECORDS = {
     "yilmaz_16": Origin(
         "ozdata.16", YILMAZ, "e0d90e98d45bb09a9fb029c4336361ffcd6c5e9b69e7244ed83bf51d97a88968", (1408, -25)
     ),
+    "mississippi_canyon": Origin(
+        "gom_data.npz",
+        "DIG-Kaust/MultiCompSlopesInterpolation/1d1daca666b563c76b93e2aca4d8b5d5b3442122/data",
+        "499fb3a4d672bfbc0cb7cedee5c9862540c0d542b6e3caca3d305ac73d301585",
+        (100, 26.67),  # The file's own spacing of 23 m would make sound cross the water at 1305 m/s.
+    ),
 }
 
 
@@ -58,7 +65,7 @@ def load(name: str) -> Traces:
 
 
 def download(host: str = HOST) -> Path:
-    """Fetch the records that the cache lacks, check their hashes, and convert the Viking Graben gather to SEG-Y.
+    """Fetch the records that the cache lacks, check their hashes, and convert to SEG-Y those that are not SU.
 
     DEMULTIPLE_DATA is only read: a record that is there is not fetched.
     """
@@ -72,8 +79,8 @@ def download(host: str = HOST) -> Path:
                 pooch.retrieve(f"{host}/{origin.place}/{origin.file}", origin.sha256, origin.file, target)
             except (OSError, ValueError) as error:
                 raise InputError(f"{origin.file} could not be downloaded whole: {error}") from None
-        if origin.file.endswith(".HH"):
-            write(target / "cmp807_raw.sgy", _read(target if (target / origin.file).exists() else _folder(), origin))
+        if converted := CONVERTED.get(Path(origin.file).suffix):
+            write(target / converted, _read(target if (target / origin.file).exists() else _folder(), origin))
     return target
 
 
@@ -81,9 +88,13 @@ def _read(where: Path, origin: Origin) -> Traces:
     path = where / origin.file
     if not path.is_file():
         raise InputError(f"{origin.file} is not in {where}. Run make field-data, or set DEMULTIPLE_DATA.")
-    if path.suffix != ".HH":
+    if path.suffix == ".HH":  # SEPlib: a text header, then 60 traces of 1000 big-endian floats.
+        data = np.frombuffer(path.read_bytes()[-240_000:], ">f4").reshape(60, 1000)
+    elif path.suffix == ".npz":
+        with np.load(path) as arrays:
+            data = arrays["data"].T
+    else:
         return read(path, offsets=origin.offsets)
-    # SEPlib: a text header, then 60 traces of 1000 big-endian floats.
     assert origin.offsets is not None
-    data = np.frombuffer(path.read_bytes()[-240_000:], ">f4").reshape(60, 1000)
-    return Traces(data, 0.004, origin.offsets[0] + origin.offsets[1] * np.arange(60))
+    first, step = origin.offsets
+    return Traces(data, 0.004, first + step * np.arange(len(data)))
