@@ -16,6 +16,9 @@ from ..subtract.blend import Windows
 from ..subtract.matching import matching
 
 FEWEST_TRACES = 12  # For a velocity spectrum, or a Radon transform that can be trusted.
+# Three models have three times the freedom of one to fit primaries, so windows are longer than matching's own.
+MATCHING_PERIODS = {"window": 14, "length": 0.4, "global_length": 2}
+DAMPING = 0.01
 
 
 class Models(NamedTuple):
@@ -63,7 +66,7 @@ def clean_shot(gather: Traces, models: Models, *, floor_time: float, picks: Arra
     def result(primaries: Array) -> Array:
         return gather.data - scale * after_onset * (unit.data - primaries)
 
-    matched = _matched(unit, Models(*(model / scale for model in models)), windows)
+    matched = _matched(unit, Models(*(model / scale for model in models)), windows, period)
     if len(unit) < FEWEST_TRACES:
         return CleanShot(result(matched), result(matched), picks, picked=None, share=0.0)
     predicted, picked = (unit.data - matched) * after_onset, None
@@ -71,14 +74,15 @@ def clean_shot(gather: Traces, models: Models, *, floor_time: float, picks: Arra
         balanced = (unit.with_data(samples * windows.balance) for samples in (matched, predicted))
         picked = pick_velocities(*balanced, floor_time=floor_time, water_velocity=velocity)
         picks = picked.picks
-    onset = np.hypot(offsets_of(unit) / velocity, 2 * floor_time)[:, None]
+    first_multiple = np.hypot(offsets_of(unit) / velocity, 2 * floor_time)[:, None]
+    counts = ramp((unit.times - first_multiple) / period + 3)
     primaries, share = separate_by_moveout(
-        unit.with_data(matched), predicted, picks, windows, onset=onset, period=period
+        unit.with_data(matched), predicted, picks, windows, counts=counts, period=period
     )
     return CleanShot(result(matched), result(primaries), picks, picked, share)
 
 
-def _matched(gather: Traces, models: Models, windows: Windows) -> Array:
+def _matched(gather: Traces, models: Models, windows: Windows, period: float) -> Array:
     """Match all the models at once, and the surest alone, and blend the two results.
 
     One pass is enough: a second one mostly fits primaries.
@@ -86,7 +90,9 @@ def _matched(gather: Traces, models: Models, windows: Windows) -> Array:
 
     def left_by(*models: Array) -> Array:
         data, *balanced = (gather.with_data(samples * windows.balance) for samples in (gather.data, *models))
-        return matching(data, balanced, iterations=1, by="cdp").primaries.data / windows.balance
+        lengths = {name: periods * period for name, periods in MATCHING_PERIODS.items()}
+        left = matching(data, balanced, width=61, iterations=1, damping=DAMPING, by="cdp", **lengths).primaries
+        return left.data / windows.balance
 
     together = left_by(models.peg_legs, models.water_layer - models.peg_legs, models.surface)
     return windows.blend(together, left_by(models.peg_legs))

@@ -10,18 +10,20 @@ from ..core.gathers import normalised
 from ..core.traces import Traces, offsets_of
 from ..signal.spectra import band
 from ..subtract.blend import Windows
-from ..subtract.cautious import DECOY_SHIFTS
 from ..subtract.matching import matching
 
-LEAST_FALL = 0.005  # Of the L1 norm. Records without multiples gave 0.002 at most, and real ones 0.02 and more.
-OVER_CHANCE = 2.5  # Times what the luckiest decoy removes.
+LEAST_FALL = 0.02  # Of the L1 norm. Nine practice records without multiples gave 0.008 at most; real ones 0.11 and more.
+# In periods. One decoy may well land on the water's period or the bubble's, so their median stands for chance.
+DECOY_SHIFTS = (-7.1, -2.7, 3.3, 5.9, 9.4)
+OVER_CHANCE = 2.5
+SHORTEST_ECHO = 1.5  # Periods. An earlier one cannot be told from the source's own ghost and ringing.
 MOST_TRACES = 120
 TRIAL_VELOCITIES = (1500, 1800, 2200, 2800, 3600)
 LEAST_COHERENCE = 0.2  # Between neighbouring traces.
 
 
 class Evidence(NamedTuple):
-    """The share of the L1 norm that a model removes under one short filter, and the most that a decoy does."""
+    """The share of the L1 norm that a model removes under one short filter, and what a decoy usually does."""
 
     fall: float
     by_chance: float
@@ -39,9 +41,11 @@ def evidence_of(gather: Traces, model: Array, *, floor_time: float) -> Evidence:
     rows = np.sort(np.argsort(np.abs(offsets_of(gather)), kind="stable")[:MOST_TRACES])
     (gather, peak), period = normalised(gather[rows]), band(gather).period
     gather.headers["cdp"] = 1
-    weights = Windows(gather, period).balance * (gather.times > 2 * floor_time - period)
+    offsets = np.abs(offsets_of(gather))[:, None]
+    first_multiple, guided_waves = np.hypot(2 * floor_time, offsets / 1500) - 2 * period, offsets / 1300 + 0.1
+    weights = Windows(gather, period).balance * (gather.times > np.maximum(first_multiple, guided_waves))
     data, model = gather.with_data(gather.data * weights), model[rows] / np.float32(peak or 1)
-    if not (data.data.any() and model.any()):
+    if floor_time < SHORTEST_ECHO * period or not (data.data.any() and model.any()):
         return Evidence(0.0, 0.0)
 
     def fall(shift: float) -> float:
@@ -49,7 +53,7 @@ def evidence_of(gather: Traces, model: Array, *, floor_time: float) -> Evidence:
         left = matching(data, moved, width=2, window=0, global_length=period, iterations=1, by="cdp").primaries
         return float(1 - np.abs(left.data).sum() / np.abs(data.data).sum())
 
-    return Evidence(fall(0), max(map(fall, DECOY_SHIFTS)))
+    return Evidence(fall(0), float(np.median([fall(shift) for shift in DECOY_SHIFTS])))
 
 
 def why_not_a_raw_shot(gather: Traces) -> str | None:

@@ -1,30 +1,37 @@
 """Radon demultiple after a prediction has been subtracted, trusted only as far as that prediction bears it out.
 
 A mute in the Radon domain removes primaries too: wherever the picks are wrong, or offsets too short to part them. Less
-energy cannot tell that from success. But what matching leaves of the multiples lies where they do, so the predicted
-multiples, put through the same mute, show where it has work to do and how much.
+energy cannot tell that from success. But what matching leaves of the multiples lies where they do. So the predicted
+multiples set the cut, and, put through the same mute, show where it has work to do and how much.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import gaussian_filter1d
 
 from .. import transforms
 from ..core.array import Array
 from ..core.traces import Traces, offsets_of
 from ..signal.windows import ramp
 from ..subtract.blend import Windows
-from ..subtract.matching import matching
+from ..transforms.panel import Panel
 from ..transforms.radon_axes import unsigned
 
-CUT = 2.0  # Periods of moveout at the far offset.
-LONGEST_MOVEOUT = 0.3  # Of the direct wave's time to the far offset. That of a multiple is seldom more.
+LONGEST_MOVEOUT = 0.4  # Of the direct wave's time to the far offset. That of a multiple is seldom more.
+FASTEST = -0.15  # The least moveout that is modelled, as a share of the longest: room for picks that are too slow.
+STRETCH = 0.8  # Beyond this NMO stretch, primaries are no longer flat.
+BEFORE_CUT = 0.1  # The share of the predicted multiples' energy that may lie before the cut.
+NEAREST_CUT = 1.5  # Periods of moveout at the far offset. Nearer than that, a primary's own smear begins.
+SMOOTHING = 0.1  # Seconds over which the cut and the gain vary.
 LOW_CUT = 0.33  # Of the central frequency. Lower ones cannot be parted by moveout, and a mute makes noise of them.
-ALLOWANCE = 1.5  # Times the usual energy, for its place in the prediction, that the mute may remove.
-SURE_SHARE = 0.85, 0.95  # Of the predicted multiples beyond the cut, over which the mute takes over from matching.
-TAKE_OVER = 0.6
-LEAST_SHARE = 0.1  # With less of them beyond the cut, there is no moveout to use.
+
+# These go by the share of the predicted multiples that lies beyond the cut.
+LEAST_SHARE = 0.1  # With less, there is no moveout to use.
+ALLOWANCES = (0.4, 0.8), (0.7, 4.0)  # Shares; and how many times its usual energy the mute may then remove.
+SURE_SHARE = 0.85, 0.95  # Between these, the mute takes over from matching.
+TAKE_OVER = 0.6  # Not wholly, since some of the nearest traces' multiples always fall before the cut.
 
 
 class ByMoveout(NamedTuple):
@@ -35,50 +42,80 @@ class ByMoveout(NamedTuple):
 
 
 def separate_by_moveout(
-    matched: Traces, predicted: Array, picks: Array, windows: Windows, *, onset: Array, period: float
+    matched: Traces, predicted: Array, picks: Array, windows: Windows, *, counts: Array, period: float
 ) -> ByMoveout:
     """Take more multiples from a gather from which the `predicted` ones have been taken.
 
-    `onset` is the time of the first multiple at each trace, as (trace, 1).
+    `counts` (trace, sample) is 1 where multiples can lie, and 0 where nothing may be removed.
     """
-    slow_predicted = _slow_part(matched, predicted, picks, onset=onset, period=period)
-    predicted_energy = windows.energy(predicted)
+    radon = _FlatRadon(matched, picks, period)
+    predicted_panel = radon.panel(predicted)
+    zone = _multiples_zone(predicted_panel, period)
+    slow_predicted = counts * radon.events(predicted_panel, zone)
+    predicted_energy = windows.energy(predicted * counts)
     shares = np.clip(windows.product(slow_predicted, predicted) / predicted_energy, 0, 1)
     share = float(np.average(shares, weights=predicted_energy))
     if share < LEAST_SHARE:
         return ByMoveout(matched.data, share)
-    slow = _slow_part(matched, matched.data, picks, onset=onset, period=period)
 
-    # First what has the prediction's shape. With the primaries out of the way, the filters can be small and local.
-    balanced = (matched.with_data(samples * windows.balance) for samples in (slow, predicted))
-    local = matching(*balanced, norm="l2", width=11, global_length=0, length=0.8 * period, iterations=1, by="cdp")
-    alike = local.multiples.data / windows.balance
-
-    # Then the rest, up to what is usual for the strength of the prediction there: a Wiener gain.
-    expected, found = windows.energy(slow_predicted), windows.energy(slow)
-    some = np.s_[::3, ::10]
-    usual = np.quantile(
-        (found / expected)[some], 0.5, weights=(expected * shares**2)[some] + 1e-30, method="inverted_cdf"
-    )
-    trust = np.clip(ALLOWANCE * usual * expected / found, 0, 1).astype(np.float32)
-    primaries = matched.data - trust * slow - (1 - trust) * alike * ALIKE
+    slow = counts * radon.events(radon.panel(matched.data), zone)
+    allowance = float(np.interp(share, *ALLOWANCES))
+    trust = _trust(windows.energy(slow), windows.energy(slow_predicted), shares, allowance)
+    primaries = matched.data - trust * np.maximum(shares, share**2) * slow
 
     # Where the multiples all lie beyond the cut, what matching took from before it was primaries. That goes back.
-    is_sure = ramp((shares - SURE_SHARE[0]) / (SURE_SHARE[1] - SURE_SHARE[0]))
-    return ByMoveout(primaries + TAKE_OVER * is_sure * trust * (predicted - slow_predicted), share)
+    low, high = SURE_SHARE
+    is_sure = ramp((np.minimum(shares, share) - low) / (high - low))
+    return ByMoveout(primaries + TAKE_OVER * is_sure * counts * (predicted - slow_predicted), share)
 
 
-ALIKE = 0.5
+def _multiples_zone(predicted: Panel, period: float) -> Array:
+    """Return weights (moveout, time) that set in one period before the predicted multiples do."""
+    assert predicted.moveout is not None
+    smoothing = SMOOTHING / (predicted.down[1] - predicted.down[0])
+    running = gaussian_filter1d(predicted.values**2, smoothing, axis=1).cumsum(axis=0)
+    first = predicted.across[(running > BEFORE_CUT * running[-1]).argmax(axis=0)]
+    cut = np.maximum(gaussian_filter1d(first, smoothing) - period, NEAREST_CUT * period)
+    return ramp((predicted.moveout - cut) / period + 0.5)
 
 
-def _slow_part(like: Traces, samples: Array, picks: Array, *, onset: Array, period: float) -> Array:
-    """Return the events that are still curved after NMO, from the first multiple on."""
-    longest = float(np.clip(LONGEST_MOVEOUT * np.abs(offsets_of(like)).max() / 1500, 0.3, 2))
-    flat = transforms.nmo(like.with_data(samples), picks)
-    panel = transforms.radon(unsigned(flat), (-0.25 * longest, longest), like=like)
-    assert panel.inverse is not None and panel.moveout is not None
-    zone = ramp(panel.moveout / period - CUT + 0.5) * ramp((panel.down - onset.min() + 0.35) / 0.1)
-    slow = transforms.inverse_nmo(flat.with_data(panel.inverse(zone * panel.values)), picks).data
-    size = fft.next_fast_len(2 * slow.shape[1], real=True)
-    passed = ramp(fft.rfftfreq(size, like.dt) * period / LOW_CUT - 0.5)
-    return fft.irfft(fft.rfft(slow, size) * passed, size)[:, : slow.shape[1]] * ramp((like.times - onset) / period + 3)
+def _trust(found: Array, expected: Array, shares: Array, allowance: float) -> Array:
+    """Return a gain that holds the energy `found` beyond the cut to what is usual for the prediction's strength."""
+    some = np.s_[::3, ::10]
+    weights = (expected * shares**2)[some] + 1e-30
+    usual = np.quantile((found / expected)[some], 0.5, weights=weights, method="inverted_cdf")
+    return np.clip(allowance * usual * expected / found, 0, 1).astype(np.float32)
+
+
+class _FlatRadon:
+    """The way to the sparse Radon panel of an NMO-corrected gather, and back."""
+
+    def __init__(self, gather: Traces, picks: Array, period: float) -> None:
+        self._gather, self._picks, self._period = gather, picks, period
+        offsets = np.abs(offsets_of(gather))
+        longest = float(np.clip(LONGEST_MOVEOUT * offsets.max() / 1500, 0.3, 2))
+        self._moveouts = FASTEST * longest, longest
+        self._below_direct_wave = ramp((gather.times - offsets[:, None] / 1400) / 0.1 - 1)
+        self._flat = self._corrected(gather.data)
+        # A sparse panel holds only the strong events, so late times are raised to the level of early ones.
+        level = gaussian_filter1d(np.abs(self._flat.data).mean(axis=0), 2 * SMOOTHING / gather.dt)
+        self._gain = (1 / (level + QUIET * level.max() + 1e-30)).astype(np.float32)
+
+    def panel(self, samples: Array) -> Panel:
+        flat = self._flat.with_data(self._corrected(samples).data * self._gain)
+        return transforms.radon(unsigned(flat), self._moveouts, like=self._gather)
+
+    def events(self, panel: Panel, zone: Array) -> Array:
+        """Return the events of a zone at their recorded times, without the lowest frequencies."""
+        assert panel.inverse is not None
+        flat = self._flat.with_data(panel.inverse(zone * panel.values) / self._gain)
+        events = transforms.inverse_nmo(flat, self._picks, stretch=STRETCH).data
+        size = fft.next_fast_len(2 * events.shape[1], real=True)
+        passed = ramp(fft.rfftfreq(size, flat.dt) * self._period / LOW_CUT - 0.5)
+        return fft.irfft(fft.rfft(events, size) * passed, size)[:, : events.shape[1]] * self._below_direct_wave
+
+    def _corrected(self, samples: Array) -> Traces:
+        return transforms.nmo(self._gather.with_data(samples * self._below_direct_wave), self._picks, stretch=STRETCH)
+
+
+QUIET = 0.03
