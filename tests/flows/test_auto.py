@@ -42,9 +42,11 @@ def test_a_wrong_depth_is_refined():
 
 def test_a_record_without_multiples_is_left_alone():
     clean = bare(reflectivity(EARTH, SURVEY).truth)
-    with pytest.warns(UserWarning, match="no water-layer multiples"):
+    with pytest.warns(UserWarning, match="fitted no water layer"):
         result = dm.auto(clean)
-    assert (result.primaries.data == clean.data).all() and "No water-layer multiples" in result.details["notes"][1]
+    assert (result.primaries.data == clean.data).all()
+    tried, advice = result.details["notes"][1:]
+    assert "could be fitted" in tried and "depth of" in tried and "give the water depth" in advice
 
 
 def test_adaptation_is_used_when_the_model_is_wrong_in_a_way_that_it_can_mend():

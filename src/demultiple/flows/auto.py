@@ -15,7 +15,10 @@ from ..regularise.sampling import sources_to_try
 from ..subtract.cautious import LEAST_GAIN, adapt_cautiously
 from ..water.depth import Origin
 
-NOTHING_FOUND = "gathers or blocks of shots showed no water-layer multiples, and were left as they were."
+NOTHING_FOUND = (
+    "gathers or blocks of shots fitted no water layer, and were left as they were. If they show multiples, give the "
+    "water depth, or try srme or radon."
+)
 
 
 def auto(
@@ -43,7 +46,7 @@ def auto(
         model = predict_water_layer(sea_floor, water, Summation(), origin=origin.refined)
         if model.findings.misfit > 1 - LEAST_GAIN or model.findings.reflection < WEAKEST:
             notice(1, NOTHING_FOUND)
-            return Prediction(np.zeros_like(model.multiples), NothingFound())
+            return Prediction(np.zeros_like(model.multiples), NothingFound(model.findings))
         water_period = 2 * water.depths.min() / grid.velocity
         adaptation = adapt_cautiously(grid.traces, model.multiples, key=key, water_period=water_period)
         return Prediction(model.multiples, AutoFindings(model.findings, adaptation))
@@ -72,7 +75,19 @@ class AutoFindings:
 
 @dataclass(frozen=True)
 class NothingFound:
-    """No water layer left noticeably less than the record itself."""
+    """No water layer left noticeably less than the record itself. That does not show that there are no multiples."""
+
+    best: WaterFindings
 
     def details(self) -> Details:
-        return {"notes": ["No water-layer multiples were found here, so nothing was removed."]}
+        best = self.best
+        tried = (
+            f"No water layer could be fitted, so nothing was removed. The best had a depth of {best.depth_range}, "
+            f"{best.origin}. Its floor reflects {best.reflection:.2f} and it removes {max(1 - best.misfit, 0):.1%} of "
+            f"the L1 norm, where {WEAKEST:g} and {LEAST_GAIN:.1%} are needed."
+        )
+        advice = (
+            "If you can see multiples, check the offsets and give the water depth; or try srme or radon, which need no "
+            "model of the floor."
+        )
+        return {"notes": [tried, advice]}

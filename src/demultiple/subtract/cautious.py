@@ -12,7 +12,7 @@ from ..core.traces import Traces
 from ..geometry.spread import sample_of
 from ..signal.gain import matching_scale
 from ..signal.spectra import band
-from .matching import matching
+from .matching import LONGEST_FILTER, matching
 
 LEAST_GAIN = 0.005  # The share of the L1 norm that a step must remove to count.
 GOOD_ENOUGH = 0.15  # The amplitude left, over the model's. Adapting did harm up to 0.1 on layered test records.
@@ -20,6 +20,9 @@ MOST_CORRECTION = 3.0  # Times the usual one.
 FEWEST_PERIODS = 3  # In the water period. In less, a filter can slide the model onto primaries, unseen by decoys.
 DECOY_SHIFTS = (-4.4, -2.7, 3.3)  # Periods: beyond a filter's reach, and no multiples of each other.
 CHANCE_MARGIN = 2.5  # How many times what the luckiest decoy removes is put down to chance.
+DEEP_PERIODS = 24  # In the water period. From here on there is room for a long filter, and for decoys beyond it.
+DEEP_DECOY_STEP = 1 / 12  # Of the water period. It takes the period's place, and keeps decoys between two orders.
+LONG_FILTER_PERIODS = 8  # Reaches the beds just under the floor, which bounce with it and which the model lacks.
 
 
 class Adaptation(NamedTuple):
@@ -28,6 +31,7 @@ class Adaptation(NamedTuple):
     width: int = 61
     window: float | None = None
     iterations: int = 1
+    global_length: float | None = None
 
 
 NONE = "none"
@@ -36,6 +40,24 @@ ADAPTATIONS = {
     "wide windows": Adaptation(),
     "narrow windows": Adaptation(width=17, iterations=2),
 }
+
+
+class Choices(NamedTuple):
+    """The adaptations that may be tried, by name, and the seconds that `DECOY_SHIFTS` count in."""
+
+    adaptations: dict[str, Adaptation]
+    decoy_step: float
+
+    @classmethod
+    def under(cls, *, water_period: float, period: float) -> "Choices":
+        """A real floor is a stack of beds, so its multiples trail on, and a decoy a few periods late fits their tail.
+
+        That is no chance fit. Where the water is deep enough, decoys go further off, and a filter may fit the tail.
+        """
+        if water_period < DEEP_PERIODS * period:
+            return cls(ADAPTATIONS, decoy_step=period)
+        long_filter = Adaptation(window=0, global_length=min(LONG_FILTER_PERIODS * period, LONGEST_FILTER))
+        return cls(ADAPTATIONS | {"one long filter a gather": long_filter}, decoy_step=DEEP_DECOY_STEP * water_period)
 
 
 def adapt_cautiously(traces: Traces, multiples: Array, *, key: str, water_period: float) -> str:
@@ -47,19 +69,20 @@ def adapt_cautiously(traces: Traces, multiples: Array, *, key: str, water_period
     period = band(model[sample]).period
     if water_period < FEWEST_PERIODS * period:
         return NONE
-    name = _most_helpful(traces[sample] - model[sample], model[sample], key=key, period=period)
+    choices = Choices.under(water_period=water_period, period=period)
+    name = _most_helpful(traces[sample] - model[sample], model[sample], choices, key=key, period=period)
     if name == NONE:
         return name
 
     def correct(rows: Array) -> None:
         rest = traces[rows] - model[rows]
-        multiples[rows] += _correction(rest, model[rows], ADAPTATIONS[name], key=key, period=period)
+        multiples[rows] += _correction(rest, model[rows], choices.adaptations[name], key=key, period=period)
 
     in_parallel(correct, gathers)
     return name
 
 
-def _most_helpful(rest: Traces, model: Traces, *, key: str, period: float) -> str:
+def _most_helpful(rest: Traces, model: Traces, choices: Choices, *, key: str, period: float) -> str:
     """Name the adaptation that takes most from what the model left, beyond what it takes by chance.
 
     Any filter makes the rest smaller, by fitting primaries. How much is measured with decoys: the model moved by a few
@@ -74,12 +97,12 @@ def _most_helpful(rest: Traces, model: Traces, *, key: str, period: float) -> st
     before = (np.abs(rest.data) @ late_counts_more).sum()
 
     def removed(adaptation: Adaptation, shift: float) -> float:
-        moved = model.with_data(np.roll(model.data, round(shift * round(period / model.dt)), axis=1))
+        moved = model.with_data(np.roll(model.data, round(shift * round(choices.decoy_step / model.dt)), axis=1))
         after = rest.data - _correction(rest, moved, adaptation, key=key, period=period)
         return float(1 - (np.abs(after) @ late_counts_more).sum() / before)
 
     best, best_merit = NONE, LEAST_GAIN
-    for name, adaptation in ADAPTATIONS.items():
+    for name, adaptation in choices.adaptations.items():
         real = removed(adaptation, shift=0)
         # The first decoy that brings an adaptation's merit down to the best so far spares trying the others.
         merits = []

@@ -12,6 +12,7 @@ from ..core.gathers import each_gather, gather_key
 from ..core.traces import Separation, Traces
 from ..signal.matching import match
 from ..signal.spectra import band
+from .blend import Windows
 
 # Default lengths, in periods of the data's central frequency.
 WINDOW_PERIODS = 10  # Holds several events, so that a filter cannot fit itself to one primary.
@@ -21,6 +22,10 @@ GLOBAL_PERIODS = 2  # About the length of a wavelet.
 GLOBAL_DAMPING = 1e-6  # A whole gather determines its filter well, so it needs next to none.
 GLOBAL_REWEIGHTINGS, LOCAL_REWEIGHTINGS = 2, 4  # Steps towards L1. One primary sways a small window more.
 FEWEST_TRACES_FOR_2D = 9  # In a smaller gather, too much of a filter three traces wide would hang over the edges.
+LONGEST_FILTER = 1  # Seconds
+
+SPARSE_ITERATIONS = 2  # Between sparse events a second pass gains 2 dB. Among dense ones it mostly fits primaries.
+DENSE = 0.45  # The median amplitude over the mean. Thin beds and real shots give 0.5 to 0.7, and a few layers 0.2.
 
 
 def matching(
@@ -32,7 +37,7 @@ def matching(
     window: float | None = None,
     length: float | None = None,
     global_length: float | None = None,
-    iterations: int = 2,
+    iterations: int | None = None,
     damping: float = 1e-3,
     by: str | None = None,
 ) -> Separation:
@@ -51,14 +56,16 @@ def matching(
         The local window, the local filter and the global filter, in seconds. By default 10, 0.4 and 2 periods
         of the data's central frequency. A `window` or a `global_length` of 0 leaves that step out.
     iterations
-        How many times both steps are run, each refining the last. The textbook method is 1.
+        How many times both steps are run, each refining the last. The textbook method is 1. By default 2; but where
+        events are dense, as in field records, "l1" makes one pass, in which the gather's weak parts count for more.
     damping
         Of the local filters, as a share of the model's mean power.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     """
     robust = one_of("norm", norm, ("l1", "l2")) == "l1"
-    width, iterations = whole("width", width, 1), whole("iterations", iterations, 1, 20)
+    width = whole("width", width, 1)
+    passes = SPARSE_ITERATIONS if iterations is None else whole("iterations", iterations, 1, 20)
     within("damping", damping, 0, 100)
     models = list(model) if isinstance(model, Sequence) else [model]
     if not models:
@@ -66,14 +73,23 @@ def matching(
     _check_lengths(window=window, length=length, global_length=global_length, dt=traces.dt)
 
     def estimate(gather: Traces, *predicted: Traces) -> tuple[Array, dict[str, Any]]:
-        period = band(gather).period
+        period, unshaped = band(gather).period, np.array([one_model.data for one_model in predicted])
+        if robust and iterations is None:
+            balance = Windows(gather, period).balance
+            if _is_dense(gather.data * balance) and _is_dense(unshaped.sum(axis=0) * balance):
+                # A full balance does as well over a soft floor, and up to 0.6 dB worse over a hard one.
+                gain = np.sqrt(balance / balance.max())
+                return fit(gather.with_data(gather.data * gain), unshaped * gain, period=period, passes=1) / gain, {}
+        return fit(gather, unshaped, period=period, passes=passes), {}
+
+    def fit(gather: Traces, shaped: Array, *, period: float, passes: int) -> Array:
         window_samples = (WINDOW_PERIODS * period if window is None else window) / gather.dt
         local_samples = (LOCAL_PERIODS * period if length is None else length) / gather.dt
         global_samples = (GLOBAL_PERIODS * period if global_length is None else global_length) / gather.dt
 
         # Each step refines the models that the last one shaped, and is damped towards their sum.
-        shaped, multiples = np.array([one_model.data for one_model in predicted]), None
-        for iteration in range(iterations):
+        multiples = None
+        for iteration in range(passes):
             if global_samples:
                 is_2d = iteration == 0 and width > 1 and len(gather) >= FEWEST_TRACES_FOR_2D
                 shaped = match(
@@ -97,15 +113,23 @@ def matching(
                     prior=multiples,
                 )
                 multiples = shaped.sum(axis=0)
-        return shaped.sum(axis=0), {}
+        return shaped.sum(axis=0)
 
     return each_gather(estimate, traces, *models, key=gather_key(traces.headers, "shot", by))
 
 
+def _is_dense(balanced: Array) -> bool:
+    """Say whether events fill a balanced gather from their onset on, rather than stand apart."""
+    amplitudes = np.abs(balanced)
+    has_begun = np.logical_or.accumulate(amplitudes > amplitudes.mean(), axis=1)
+    live = amplitudes[has_begun & (amplitudes > 0)]
+    return bool(live.size and np.median(live) > DENSE * live.mean())
+
+
 def _check_lengths(*, window: float | None, length: float | None, global_length: float | None, dt: float) -> None:
     within("window", window or 0, 0, 60, "seconds")
-    within("length", length or 0, 0, 1, "seconds")
-    within("global_length", global_length or 0, 0, 1, "seconds")
+    within("length", length or 0, 0, LONGEST_FILTER, "seconds")
+    within("global_length", global_length or 0, 0, LONGEST_FILTER, "seconds")
     if window == 0 and global_length == 0:
         raise InputError("window and global_length are both 0, which leaves nothing to fit.")
     if window and window <= max(length or 0, 2 * dt):
