@@ -124,6 +124,10 @@ def auto(given):
     return dm.auto(given.traces, source=given.source)
 
 
+def clean(given):
+    return dm.clean(given.traces, source=given.source)
+
+
 def radon(given, traces=None, *, cut, longest, stretch, sparsity):
     """Sparse Radon. Its mute spares what comes before the first multiple."""
     traces = given.traces if traces is None else traces
@@ -182,6 +186,7 @@ CONTENDERS = {
     **{f"{name}, straight": Contender(partial(straight, predict=way), own) for name, (way, own) in PREDICTIONS.items()},
     "mwd + L1 + radon": Contender(partial(then_radon, predict=mwd), MWD | L1 | RADON),
     "srme + L1 + radon": Contender(partial(then_radon, predict=srme), SRME | L1 | RADON),
+    "clean": Contender(clean),
 }
 
 SIMPLE = Family("simple", simple)

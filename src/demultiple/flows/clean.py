@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..core.array import Array
 from ..core.gathers import FEWEST_OFFSETS, finite, gather_key, notice, removing, rows_by_label
+from ..core.progress import announce
 from ..core.threads import in_parallel
 from ..core.traces import Separation, Traces, offsets_of
 from ..geometry.spread import sample_of
@@ -164,6 +165,7 @@ def _clean_grid(
     if reason := why_not_a_raw_shot(traces[typical]):
         return LeftAlone(reason)
 
+    announce("finding the water layer")
     sea_floor, origin = sea_floor_under(grid), Origin.of(traces, water_depth)
     water = sea_floor.search(water_depth, sources)
     if water.is_scaled:
@@ -176,11 +178,12 @@ def _clean_grid(
     evidence = max(tests, key=lambda test: (test.is_clear, test.fall))
     if not evidence.is_clear:
         return LeftAlone(
-            f"The likeliest sea floor is {mwd.findings.depth_range} down, {origin.refined}, but its model {evidence}. So "
-            "no multiples could be fitted. That is so on land, and once they have been removed. If you can see some, "
-            "give --water-depth."
+            f"The likeliest sea floor is {mwd.findings.depth_range} down, {origin.refined}, but its model {evidence}. "
+            "So no multiples could be fitted. That is so on land, and once they have been removed. If you can see "
+            "some, give --water-depth."
         )
 
+    announce("predicting by MWD and SRME")
     amplitudes = Amplitudes(obliquity=-1 if water.source == "point" else 1, source=water.source)  # Boats have ghosts.
     models = Models(
         water_layer=mwd.multiples,
@@ -199,6 +202,7 @@ def _clean_grid(
         depth, fall = float(floor_times[nearest] * grid.velocity / 2), _fall(gather, shot.primaries, floor_time)
         return ShotReport(int(grid.rows[nearest]), depth, shot.picked and shot.picked.picks, fall, shot.used_moveout)
 
+    announce("matching, picking and Radon")
     reports = in_parallel(clean_one, shots)
     findings = CleanFindings(mwd.findings, evidence, reports, grid.rows[typical], traces[typical], shown[0])
     return Prediction(multiples, findings)

@@ -1,6 +1,7 @@
 """What `clean` does to each shot, once its multiples have been predicted: match, pick, and separate by moveout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,28 @@ from ..core.gathers import normalised
 from ..core.traces import Traces, offsets_of
 from ..separate.guided import LEAST_SHARE, separate_by_moveout
 from ..separate.picking import Picked, pick_velocities
+from ..signal.channels import channel_sensitivities
+from ..signal.resample import resample
 from ..signal.spectra import band
 from ..signal.windows import ramp
-from ..subtract.blend import Windows
+from ..subtract.blend import Windows, is_dense
 from ..subtract.matching import matching
 
 FEWEST_TRACES = 12  # For a velocity spectrum, or a Radon transform that can be trusted.
-# Three models have three times the freedom of one to fit primaries, so windows are longer than matching's own.
-MATCHING_PERIODS = {"window": 14, "length": 0.4, "global_length": 2}
 DAMPING = 0.01
+USABLE_BAND = 0.36  # Of the sampling rate: what resampling passes unharmed.
+
+
+class Filters(NamedTuple):
+    """The lengths of matching's window, local filter and global filter, in periods."""
+
+    window: float
+    local: float
+    overall: float
+
+
+DENSE_FILTERS = Filters(window=14, local=0.4, overall=2)  # Three models have much freedom, so windows are long.
+SPARSE_FILTERS = Filters(window=30, local=0.4, overall=0.5)  # A few events cannot settle a long filter.
 
 
 class Models(NamedTuple):
@@ -57,16 +71,16 @@ class CleanShot:
 
 def clean_shot(gather: Traces, models: Models, *, floor_time: float, picks: Array | None, velocity: float) -> CleanShot:
     """Return the primaries of live traces that are in order of offset. `floor_time` is the water's two-way time."""
-    unit, peak = normalised(gather)
-    unit.headers["cdp"], scale = unit.headers["cdp"][np.abs(offsets_of(unit)).argmin()], np.float32(peak)
-    period = band(unit).period
+    work = _Workspace(gather)
+    unit, period = work.record, band(work.record).period
     windows = Windows(unit, period)
-    after_onset = ramp((unit.times - 2 * floor_time) / period + 3) * (unit.data != 0)
+    start = 2 * floor_time - 3 * period
+    after_onset = ramp((unit.times - start) / period) * (unit.data != 0)
 
     def result(primaries: Array) -> Array:
-        return gather.data - scale * after_onset * (unit.data - primaries)
+        return gather.data - work.restored(after_onset * (unit.data - primaries))
 
-    matched = _matched(unit, Models(*(model / scale for model in models)), windows, period)
+    matched = _matched(unit, Models(*map(work.model, models)), windows, start=start, period=period)
     if len(unit) < FEWEST_TRACES:
         return CleanShot(result(matched), result(matched), picks, picked=None, share=0.0)
     predicted, picked = (unit.data - matched) * after_onset, None
@@ -82,17 +96,52 @@ def clean_shot(gather: Traces, models: Models, *, floor_time: float, picks: Arra
     return CleanShot(result(matched), result(primaries), picks, picked, share)
 
 
-def _matched(gather: Traces, models: Models, windows: Windows, period: float) -> Array:
-    """Match all the models at once, and the surest alone, and blend the two results.
+class _Workspace:
+    """A shot with even channels, a peak of 1, and no more samples than its band needs; and the way back."""
+
+    def __init__(self, gather: Traces) -> None:
+        self._gather = gather
+        self._step = max(int(USABLE_BAND / (band(gather).high * gather.dt)), 1)
+        self._sensitivities = channel_sensitivities(gather)  # A prediction sums over channels, and so has lost them.
+        samples = gather.data[:, :: self._step] / self._sensitivities
+        self.record, self._peak = normalised(replace(gather, data=samples, dt=gather.dt * self._step))
+        self.record.headers["cdp"] = gather.headers["cdp"][np.abs(offsets_of(gather)).argmin()]  # One set of picks
+
+    def model(self, samples: Array) -> Array:
+        return samples[:, :: self._step] / np.float32(self._peak)
+
+    def restored(self, multiples: Array) -> Array:
+        if self._step > 1:
+            multiples = resample(multiples, np.arange(self._gather.data.shape[1])[None] / self._step)
+        return multiples * (np.float32(self._peak) * self._sensitivities) * (self._gather.data != 0)
+
+
+def _matched(gather: Traces, models: Models, windows: Windows, *, start: float, period: float) -> Array:
+    """Match all the models at once, and the surest alone, and blend the two results. Nothing changes before `start`.
 
     One pass is enough: a second one mostly fits primaries.
     """
+    late = slice(min(int(np.searchsorted(gather.times, start)), len(gather.times) // 2), None)
 
-    def left_by(*models: Array) -> Array:
-        data, *balanced = (gather.with_data(samples * windows.balance) for samples in (gather.data, *models))
-        lengths = {name: periods * period for name, periods in MATCHING_PERIODS.items()}
-        left = matching(data, balanced, width=61, iterations=1, damping=DAMPING, by="cdp", **lengths).primaries
-        return left.data / windows.balance
+    def left_by(*models: Array, gain: Array, filters: Filters) -> Array:
+        data, *gained = (replace(gather, data=(samples * gain)[:, late]) for samples in (gather.data, *models))
+        window, length, global_length = (periods * period for periods in filters)
+        fitted = matching(
+            data,
+            gained,
+            window=window,
+            length=length,
+            global_length=global_length,
+            iterations=1,
+            damping=DAMPING,
+            by="cdp",
+        )
+        left = gather.data.copy()
+        left[:, late] -= fitted.multiples.data / gain[:, late]
+        return left
 
-    together = left_by(models.peg_legs, models.water_layer - models.peg_legs, models.surface)
-    return windows.blend(together, left_by(models.peg_legs))
+    if not is_dense(gather.data * windows.balance):  # A balance would raise the silence between events.
+        return left_by(models.water_layer, models.surface, gain=np.ones_like(gather.data), filters=SPARSE_FILTERS)
+    balanced = partial(left_by, gain=windows.balance, filters=DENSE_FILTERS)
+    together = balanced(models.peg_legs, models.water_layer - models.peg_legs, models.surface)
+    return windows.blend(together, balanced(models.peg_legs))

@@ -12,7 +12,9 @@ from ..signal.spectra import band
 from ..subtract.blend import Windows
 from ..subtract.matching import matching
 
-LEAST_FALL = 0.02  # Of the L1 norm. Nine practice records without multiples gave 0.008 at most; real ones 0.11 and more.
+LEAST_FALL = 0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.11 and more.
+    0.02  # Of the L1 norm. Nine practice records without multiples gave 0.008 at most; real ones 0.11 and more.
+)
 # In periods. One decoy may well land on the water's period or the bubble's, so their median stands for chance.
 DECOY_SHIFTS = (-7.1, -2.7, 3.3, 5.9, 9.4)
 OVER_CHANCE = 2.5
@@ -77,11 +79,11 @@ def why_not_a_raw_shot(gather: Traces) -> str | None:
 
 
 def _coherence(data: Array) -> float:
-    return float(np.vdot(data[1:], data[:-1]) / max(np.vdot(data, data), 1e-30))
+    return float(np.vdot(data[1:], data[:-1]) / max(float(np.vdot(data, data)), 1e-30))
 
 
 def _stack_power(data: Array) -> float:
     """Return the share of the energy that survives stacking, where at least half the traces are live."""
     fold = (data != 0).sum(axis=0)
     full = data[:, fold > len(data) / 2]
-    return float((full.sum(axis=0) ** 2 / fold[fold > len(data) / 2]).sum() / max(np.vdot(full, full), 1e-30))
+    return float((full.sum(axis=0) ** 2 / fold[fold > len(data) / 2]).sum() / max(float(np.vdot(full, full)), 1e-30))

@@ -21,15 +21,19 @@ from ..transforms.radon_axes import unsigned
 
 LONGEST_MOVEOUT = 0.4  # Of the direct wave's time to the far offset. That of a multiple is seldom more.
 FASTEST = -0.15  # The least moveout that is modelled, as a share of the longest: room for picks that are too slow.
+FITTED_TRACES = 200  # About so many. More add time, and no resolution.
+ITERATIONS, GUIDE_ITERATIONS = 40, 20  # The predicted multiples have no primaries to be parted from.
 STRETCH = 0.8  # Beyond this NMO stretch, primaries are no longer flat.
 BEFORE_CUT = 0.1  # The share of the predicted multiples' energy that may lie before the cut.
 NEAREST_CUT = 1.5  # Periods of moveout at the far offset. Nearer than that, a primary's own smear begins.
 SMOOTHING = 0.1  # Seconds over which the cut and the gain vary.
+QUIET = 0.03  # Of the loudest time's level. Quieter times are not raised any further.
 LOW_CUT = 0.33  # Of the central frequency. Lower ones cannot be parted by moveout, and a mute makes noise of them.
 
 # These go by the share of the predicted multiples that lies beyond the cut.
 LEAST_SHARE = 0.1  # With less, there is no moveout to use.
 ALLOWANCES = (0.4, 0.8), (0.7, 4.0)  # Shares; and how many times its usual energy the mute may then remove.
+LEAST_WEIGHTS = (0.5, 0.8), (0.0, 1.0)  # Shares; and the mute's weight even where the local share is less.
 SURE_SHARE = 0.85, 0.95  # Between these, the mute takes over from matching.
 TAKE_OVER = 0.6  # Not wholly, since some of the nearest traces' multiples always fall before the cut.
 
@@ -49,7 +53,7 @@ def separate_by_moveout(
     `counts` (trace, sample) is 1 where multiples can lie, and 0 where nothing may be removed.
     """
     radon = _FlatRadon(matched, picks, period)
-    predicted_panel = radon.panel(predicted)
+    predicted_panel = radon.panel(predicted, iterations=GUIDE_ITERATIONS)
     zone = _multiples_zone(predicted_panel, period)
     slow_predicted = counts * radon.events(predicted_panel, zone)
     predicted_energy = windows.energy(predicted * counts)
@@ -58,10 +62,10 @@ def separate_by_moveout(
     if share < LEAST_SHARE:
         return ByMoveout(matched.data, share)
 
-    slow = counts * radon.events(radon.panel(matched.data), zone)
+    slow = counts * radon.events(radon.panel(matched.data, iterations=ITERATIONS), zone)
     allowance = float(np.interp(share, *ALLOWANCES))
     trust = _trust(windows.energy(slow), windows.energy(slow_predicted), shares, allowance)
-    primaries = matched.data - trust * np.maximum(shares, share**2) * slow
+    primaries = matched.data - trust * np.maximum(shares, np.interp(share, *LEAST_WEIGHTS), dtype=np.float32) * slow
 
     # Where the multiples all lie beyond the cut, what matching took from before it was primaries. That goes back.
     low, high = SURE_SHARE
@@ -96,14 +100,16 @@ class _FlatRadon:
         longest = float(np.clip(LONGEST_MOVEOUT * offsets.max() / 1500, 0.3, 2))
         self._moveouts = FASTEST * longest, longest
         self._below_direct_wave = ramp((gather.times - offsets[:, None] / 1400) / 0.1 - 1)
+        stride = max(round(len(gather) / FITTED_TRACES), 1)
+        self._is_fitted = (np.arange(len(gather)) % stride == 0)[:, None]  # The rest count as dead, and are predicted.
         self._flat = self._corrected(gather.data)
         # A sparse panel holds only the strong events, so late times are raised to the level of early ones.
         level = gaussian_filter1d(np.abs(self._flat.data).mean(axis=0), 2 * SMOOTHING / gather.dt)
         self._gain = (1 / (level + QUIET * level.max() + 1e-30)).astype(np.float32)
 
-    def panel(self, samples: Array) -> Panel:
-        flat = self._flat.with_data(self._corrected(samples).data * self._gain)
-        return transforms.radon(unsigned(flat), self._moveouts, like=self._gather)
+    def panel(self, samples: Array, *, iterations: int) -> Panel:
+        flat = self._flat.with_data(self._corrected(samples).data * self._gain * self._is_fitted)
+        return transforms.radon(unsigned(flat), self._moveouts, iterations=iterations, like=self._gather)
 
     def events(self, panel: Panel, zone: Array) -> Array:
         """Return the events of a zone at their recorded times, without the lowest frequencies."""
@@ -116,6 +122,3 @@ class _FlatRadon:
 
     def _corrected(self, samples: Array) -> Traces:
         return transforms.nmo(self._gather.with_data(samples * self._below_direct_wave), self._picks, stretch=STRETCH)
-
-
-QUIET = 0.03

@@ -1,4 +1,4 @@
-"""Mixing two estimates of the primaries, place by place, by which leaves less."""
+"""Evening out a gather's amplitudes, and mixing two estimates of its primaries, by which leaves less."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -9,6 +9,15 @@ from ..core.traces import Traces
 BALANCE_TRACES, BALANCE_PERIODS = 15, 15  # Wide enough to keep each event's strength among its neighbours.
 QUIETEST = 0.3  # Of the usual amplitude. Quieter places are not raised any further.
 WINDOW_TRACES, WINDOW_PERIODS = 21, 18  # Some hundreds of independent samples, against one weight.
+DENSE = 0.45  # The median amplitude over the mean. Thin beds and real shots give 0.5 to 0.7, and a few layers 0.2.
+
+
+def is_dense(balanced: Array) -> bool:
+    """Say whether events fill a balanced gather from their onset on, rather than stand apart."""
+    amplitudes = np.abs(balanced)
+    has_begun = np.logical_or.accumulate(amplitudes > amplitudes.mean(), axis=1)
+    live = amplitudes[has_begun & (amplitudes > 0)]
+    return bool(live.size and np.median(live) > DENSE * live.mean())
 
 
 class Windows:

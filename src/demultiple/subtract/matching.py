@@ -12,7 +12,7 @@ from ..core.gathers import each_gather, gather_key
 from ..core.traces import Separation, Traces
 from ..signal.matching import match
 from ..signal.spectra import band
-from .blend import Windows
+from .blend import Windows, is_dense
 
 # Default lengths, in periods of the data's central frequency.
 WINDOW_PERIODS = 10  # Holds several events, so that a filter cannot fit itself to one primary.
@@ -25,7 +25,6 @@ FEWEST_TRACES_FOR_2D = 9  # In a smaller gather, too much of a filter three trac
 LONGEST_FILTER = 1  # Seconds
 
 SPARSE_ITERATIONS = 2  # Between sparse events a second pass gains 2 dB. Among dense ones it mostly fits primaries.
-DENSE = 0.45  # The median amplitude over the mean. Thin beds and real shots give 0.5 to 0.7, and a few layers 0.2.
 
 
 def matching(
@@ -76,7 +75,7 @@ def matching(
         period, unshaped = band(gather).period, np.array([one_model.data for one_model in predicted])
         if robust and iterations is None:
             balance = Windows(gather, period).balance
-            if _is_dense(gather.data * balance) and _is_dense(unshaped.sum(axis=0) * balance):
+            if is_dense(gather.data * balance) and is_dense(unshaped.sum(axis=0) * balance):
                 # A full balance does as well over a soft floor, and up to 0.6 dB worse over a hard one.
                 gain = np.sqrt(balance / balance.max())
                 return fit(gather.with_data(gather.data * gain), unshaped * gain, period=period, passes=1) / gain, {}
@@ -116,14 +115,6 @@ def matching(
         return shaped.sum(axis=0)
 
     return each_gather(estimate, traces, *models, key=gather_key(traces.headers, "shot", by))
-
-
-def _is_dense(balanced: Array) -> bool:
-    """Say whether events fill a balanced gather from their onset on, rather than stand apart."""
-    amplitudes = np.abs(balanced)
-    has_begun = np.logical_or.accumulate(amplitudes > amplitudes.mean(), axis=1)
-    live = amplitudes[has_begun & (amplitudes > 0)]
-    return bool(live.size and np.median(live) > DENSE * live.mean())
 
 
 def _check_lengths(*, window: float | None, length: float | None, global_length: float | None, dt: float) -> None:
