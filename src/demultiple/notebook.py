@@ -3,7 +3,7 @@
 import ast
 import io
 import json
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Mapping, MutableMapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from .core.checks import InputError, one_of, whole, within
+from .trials import Finding
+from .trials.picture import leads
 
 __all__ = ["Chapter"]
 
@@ -103,6 +105,40 @@ class Chapter:
             ]
             lines.append([label, *cells])
         self.say("\n".join(f"| {' | '.join(line)} |" for line in lines))
+
+    def verdicts(self, findings: Sequence[Finding], name: str) -> None:
+        """Record and show what the stored trials say: the paper's claims, and then the rows that stand beside them.
+
+        Each part gets a figure, saved as `name` and `name`_beside, and a table.
+        """
+        deciding, beside = ([each for each in findings if each.claim.decides is wanted] for wanted in (True, False))
+        how = (
+            "Each dot is one earth of the **stored trials**, and each bar the 95 % interval of their mean. A claim "
+            "holds if its bar lies wholly to the right of its black stroke."
+        )
+        self.figure(leads(deciding), name, f"**The paper's claims** (ours). {how}")
+        self._findings(deciding, first=1)
+        if beside:
+            caption = "**Beside the verdicts** (ours): other earths, rivals or forms of the method than the paper's."
+            self.figure(leads(beside, first=len(deciding) + 1), f"{name}_beside", caption)
+            self._findings(beside, first=len(deciding) + 1)
+
+    def _findings(self, findings: Sequence[Finding], *, first: int) -> None:
+        rows = ["| | Claim | What is measured | Lead, and its interval | Verdict |", "|--:|---|---|---|---|"]
+        for number, finding in enumerate(findings, first):
+            claim = finding.claim
+            names = " against ".join(f"*{name}*" for name in claim.names)
+            what = f"{claim.measure.replace('_', ' ').capitalize()} of {names}; it needs {claim.margin:+g} dB"
+            statement = f"{claim.statement} ({claim.section}; {claim.regime})"
+            rows.append(f"| {number} | {statement} | {what} | {finding.lead} | **{finding.verdict}** |")
+            self.results[f"{claim.statement} ({claim.regime})"] = {
+                "value": finding.verdict,
+                "unit": "verdict" if claim.decides else "verdict beside",
+                "tolerance": 0,
+                "measured": str(finding.lead),
+            }
+        self._save()
+        self.say("\n".join(rows))
 
     def claim(self, statement: str, measured: str, *tests: Any) -> None:
         """Record a claim. It holds if all its tests are true, and partly if some are."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .declaration import MEASURES
 from .runner import Runner
 from .table import Key, Measured
 
@@ -28,7 +27,7 @@ def departures(runner: Runner, keys: list[Key]) -> Iterator[Departure]:
     for rows in runner.computed(keys, "checking"):
         for key, fresh in rows:
             if any(
-                not abs(value - stored[key].get(name, np.nan)) <= MEASURES[name].tolerance
+                not abs(value - stored[key].get(name, np.nan)) <= runner.trial.measured[name].tolerance
                 for name, value in fresh.items()
             ):
                 yield Departure(key, stored[key], fresh)

@@ -1,6 +1,7 @@
 """What a trial is made of: families of earths, contenders with their ranges, and measures."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -29,11 +30,14 @@ class Given:
         Rows of (time, RMS velocity), or of (CDP, time, RMS velocity).
     source
         "line" or "point".
+    models
+        Predicted multiples by name, for a trial of subtractions.
     """
 
     traces: Traces
     picks: Array
     source: str
+    models: Mapping[str, Traces] = field(default_factory=dict)
     _results: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     def once(self, step: Callable[..., Any], **settings: Any) -> Any:
@@ -46,11 +50,15 @@ class Given:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One earth: what is `given`, the `truth`, and the `weights` (trace, sample) with which errors count."""
+    """One earth: what is `given`, the `truth`, and the `weights` (trace, sample) with which errors count.
+
+    `known` holds whatever else a measure needs, such as an event's time. No contender sees it.
+    """
 
     given: Given
     truth: Traces
     weights: Array
+    known: Mapping[str, Any] = field(default_factory=dict)
 
     def weighted(self, result: Separation) -> tuple[Traces, Separation]:
         """Return the truth and a result as they are scored: weighted, and without the traces that do not count."""
@@ -64,24 +72,34 @@ class Case:
 
 
 class Measure(NamedTuple):
-    """A number for a result against its truth, and how far a rerun may move it."""
+    """A number for a contender's result on one earth, `of(case, result)`, and how far a rerun may move it.
 
-    of: Callable[[Traces, Separation], float]
-    tolerance: float
+    Its `name` heads a column, in lower case with underscores. It is stored to two decimals, so decibels suit it.
+    """
+
+    name: str
+    of: Callable[[Case, Separation], float]
+    tolerance: float = 0.5
+    more_is_better: bool = True
 
 
-def _gain(truth: Traces, result: Separation) -> float:
-    return scores.snr(truth, result) - scores.snr(truth, result.input)
+def _gain(case: Case, result: Separation) -> float:
+    truth, weighted = case.weighted(result)
+    return scores.snr(truth, weighted) - scores.snr(truth, weighted.input)
 
 
-def _damage(truth: Traces, result: Separation) -> float:
-    return max(scores.damage(truth, result), LEAST_DAMAGE)
+def _damage(case: Case, result: Separation) -> float:
+    return max(scores.damage(*case.weighted(result)), LEAST_DAMAGE)
+
+
+def _multiple_left(case: Case, result: Separation) -> float:
+    return scores.multiple_left(*case.weighted(result))
 
 
 MEASURES = {
-    "gain": Measure(_gain, tolerance=0.5),
-    "damage": Measure(_damage, tolerance=1.5),
-    "multiple_left": Measure(scores.multiple_left, tolerance=1.0),
+    "gain": Measure("gain", _gain),
+    "damage": Measure("damage", _damage, tolerance=1.5, more_is_better=False),
+    "multiple_left": Measure("multiple_left", _multiple_left, tolerance=1.0, more_is_better=False),
 }
 
 
@@ -172,7 +190,8 @@ class Trial:
     Attributes
     ----------
     measures
-        Any of "gain" (how much closer to the truth the record comes), "damage" and "multiple_left", all in dB.
+        Any of "gain" (how much closer to the truth the record comes), "damage" and "multiple_left", all in dB; or a
+        `Measure` of your own.
     evaluations, practice_earths
         How many settings each contender tries, and on how many earths.
     first_seed
@@ -182,19 +201,28 @@ class Trial:
     name: str
     families: Sequence[Family]
     contenders: Mapping[str, Contender]
-    measures: Sequence[str] = tuple(MEASURES)
+    measures: Sequence[str | Measure] = tuple(MEASURES)
     evaluations: int = 12
     practice_earths: int = 2
     first_seed: int = 0
 
     def __post_init__(self) -> None:
         for measure in self.measures:
-            one_of("measure", measure, MEASURES)
+            if not isinstance(measure, Measure):
+                one_of("measure", measure, MEASURES)
+            elif not re.fullmatch(r"[a-z][a-z0-9_]*", measure.name):
+                raise InputError(f"A measure's name must be in lower case with underscores; got {measure.name!r}.")
         whole("evaluations", self.evaluations, 1, 10_000)
         whole("practice_earths", self.practice_earths, 1, 10_000)
         whole("first_seed", self.first_seed, 0, FIRST_PRACTICE_SEED // 2)
         for family in self.families:
             whole("earths", family.earths, 1, FIRST_PRACTICE_SEED // 2)
+
+    @property
+    def measured(self) -> dict[str, Measure]:
+        """The measures by name, with the one that tunes first."""
+        measures = (MEASURES[each] if isinstance(each, str) else each for each in self.measures)
+        return {measure.name: measure for measure in measures}
 
     def family(self, name: str) -> Family:
         """Return one of the families."""

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
@@ -15,7 +15,7 @@ from ..batch.cluster import Mapper, mapper
 from ..core.checks import InputError
 from ..core.gathers import tallied
 from ..core.traces import Separation
-from .declaration import MEASURES, Contender, Family, Settings, Trial
+from .declaration import Contender, Family, Measure, Settings, Trial
 from .table import Key, Measured, Table
 
 TUNING_FILE = "tuning.csv"
@@ -52,7 +52,7 @@ class Job(NamedTuple):
     family: Family
     keys: list[Key]
     contenders: Mapping[str, Contender]
-    measures: Sequence[str]
+    measures: Mapping[str, Measure]
 
     def rows(self) -> list[tuple[Key, Measured]]:
         case, rows = self.family.draw(self.keys[0].seed), []
@@ -62,8 +62,7 @@ class Job(NamedTuple):
                 result = self.contenders[key.contender].run(case.given, **json.loads(key.settings))
             if not isinstance(result, Separation) or not np.isfinite(result.primaries.data).all():
                 raise InputError(f"The contender {key.contender} must return a Separation with finite primaries.")
-            truth, weighted = case.weighted(result)
-            rows.append((key, {name: round(MEASURES[name].of(truth, weighted), 2) for name in self.measures}))
+            rows.append((key, {name: round(float(each.of(case, result)), 2) for name, each in self.measures.items()}))
         return rows
 
 
@@ -75,7 +74,8 @@ class Store:
         self.table = Table.read(path) if path is not None and path.exists() else Table()
 
     def add(self, rows: Iterable[tuple[Key, Measured]]) -> None:
-        self.table += Table(rows)
+        """Add rows, or their measures to those that another trial has stored."""
+        self.table += Table((key, self.table.rows.get(key, {}) | measured) for key, measured in rows)
         self._save()
 
     def keep(self, keys: Iterable[Key]) -> None:
@@ -134,16 +134,17 @@ class Runner:
 
     def _best(self, family: Family, contender: str) -> Settings:
         """Return the settings with the best mean of the first measure. The usual ones win a tie."""
+        measure = next(iter(self.trial.measured.values()))
         totals: dict[str, float] = {}
         for key in self.practice_keys(family, contender):
-            totals[key.settings] = totals.get(key.settings, 0) + self.tuning.table.rows[key][self.trial.measures[0]]
+            totals[key.settings] = totals.get(key.settings, 0) + self.tuning.table.rows[key][measure.name]
         if not totals:
             return self.trial.contenders[contender].candidates(1)[0]
-        sign = 1 if self.trial.measures[0] == "gain" else -1  # Of the other measures, less is better.
+        sign = 1 if measure.more_is_better else -1
         return json.loads(max(totals, key=lambda settings: sign * totals[settings]))
 
     def _fill(self, store: Store, keys: list[Key], stage: str) -> None:
-        measures = set(self.trial.measures)
+        measures = set(self.trial.measured)
         missing = [key for key in dict.fromkeys(keys) if not measures <= set(store.table.rows.get(key, ()))]
         for rows in self.computed(missing, stage):
             store.add(rows)
@@ -157,7 +158,7 @@ class Runner:
         order = {name: -index for index, name in enumerate(families)}
         by_earth = groupby(sorted(keys, key=lambda key: (key.seed, order[key.family])), key=lambda key: key[:2])
         jobs = [
-            Job(families[name], list(rows), self.trial.contenders, self.trial.measures) for (name, _), rows in by_earth
+            Job(families[name], list(rows), self.trial.contenders, self.trial.measured) for (name, _), rows in by_earth
         ]
         label = f"{self.trial.name}: {stage}"
         with tqdm(total=len(keys), desc=label, unit="row", disable=not self._progress, mininterval=2) as bar:

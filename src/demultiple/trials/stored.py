@@ -1,11 +1,16 @@
 """The book's own trials: declared in data_scripts/trials/<chapter>.py, with their rows in figures/<chapter>."""
 
+from collections.abc import Callable, Mapping
+from functools import cache
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
+from types import ModuleType
 
 from ..core.checks import InputError, one_of
-from .declaration import Trial
-from .table import Table
+from .claims import Claim, Finding
+from .declaration import Case, Family, Trial
+from .runner import Job
+from .table import Key, Measured, Table
 
 CHECKOUT = Path(__file__).parents[3]
 
@@ -20,13 +25,49 @@ def chapters() -> list[str]:
 
 def declared(chapter: str) -> dict[str, Trial]:
     """Return the trials of one of the book's chapters, by name."""
+    return {trial.name: trial for trial in _declarations(chapter).TRIALS}
+
+
+def findings(chapter: str, own: Mapping[str, Callable[[], Case]] | None = None) -> list[Finding]:
+    """Return what the stored trials say of each claim of a chapter.
+
+    `own` may give, for the name of a family, a way to make an earth of the reader's. The claims about that family are
+    then measured on it too, with the stored settings. It has no say in the verdict.
+    """
+    module, own = _declarations(chapter), own or {}
+    claims: list[Claim] = module.CLAIMS
+    trials = {trial.name: trial for trial in module.TRIALS}
+    tables = {name: stored(chapter, name) for name in dict.fromkeys(claim.trial for claim in claims)}
+    for family in own:
+        one_of("family", family, {claim.family: None for claim in claims})
+    cases = {family: make() for family, make in own.items()}
+
+    @cache
+    def measured(trial: str, family: str, contender: str) -> Measured:
+        key = Key.of(family, 0, contender, tables[trial].settings(family, contender))
+        job = Job(Family(family, lambda seed: cases[family]), [key], trials[trial].contenders, trials[trial].measured)
+        return job.rows()[0][1]
+
+    def finding(claim: Claim) -> Finding:
+        trial, mine = trials[claim.trial], None
+        if claim.family in cases:
+            rows = (
+                (Key(claim.family, 0, name, "{}"), measured(claim.trial, claim.family, name)) for name in claim.names
+            )
+            mine = float(claim.leads(trial, Table(rows))[0])
+        return Finding(claim, claim.leads(trial, tables[claim.trial]), mine)
+
+    return [finding(claim) for claim in claims]
+
+
+def _declarations(chapter: str) -> ModuleType:
     path = CHECKOUT / "data_scripts/trials" / f"{one_of('chapter with trials', chapter, chapters())}.py"
     # The module is never registered, so its functions travel to Dask's workers whole, and not by name.
     spec = spec_from_file_location(f"{chapter}_trials", path)
     assert spec is not None and spec.loader is not None
     module = module_from_spec(spec)
     spec.loader.exec_module(module)
-    return {trial.name: trial for trial in module.TRIALS}
+    return module
 
 
 def stored(chapter: str, name: str) -> Table:

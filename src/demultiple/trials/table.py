@@ -13,7 +13,7 @@ import numpy as np
 from ..core.array import Array
 from ..core.checks import InputError, one_of
 from ..io.writer import whole_file
-from .declaration import MEASURES, Settings
+from .declaration import Settings
 
 KEY_COLUMNS = ["family", "seed", "contender", "settings"]
 
@@ -105,7 +105,7 @@ def _parsed(text: str) -> Iterator[tuple[Key, Measured]]:
     lines = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True, strict=True)
     rows = ([cell.strip() for cell in row] for row in lines if "".join(row).strip())
     columns = ["_".join(name.lower().split()) for name in next(rows, [])]
-    measures = [name for name in columns if name in MEASURES]
+    measures = [name for name in columns if name and name not in KEY_COLUMNS]
     if not measures or not set(KEY_COLUMNS) <= set(columns) or len(set(measures)) < len(measures):
         raise ValueError(f"its first row must name the columns {', '.join(KEY_COLUMNS)} and each measure once")
     for row in rows:
