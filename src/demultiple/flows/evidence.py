@@ -13,8 +13,6 @@ from ..subtract.blend import Windows
 from ..subtract.matching import matching
 
 LEAST_FALL = 0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.11 and more.
-    0.02  # Of the L1 norm. Nine practice records without multiples gave 0.008 at most; real ones 0.11 and more.
-)
 # In periods. One decoy may well land on the water's period or the bubble's, so their median stands for chance.
 DECOY_SHIFTS = (-7.1, -2.7, 3.3, 5.9, 9.4)
 OVER_CHANCE = 2.5
