@@ -1,9 +1,11 @@
 """Measure each command's time and peak memory on a long cable and on a long line, and rewrite book/scaling.md.
 
-It takes about 40 minutes, and 2 GB of temporary disk space.
+All of it takes about an hour, and 2 GB of temporary disk space.
 """
 
+import argparse
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -16,6 +18,7 @@ from typing import NamedTuple
 import demultiple as dm
 from demultiple.synthetic import Earth, Survey, reflectivity
 
+PAGE = Path(__file__).parents[1] / "book/scaling.md"
 LIMIT = 4 * 2**30  # Bytes. A run that asks for more fails.
 SHOT_STEP = 25.0
 RADON = "radon in.su out.su --by shot --moveout -0.1 0.5 --cut 0.04"
@@ -24,6 +27,7 @@ COMMANDS = {
     "decon": "decon in.su out.su",
     **{f"predict --method {each}": f"predict in.su out.su --method {each}" for each in ("local-mwd", "mwd", "srme")},
     "auto": "auto in.su out.su",
+    "clean": "clean in.su out.su",
     "radon --method ls": f"{RADON} --method ls",
     "radon": RADON,
     **{f"subtract --method {each}": f"subtract in.su model.su out.su --method {each}" for each in SUBTRACTIONS},
@@ -78,29 +82,46 @@ def measure(folder: Path, command: str) -> Cost:
     return cost
 
 
-def measure_all(folder: Path, cable: tuple[Earth, Survey], *, shots: int) -> dict[str, Cost]:
+def measure_all(folder: Path, cable: tuple[Earth, Survey], labels: list[str], *, shots: int) -> dict[str, Cost]:
     write_line(folder, *cable, shots)
-    return {label: measure(folder, command) for label, command in COMMANDS.items()}
+    return {label: measure(folder, COMMANDS[label]) for label in labels}
 
 
-def tables(folder: Path) -> Iterator[str]:
-    measure_all(folder, SHORT_CABLE, shots=10)  # This only compiles the kernels.
-    yield "\n| 100 shots into 6 km of cable | Seconds a shot | Peak memory (GB) |\n|---|--:|--:|"
-    for label, cost in measure_all(folder, LONG_CABLE, shots=100).items():
+def long_cable(folder: Path, labels: list[str]) -> Iterator[str]:
+    for label, cost in measure_all(folder, LONG_CABLE, labels, shots=100).items():
         yield f"| `{label}` | {cost.seconds / 100:.2f} | {cost.megabytes / 1000:.1f} |"
-    yield "\n| 24 channels by 150 samples | 100 shots | 1,000 shots | Time ratio | Memory ratio |"
-    yield "|---|--:|--:|--:|--:|"
-    few, many = (measure_all(folder, SHORT_CABLE, shots=shots) for shots in (100, 1000))
-    for label in COMMANDS:
+
+
+def long_line(folder: Path, labels: list[str]) -> Iterator[str]:
+    few, many = (measure_all(folder, SHORT_CABLE, labels, shots=shots) for shots in (100, 1000))
+    for label in labels:
         time_ratio, memory_ratio = (long / short for long, short in zip(many[label], few[label], strict=True))
         yield f"| `{label}` | {few[label]} | {many[label]} | {time_ratio:.1f} | {memory_ratio:.2f} |"
 
 
+TABLES = {"cable": ("### A long cable", long_cable), "line": ("### A long line", long_line)}
+
+
+def replace_row(heading: str, row: str) -> None:
+    """Put a row in place of that with the same label, in the table under a heading."""
+    before, _, after = PAGE.read_text().partition(heading)
+    label = re.escape(row.split("|")[1])
+    PAGE.write_text(before + heading + re.sub(rf"^\|{label}\|.*", row, after, count=1, flags=re.MULTILINE))
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("labels", nargs="*", help="the rows to measure, such as auto; by default all")
+    parser.add_argument("--table", choices=TABLES, help="by default both")
+    given = parser.parse_args()
+    labels = given.labels or list(COMMANDS)
+    if unknown := set(labels) - set(COMMANDS):
+        parser.error(f"there is no row {unknown.pop()!r}; there are: {', '.join(COMMANDS)}")
     with tempfile.TemporaryDirectory() as folder:
-        measured = "\n".join(tables(Path(folder)))
-    page = Path(__file__).parents[1] / "book/scaling.md"
-    page.write_text(page.read_text().partition("## Measurements")[0] + f"## Measurements\n{measured}\n")
+        measure_all(Path(folder), SHORT_CABLE, labels, shots=10)  # This only compiles the kernels.
+        for heading, rows in [TABLES[given.table]] if given.table else TABLES.values():
+            for row in rows(Path(folder), labels):
+                replace_row(heading, row)
 
 
 if __name__ == "__main__":
