@@ -1,0 +1,391 @@
+"""Sun and Wang (2016): the sparse transform, the Snell constraint, the semblance filter, and the whole flow."""
+
+from functools import partial
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter
+
+import demultiple as dm
+from demultiple import synthetic
+from demultiple.synthetic import Earth, Survey
+from demultiple.synthetic.sea import below_guided_waves
+from demultiple.trials import Case, Claim, Contender, Family, Given, Measure, Range, Trial
+
+WATER_VELOCITY = 1500.0
+SHORT_HOP = 3  # Water depths. The paper's figure 5 shows an aperture that ends while the tails are still strong.
+MARKED_OFFSET = 125.0  # Metres: the trace whose contribution gather is measured.
+OVERLAP = 0.1  # Events interfere where the weaker has this share of the stronger's power.
+AUDIBLE = 1e-3  # Of the greatest power: fainter events are not counted as interfering.
+ALPHAS = 0.25, 0.75  # Between which a result should not change. From 1 up, a perfect model no longer shuts the filter.
+ROUNDING = 60.0  # dB. Measures stop here.
+WHOLE_FLOOR = {"by_angle": False}  # The paper's water layer has no sediment under it.
+
+
+# The earths. The paper gives only its water depths, so the layers are drawn at random.
+
+
+def crossing(seed):
+    """A straight primary crosses a straight multiple. One model is exact, and one has a distorted wavelet."""
+    rng, x = np.random.default_rng([seed, 1]), 12.5 * np.arange(-30, 31)
+    slope, apart, frequency = rng.uniform(0.1e-3, 0.3e-3), rng.uniform(0.3e-3, 0.6e-3), rng.uniform(20, 30)
+    event = partial(synthetic.events, x, duration=1, frequency=frequency)
+    primary = event([(0.5 + (slope - apart) * x, rng.uniform(0.5, 1))])
+    multiple = event([(0.5 + slope * x, 1)])
+    # A prediction by convolution has the wavelet twice. Its phase is off as well.
+    ratio = (fft.rfftfreq(len(multiple.times), multiple.dt) / frequency) ** 2
+    distortion = ratio * np.exp(1 - ratio + 1j * np.radians(rng.uniform(-90, 90)))
+    distorted = multiple.with_data(fft.irfft(fft.rfft(multiple.data) * distortion))
+    given = Given(primary + multiple, np.empty((0, 2)), "line", {"exact": multiple, "distorted": distorted})
+    return Case(given, primary, np.ones_like(primary.data))
+
+
+def layers(rng, water_depth, delays):
+    """Return a soft floor over layers that take these two-way times, and whose velocities rise."""
+    velocity = rng.uniform(1560, 1700) + np.cumsum([0, *(delays * rng.uniform(500, 1700, len(delays)))])
+    density = rng.uniform(1750, 2000) + np.cumsum([0, *(delays * rng.uniform(0, 700, len(delays)))])
+    thickness = [water_depth, *(velocity[:-1] * delays / 2)]
+    return Earth.layers(thickness, [WATER_VELOCITY, *velocity], [1000, *density])
+
+
+def case_of(record, earth, weights):
+    return Case(Given(record.recorded, earth.rms_velocity(0.0), "line"), record.water_layer_truth, weights)
+
+
+def shot(seed, water_depth=None):
+    """Figures 4 to 7: a split spread in about 100 m of water. Errors count with a gain of t."""
+    rng = np.random.default_rng([seed, 2])
+    drawn = rng.uniform(85, 115)
+    earth = layers(rng, water_depth or drawn, rng.uniform(0.18, 0.32, 4))
+    record = synthetic.reflectivity(earth, Survey.split_spread(0, 12.5, 60, duration=1.4, frequency=22))
+    return case_of(record, earth, np.broadcast_to(record.truth.times, record.truth.data.shape))
+
+
+def where_events_interfere(case):
+    """Count errors only where primaries and multiples overlap, as in the box of the paper's figure 6."""
+    primaries, multiples = (
+        uniform_filter((part.data * case.weights).astype(float) ** 2, (5, 15))  # About a wavelet each way.
+        for part in (case.truth, case.given.traces - case.truth)
+    )
+    weaker, stronger = np.minimum(primaries, multiples), np.maximum(primaries, multiples)
+    overlap = (weaker > OVERLAP * stronger) & (weaker > AUDIBLE * stronger.max())
+    return Case(case.given, case.truth, case.weights * uniform_filter(overlap.astype(float), (5, 15)).round(6))
+
+
+def interfering(seed, water_depth=None):
+    return where_events_interfere(shot(seed, water_depth))
+
+
+def deep(seed):
+    """Figure 8: a streamer in about 1400 m of water, where three primaries meet the first sea-floor multiple."""
+    rng = np.random.default_rng([seed, 3])
+    water_depth = rng.uniform(1300, 1500)
+    period = 2 * water_depth / WATER_VELOCITY
+    delays = np.array([period / 2, period / 2 - rng.uniform(0, 0.1), *rng.uniform(0.1, 0.2, 2)])
+    earth = layers(rng, water_depth, delays)
+    record = synthetic.reflectivity(earth, Survey.streamer(0, 100, 25, 100, duration=2 * period + 0.9, frequency=18))
+    model = dm.predict.mwd(record.recorded, source="line", **WHOLE_FLOOR)
+    recorded, truth, model = (
+        part.between(2 * period - 0.4, 2 * period + 0.8) for part in (record.recorded, record.water_layer_truth, model)
+    )
+    return Case(Given(recorded, earth.rms_velocity(0.0), "line", {"mwd": model}), truth, np.ones_like(truth.data))
+
+
+def towed(seed, water_depth=None):
+    """Figures 9 to 11: a streamer with ghosts and a gap in about 80 m of water. Flat layers make it a CMP gather."""
+    rng = np.random.default_rng([seed, 4])
+    drawn = rng.uniform(70, 90)
+    earth = layers(rng, water_depth or drawn, rng.uniform(0.08, 0.22, 8))
+    record = synthetic.reflectivity(earth, Survey.streamer(0, 50, 12.5, 60, duration=1.5, tow_depths=(7, 7)))
+    return case_of(record, earth, np.broadcast_to(record.truth.times, record.truth.data.shape))
+
+
+def coarse_line(seed):
+    """A short line with stations 25 m apart. Unlike a lone gather, a line is summed at its own spacing."""
+    rng, x = np.random.default_rng([seed, 5]), np.arange(0, 751, 25)
+    earth = layers(rng, rng.uniform(85, 115), rng.uniform(0.18, 0.32, 3))
+    record = synthetic.reflectivity(earth, Survey.fixed_spread(x, x, duration=1, frequency=22))
+    ends = np.column_stack([record.truth.sources[:, 0], record.truth.receivers[:, 0]])
+    in_middle = np.abs(ends - x.mean()).max(axis=1) <= 150
+    return case_of(record, earth, in_middle[:, None] * record.truth.times)
+
+
+def at_sea(seed):
+    """A field-like shot of the scoreboard's shallow family, scored as it is there."""
+    beds, boat = synthetic.draw("shallow", seed)
+    record = synthetic.shoot(beds, boat, seed=seed)
+    return Case(Given(record.recorded, beds.rms_velocity(), "point"), record.truth, balance(record.recorded, "point"))
+
+
+def balance(traces, source):
+    """Return a gain of t, with an outer mute where there is a direct wave."""
+    if source == "line":
+        return np.broadcast_to(traces.times, traces.data.shape)
+    return traces.times * (traces.times > below_guided_waves(traces.offsets)[:, None])
+
+
+# The contenders. A hop is an aperture, in water depths.
+
+
+def round_trip(given, **settings):
+    transform = dm.transforms.LocalTauP(given.traces, width=21, **settings)
+    back = given.traces.with_data(transform.inverse(transform.values))
+    return dm.Separation(back, given.traces - back, {"values": transform.values})
+
+
+def mwd(given, *, hop=None, **settings):
+    if "mwd" in given.models:
+        return given.models["mwd"]
+    aperture = None if hop is None else hop * float(given.traces.water_depths.max())
+    return dm.predict.mwd(given.traces, source=given.source, aperture=aperture, **WHOLE_FLOOR | settings)
+
+
+def straight(given, **settings):
+    model = given.once(mwd, **settings)
+    return dm.Separation(given.traces - model, model)
+
+
+def short_sum(given, **settings):
+    """Predict with a short aperture, and keep the contribution gather of one trace."""
+    traces, result = given.traces, straight(given, hop=SHORT_HOP, **settings)
+    marked, aperture = int(np.abs(traces.offsets - MARKED_OFFSET).argmin()), SHORT_HOP * traces.water_depths.max()
+    gather = dm.predict.contributions(traces, marked, aperture=float(aperture), **settings)
+    return dm.Separation(result.primaries, result.multiples, {"contributions": gather})
+
+
+def flow(given, *, subtract, **settings):
+    """Predict, and subtract under a gain of t, as a processor would."""
+    prediction = {name: settings.pop(name) for name in PREDICTION_SETTINGS if name in settings}
+    traces, gain = given.traces, balance(given.traces, given.source)
+    gained = (part.with_data(part.data * gain) for part in (traces, given.once(mwd, **prediction)))
+    result = subtract(*gained, **settings)
+    multiples = traces.with_data(result.multiples.data * (gain > 0) / np.maximum(gain, traces.dt))
+    return dm.Separation(traces - multiples, multiples, result.details)
+
+
+def with_each_wavelet(given, *, subtract, **settings):
+    """Subtract the distorted model. What the exact one would leave is the "other" result."""
+    result, other = (subtract(given.traces, given.models[name], **settings) for name in ("distorted", "exact"))
+    return dm.Separation(result.primaries, result.multiples, {"other": other.primaries})
+
+
+def with_each_alpha(given, **settings):
+    result, other = (SEMBLANCE(given.traces, given.models["exact"], threshold=alpha, **settings) for alpha in ALPHAS)
+    return dm.Separation(result.primaries, result.multiples, {"other": other.primaries})
+
+
+PREDICTION_SETTINGS = "hop", "taper_share", "by_angle", "pairing", "pairing_width", "pairing_iterations"
+LITERAL = {"pairing": ["literal"], "pairing_iterations": [1], "pairing_width": Range(3, 7, 21)}
+WEIGHTED = {"pairing": ["weighted"], "pairing_width": Range(5, 15, 31)}
+SHARP, TAPERED = {"taper_share": [0]}, {"taper_share": Range(0.05, 0.4, 1.0)}
+HOPS = {"hop": Range(1.5, 4.0, 10.0)}
+
+# The paper's filter weighs whole traces, once. Its semblance ignores amplitude, so its floor may only steady the
+# division: it stays a tenth of the gather's mean power or less. Ours may have any floor, and weights that vary in time.
+SEMBLANCE = partial(dm.subtract.local_filter, window=0, iterations=1)
+FILTER = {
+    "threshold": Range(0.4, 0.8, 1.3), "order": Range(4.0, 24.0, 100.0), "width": Range(9, 21, 61),
+    "smoothing": Range(0.1, 0.5, 3.0), "damping": Range(1e-4, 3e-3, 0.1), "noise_floor": [0.1, 0.01, 0.001],
+}  # fmt: skip
+OUR_FILTER = FILTER | {"noise_floor": Range(0.1, 1.0, 30.0), "window": Range(0.1, 0.3, 1.0)}
+# The caption of the paper's figure 6 sets all but the damping.
+L2 = partial(dm.subtract.matching, norm="l2", width=11, window=0.4, length=0.06, global_length=0, iterations=1)
+DAMPING = {"damping": Range(1e-6, 1e-3, 1.0)}
+L1 = {
+    "width": Range(12, 61, 400), "window": Range(0.15, 0.4, 4.0), "length": Range(0.004, 0.012, 0.06),
+    "global_length": Range(0.02, 0.06, 0.2), "damping": Range(1e-4, 1e-3, 0.3),
+}  # fmt: skip
+
+SUBTRACTIONS = {
+    "semblance": Contender(partial(flow, subtract=SEMBLANCE), FILTER),
+    "L2": Contender(partial(flow, subtract=L2), DAMPING),
+    "our semblance": Contender(partial(flow, subtract=dm.subtract.local_filter), OUR_FILTER),
+    "our L1": Contender(partial(flow, subtract=dm.subtract.matching), L1),
+}
+FLOWS = {
+    "literal + semblance": Contender(partial(flow, subtract=SEMBLANCE), LITERAL | FILTER),
+    "MWD + L2": SUBTRACTIONS["L2"],
+    "weighted + our semblance": Contender(partial(flow, subtract=dm.subtract.local_filter), WEIGHTED | OUR_FILTER),
+    "MWD + our L1": SUBTRACTIONS["our L1"],
+}
+
+
+# The measures, all in decibels.
+
+
+def decibels(part, whole):
+    ratio = np.square(part, dtype=float).sum() / np.square(whole, dtype=float).sum()
+    return float(np.clip(10 * np.log10(ratio + 1e-30), -ROUNDING, ROUNDING))
+
+
+def exactness(case, result):
+    return -decibels(result.multiples.data, case.given.traces.data)
+
+
+def sharpness(case, result):
+    """The kurtosis of the transform, which doubles if its energy gathers in half as many cells."""
+    power = np.square(result.details["values"], dtype=float)
+    return float(10 * np.log10(np.mean(power**2) / np.mean(power) ** 2))
+
+
+def accuracy(case, result):
+    """How well a model fits the true multiples, given the best wavelet: the paper leaves that to the subtraction."""
+    truth, weighted = case.weighted(result)
+    multiples, model = fft.rfft((weighted.input - truth).data), fft.rfft(weighted.multiples.data)
+    power = np.sum(np.abs(model) ** 2, axis=0)
+    wavelet = np.sum(multiples * model.conj(), axis=0) / (power + 1e-6 * power.max())
+    return -decibels(np.abs(multiples - wavelet * model), np.abs(multiples))
+
+
+def tails(case, result):
+    """The energy of the two outermost contributions on each side, over that of the sum of all."""
+    gather = result.details["contributions"].data
+    return decibels(gather[[0, 1, -2, -1]], gather.sum(axis=0))
+
+
+def change(case, result):
+    """The difference between a contender's two results, over the multiples."""
+    return decibels((result.primaries - result.details["other"]).data, (case.given.traces - case.truth).data)
+
+
+def stacked(case, traces):
+    muted = traces.with_data(traces.data * (case.weights > 0))
+    stack = dm.transforms.nmo(muted, case.given.picks, stretch=0.4).data
+    return stack.sum(axis=0) / np.maximum(np.count_nonzero(stack, axis=0), 1) * traces.times
+
+
+def stack_gain(case, result):
+    truth = stacked(case, case.truth)
+    return decibels(stacked(case, case.given.traces) - truth, stacked(case, result.primaries) - truth)
+
+
+def ringing(case, result):
+    """The stack's autocorrelation within a wavelet of the water period, over its value at no lag."""
+    stack, traces = stacked(case, result.primaries), case.given.traces
+    correlation = np.correlate(stack, stack, "full")[len(stack) - 1 :]
+    period = 2 * traces.water_depths.max() / WATER_VELOCITY
+    near = np.abs(traces.dt * np.arange(len(stack)) - period) <= 0.025
+    return decibels(np.sqrt(np.mean(correlation[near] ** 2)), correlation[0])
+
+
+def bandwidth(case, result):
+    """The width of a flat spectrum with the area and energy of the traces' mean spectrum, over the input's."""
+
+    def width(traces):
+        spectrum = np.abs(fft.rfft(traces.data * case.weights)).mean(axis=0)
+        return spectrum.sum() ** 2 / (spectrum**2).sum()
+
+    return float(10 * np.log10(width(result.primaries) / width(case.given.traces)))
+
+
+ACCURACY, CHANGE = Measure("accuracy", accuracy), Measure("change", change, 1.0, more_is_better=False)
+OF_FLOWS = [
+    Measure("stack_gain", stack_gain), Measure("ringing", ringing, 1.0, more_is_better=False),
+    Measure("bandwidth", bandwidth, 0.1), "gain", "damage",
+]  # fmt: skip
+CROSSING = Family("crossing", crossing)
+EVALUATIONS = 24
+
+TRIALS = [
+    Trial(
+        "transform",
+        [CROSSING],
+        {
+            "sparse": Contender(round_trip, {"damping": Range(1e-5, 1e-3, 0.1)}),
+            "slant stack": Contender(partial(round_trip, method="slant")),
+        },
+        [Measure("exactness", exactness, 2.0), Measure("sharpness", sharpness)],
+        evaluations=6,
+    ),
+    Trial(
+        "prediction",
+        [Family("shot", shot)],
+        {
+            "literal": Contender(short_sum, LITERAL | SHARP),
+            "MWD": Contender(short_sum, SHARP),
+            "weighted": Contender(short_sum, WEIGHTED | SHARP),
+            "tapered MWD": Contender(short_sum, TAPERED),
+        },
+        [ACCURACY, Measure("tails", tails, 2.0, more_is_better=False)],
+        evaluations=8,
+    ),
+    Trial(
+        "line",
+        [Family("coarse line", coarse_line)],
+        {
+            "literal": Contender(straight, LITERAL | HOPS | TAPERED),
+            "weighted": Contender(straight, WEIGHTED | HOPS | TAPERED),
+            "tapered MWD": Contender(straight, HOPS | TAPERED),
+        },
+        [ACCURACY],
+        evaluations=8,
+    ),
+    Trial(
+        "subtraction",
+        [Family("interfering", interfering), Family("deep", deep)],
+        SUBTRACTIONS,
+        evaluations=EVALUATIONS,
+    ),
+    Trial(
+        "sensitivity",
+        [CROSSING],
+        {
+            "semblance": Contender(partial(with_each_wavelet, subtract=SEMBLANCE), FILTER),
+            "L2": Contender(partial(with_each_wavelet, subtract=L2), DAMPING),
+            "two alphas": Contender(with_each_alpha, {name: FILTER[name] for name in FILTER if name != "threshold"}),
+        },
+        ["gain", CHANGE],
+        evaluations=EVALUATIONS,
+    ),
+    Trial("flow", [Family("towed", towed)], FLOWS, OF_FLOWS, evaluations=EVALUATIONS),
+    Trial("sea", [Family("at sea", at_sea)], FLOWS | {"semblance": SUBTRACTIONS["semblance"]}, OF_FLOWS),
+]
+
+
+# "Better" is by 1 dB or more, which is about what shows in a figure. "Broader" is by any amount.
+
+TRANSFORM = {"section": "figure 1", "trial": "transform", "family": "crossing", "regime": "crossing events"}
+PREDICTION = {"section": "figures 4 and 5", "trial": "prediction", "family": "shot"}
+LINE = {"section": "figure 4", "trial": "line", "family": "coarse line", "measure": "accuracy"}
+INTERFERING = {"section": "figure 6", "trial": "subtraction", "family": "interfering"}
+DEEP = {"section": "figure 8", "trial": "subtraction", "family": "deep"}
+SENSITIVITY = {"section": "equations 14-16", "trial": "sensitivity", "family": "crossing", "regime": "crossing events"}
+TOWED = {"section": "figures 9-11", "trial": "flow", "family": "towed"}
+SEA = {"section": "figures 6 and 9", "trial": "sea", "family": "at sea"}
+PREDICTS, KEEPS = "The Snell constraint predicts multiples more accurately", "The filter keeps primaries that L2 damages"
+SEPARATES, CLEANER = "The filter separates interfering events better", "The flow leaves a cleaner stack"
+PUBLISHED, OURS = ("literal + semblance", "MWD + L2"), "weighted + our semblance"
+
+
+def claim(statement, contender, rival, where, **others):
+    return Claim(statement, contender=contender, rival=rival, **{"margin": 1.0} | where | others)
+
+
+beside = partial(claim, decides=False)
+CLAIMS = [
+    claim("The sparse transform is sharper than a slant stack", "sparse", "slant stack", TRANSFORM, measure="sharpness"),
+    claim("The sparse transform inverts more exactly", "sparse", "slant stack", TRANSFORM, measure="exactness"),
+    claim("The Snell constraint fades the tails of the sum", "literal", "MWD", PREDICTION, regime="100 m of water", measure="tails"),
+    claim(PREDICTS, "literal", "MWD", PREDICTION, regime="100 m of water, short aperture", measure="accuracy"),
+    claim(KEEPS, "semblance", "L2", INTERFERING, regime="100 m of water, where events overlap", measure="damage"),
+    claim(SEPARATES, "semblance", "L2", DEEP, regime="1400 m of water"),
+    claim("The filter is less sensitive to the model's wavelet", "semblance", "L2", SENSITIVITY, measure="change"),
+    # No change is taken to be one of less than a hundredth of the multiples' energy.
+    claim("Where events part in tau-p, alpha does not matter", "two alphas", None, SENSITIVITY, measure="change", margin=20),
+    claim(CLEANER, *PUBLISHED, TOWED, regime="80 m of water", measure="stack_gain"),
+    claim("The flow leaves a quieter autocorrelation", *PUBLISHED, TOWED, regime="80 m of water", measure="ringing"),
+    claim("The flow leaves a broader spectrum", *PUBLISHED, TOWED, regime="80 m of water", measure="bandwidth", margin=0),
+    beside(PREDICTS, "weighted", "MWD", PREDICTION, regime="our pairing, short aperture", measure="accuracy"),
+    beside(PREDICTS, "weighted", "tapered MWD", PREDICTION, regime="our pairing, against a taper", measure="accuracy"),
+    beside(PREDICTS, "literal", "tapered MWD", LINE, regime="25 m line, against a taper"),
+    beside(PREDICTS, "weighted", "tapered MWD", LINE, regime="our pairing, 25 m line, against a taper"),
+    beside(KEEPS, "our semblance", "L2", INTERFERING, regime="our filter, 100 m of water", measure="damage"),
+    beside(KEEPS, "semblance", "L2", DEEP, regime="1400 m of water", measure="damage"),
+    beside(KEEPS, "semblance", "MWD + L2", SEA, regime="field-like shots", measure="damage"),
+    beside(SEPARATES, "our semblance", "L2", DEEP, regime="our filter, 1400 m of water"),
+    beside(SEPARATES, "semblance", "our L1", DEEP, regime="1400 m of water, against our L1"),
+    beside(CLEANER, OURS, "MWD + L2", TOWED, regime="our forms, 80 m of water", measure="stack_gain"),
+    beside(CLEANER, PUBLISHED[0], "MWD + our L1", TOWED, regime="80 m of water, against our L1", measure="stack_gain"),
+    beside(CLEANER, *PUBLISHED, SEA, regime="field-like shots", measure="stack_gain"),
+    beside(CLEANER, OURS, "MWD + L2", SEA, regime="our forms, field-like shots", measure="stack_gain"),
+]  # fmt: skip
