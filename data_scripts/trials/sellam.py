@@ -1,0 +1,270 @@
+"""Sellam et al. (2007): mutes and the Butterworth gain in three domains, on relatives of their earths and at sea."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.signal import hilbert
+
+import demultiple as dm
+from demultiple import synthetic
+from demultiple.synthetic import sellam
+from demultiple.synthetic.sea import below_guided_waves
+from demultiple.trials import Case, Claim, Contender, Family, Given, Measure, Range, Trial
+
+PICK_STEP, PICK_ERROR = 0.2, 0.01  # A processor's velocities at sea: seconds apart, and their relative error.
+STRETCH = 2  # NMO mutes little, so that the filters reach the multiples at far offsets.
+AFTER_NMO, AS_RECORDED = (-0.15, 0.6), (-0.2, 0.95)  # Seconds of moveout that hold every event of the paper's earths.
+AT_SEA = (-0.25, 1.0)  # The same after NMO, over 3 to 4 km of cable.
+HALF_A_WAVELET = 0.06  # Seconds
+NEAR = 125  # Metres: the first tenth of the paper's spread.
+QUIET = 0.01  # Of an event's amplitude. Where the record's envelope is below it, there is no event.
+FLOOR = -60.0  # dB. Below it a measure is rounding.
+
+
+# The earths. Every contender gets the primaries' velocities, and may use the predicted multiples.
+
+
+def like_the_papers(seed, *, model, dip=0.0, spacing=12.5, noise=0.0, velocity_error=None):
+    """The wavelet and the dip vary too. Unless told otherwise, the prediction's velocities are up to 1 % wrong."""
+    rng = np.random.default_rng(seed)
+    frequency, dip, error = rng.uniform(20, 30), dip * rng.uniform(0.5, 1.5), rng.uniform(0, 0.01)
+    error = (-1) ** seed * (error if velocity_error is None else velocity_error)
+    shot = sellam.shoot(model, dip=dip, spacing=spacing, frequency=frequency, velocity_error=error, seed=seed)
+    record = shot.record + synthetic.noise(shot.record, noise, seed=seed)
+    given = Given(record, shot.earth.rms_velocity(), "line", {"predicted": shot.predicted})
+    return Case(given, shot.primaries, np.ones_like(record.data))
+
+
+def at_sea(seed):
+    """A shot on the shelf, scored as on the scoreboard. Wave extrapolation (MWD) predicts its multiples."""
+    beds, boat = synthetic.draw("shelf", seed)
+    record = synthetic.shoot(beds, boat, seed=seed)
+    traces, true_picks = record.recorded, beds.rms_velocity()
+    times = np.arange(true_picks[0, 0], true_picks[-1, 0] + PICK_STEP, PICK_STEP)
+    errors = PICK_ERROR * np.random.default_rng(seed).standard_normal(len(times)) * (times > times[0])
+    picks = np.column_stack([times, np.interp(times, *true_picks.T) * (1 + errors)])
+    weights = traces.times * (traces.times > below_guided_waves(traces.offsets)[:, None])
+    given = Given(traces, picks, "point", {"predicted": dm.predict.mwd(traces, source="point")})
+    return Case(given, record.truth, weights.astype(np.float32))
+
+
+# The contenders.
+
+
+def moveouts_after_nmo(given):
+    return AFTER_NMO if given.traces.offsets.max() <= sellam.FAR_OFFSET else AT_SEA
+
+
+def from_first_multiple(given, result):
+    """Spare all that arrives before the first multiple, as whoever picks a mute would."""
+    (start, speed), traces = given.picks[0], given.traces
+    arrival = np.hypot(2 * start, traces.offsets[:, None] / speed)
+    removed = traces.with_data(result.multiples.data * (traces.times > arrival - HALF_A_WAVELET))
+    return replace(result, primaries=traces - removed, multiples=removed)
+
+
+def fk_mute(given, *, slower, cut, taper, edge="mute"):
+    """Correct with velocities that are `slower` than the primaries' by that share, and remove what still dips down."""
+    velocity = given.picks * [1, 1 - slower]
+    result = dm.separate.fk(given.traces, velocity=velocity, cut=cut, taper=taper, edge=edge, stretch=STRETCH)
+    return from_first_multiple(given, result)
+
+
+def linear_mute(given, *, widening, **settings):
+    """On the gather as recorded, the mute follows the steepest slope that a primary can have at each intercept."""
+    start, speed = given.picks.T
+    far_time = np.hypot(start, sellam.FAR_OFFSET / speed)
+    intercept, moveout = start**2 / far_time, (sellam.FAR_OFFSET / speed) ** 2 / far_time
+    law = np.column_stack([intercept, np.minimum(widening * moveout, AS_RECORDED[1])])
+    result = dm.separate.radon(given.traces, moveout=AS_RECORDED, cut=law, curve="linear", method="ls", **settings)
+    return from_first_multiple(given, result)
+
+
+def mute_after_nmo(given, *, cut, growth, method="ls", **settings):
+    """The cut grows with time, by a share `growth` of the moveout that NMO leaves to a first-layer multiple."""
+    start, speed = given.picks.T
+    far_offset, moveouts = given.traces.offsets.max(), moveouts_after_nmo(given)
+    left = np.hypot(start, far_offset / speed[0]) - np.hypot(start, far_offset / speed)
+    law = np.column_stack([start, np.clip(cut + growth * left, *moveouts)])
+    result = dm.separate.radon(
+        given.traces, velocity=given.picks, moveout=moveouts, cut=law, method=method, stretch=STRETCH, **settings
+    )
+    return from_first_multiple(given, result)
+
+
+def gain_after_nmo(given, *, smooth_data=False, **settings):
+    settings |= {"velocity": given.picks, "moveout": moveouts_after_nmo(given), "stretch": STRETCH}
+    return dm.subtract.gain(given.traces, given.models["predicted"], smooth_data=smooth_data, **settings)
+
+
+def linear_gain(given, **settings):
+    settings |= {"domain": "linear", "moveout": AS_RECORDED, "smooth_data": False}
+    return dm.subtract.gain(given.traces, given.models["predicted"], **settings)
+
+
+def matching(given, **settings):
+    return dm.subtract.matching(given.traces, given.models["predicted"], norm="l1", **settings)
+
+
+DAMPING = {"damping": Range(1e-4, 0.03, 1.0)}
+TAPER = {"taper": Range(0.004, 0.02, 0.2)}
+GAIN = {"threshold": Range(0.1, 0.5, 2.0), "order": Range(2, 8, 100), "smoothing": Range(0.3, 1.0, 8.0)}
+FK_MUTE = {"slower": Range(0.003, 0.05, 0.25), "cut": Range(0.001, 0.02, 0.3)} | TAPER
+MUTE = {"cut": Range(0.003, 0.02, 0.2), "growth": Range(0.01, 0.1, 1.0)} | TAPER
+L1 = {
+    "width": Range(12, 61, 400), "window": Range(0.15, 0.3, 4.0), "length": Range(0.004, 0.012, 0.06),
+    "global_length": Range(0.02, 0.06, 0.2),
+}  # fmt: skip
+CONTENDERS = {
+    "f-k mute": Contender(fk_mute, FK_MUTE),
+    "f-k gain": Contender(partial(gain_after_nmo, domain="fk"), GAIN),
+    "f-k gain, own zone": Contender(partial(fk_mute, edge="gain"), FK_MUTE),
+    "linear mute": Contender(linear_mute, {"widening": Range(0.6, 1.0, 1.8)} | TAPER | DAMPING),
+    "linear gain": Contender(linear_gain, GAIN | DAMPING),
+    "linear gain, n = 2": Contender(partial(linear_gain, threshold=0.5, order=2)),
+    "linear gain, n = 32": Contender(partial(linear_gain, threshold=0.5, order=32)),
+    "parabolic mute": Contender(mute_after_nmo, MUTE | DAMPING),
+    "parabolic gain": Contender(gain_after_nmo, GAIN | DAMPING),
+    # The rest are ours.
+    "linear gain after NMO": Contender(partial(gain_after_nmo, domain="linear"), GAIN | DAMPING),
+    "parabolic gain, A smoothed": Contender(partial(gain_after_nmo, smooth_data=True), GAIN | DAMPING),
+    "sparse parabolic mute": Contender(
+        partial(mute_after_nmo, method="sparse"), MUTE | {"sparsity": Range(0.002, 0.015, 0.1)}
+    ),
+    "L1 matching": Contender(matching, L1),
+}
+
+
+# The measures. Where the paper claims a fault, more of the fault counts as a lead for the claim.
+
+
+def near_gain(case, result):
+    near = case.truth.offsets <= NEAR
+    truth = case.truth[near]
+    return dm.scores.snr(truth, result.primaries[near]) - dm.scores.snr(truth, case.given.traces[near])
+
+
+def ringing(case, result):
+    """What the filter puts where the record has no event, over the energy of the primaries."""
+    quiet = np.abs(hilbert(case.given.traces.data)) < QUIET
+    share = np.sum(result.multiples.data[quiet] ** 2) / np.sum(case.truth.data**2)
+    return 10 * np.log10(max(share, 10 ** (FLOOR / 10)))
+
+
+NEAR_GAIN = Measure("near_gain", near_gain)
+NEAR_ERROR_LEFT = Measure("near_error_left", lambda case, result: -near_gain(case, result))
+PRIMARY_LOST = Measure("primary_lost", lambda case, result: max(dm.scores.damage(*case.weighted(result)), FLOOR), 1.5)
+RINGING = Measure("ringing", ringing, 1.0)
+
+
+def trial(family, draw, contenders, measures=()):
+    """A trial of one family, which gives it its name."""
+    name = family.replace(",", "").replace(" ", "_")
+    chosen = {contender: CONTENDERS[contender] for contender in contenders}
+    return Trial(name, [Family(family, draw)], chosen, ["gain", *measures], evaluations=40)
+
+
+MODEL_1, MODEL_3 = (partial(like_the_papers, model=model) for model in ("model 1", "model 3"))
+FK, LINEAR, PARABOLIC = ([f"{domain} mute", f"{domain} gain"] for domain in ("f-k", "linear", "parabolic"))
+SMOOTHED = "parabolic gain, A smoothed"
+TRIALS = [
+    trial(
+        "model 1",
+        MODEL_1,
+        ["f-k mute", *LINEAR, "linear gain, n = 2", "linear gain, n = 32", *PARABOLIC, SMOOTHED],
+        [NEAR_ERROR_LEFT, PRIMARY_LOST, RINGING],
+    ),
+    trial("model 2", partial(MODEL_1, dip=3), [*FK, *LINEAR]),
+    trial("model 2, up dip", partial(MODEL_1, dip=-3), FK),
+    trial(
+        "model 3",
+        MODEL_3,
+        [*FK, "f-k gain, own zone", "linear gain", "linear gain after NMO", *PARABOLIC, SMOOTHED, "sparse parabolic mute"],
+        [NEAR_GAIN],
+    ),
+    trial("model 3, noisy", partial(MODEL_3, noise=0.2), PARABOLIC),
+    trial("aliased", partial(MODEL_1, spacing=125), [*FK, *PARABOLIC]),
+    trial("poor prediction", partial(MODEL_1, velocity_error=0.02), PARABOLIC),
+    trial("shelf", at_sea, ["f-k mute", *PARABOLIC, SMOOTHED, "L1 matching"]),
+]  # fmt: skip
+
+
+# The claims. "Better" is any lead at all.
+
+AS_GOOD = -1.0  # dB behind, at most.
+WORKS = 3.0  # dB: half of the error's energy goes.
+NOTICEABLE = -20.0  # dB: a hundredth of the primaries' energy.
+REGIMES = {
+    "model 2": "model 2, shot down dip",
+    "model 2, up dip": "model 2, shot up dip",
+    "model 3, noisy": "model 3, 20 % noise",
+    "aliased": "model 1, traces 125 m apart",
+    "poor prediction": "model 1, prediction 2 % wrong in velocity",
+    "shelf": "field-like shelf",
+}
+
+
+def claim(statement, section, family, contender, rival=None, **how):
+    (name,) = (each.name for each in TRIALS if each.families[0].name == family)
+    where = {"section": f"section {section}", "regime": REGIMES.get(family, family), "trial": name, "family": family}
+    return Claim(statement, contender=contender, rival=rival, **where, **how)
+
+
+beside = partial(claim, decides=False)
+BEATS_FK = "The parabolic gain beats the f-k mute"
+MATCHES_MUTE = "The parabolic gain does as well as a picked mute"
+SMOOTHING_HELPS = "Ours: smoothing A too improves the gain"
+DIP = "In f-k, the gain copes with dip better than a mute"
+CLAIMS = [
+    claim("The f-k mute fails at near offsets", "4", "model 1", "f-k mute", measure="near_error_left", margin=-WORKS),
+    claim("A large n filters better", "5-2", "model 1", "linear gain, n = 32", "linear gain, n = 2"),
+    claim("A large n rings more", "5-2", "model 1", "linear gain, n = 32", "linear gain, n = 2", measure="ringing"),
+    claim("A linear τ-p mute attenuates less than f-k", "7-2", "model 1", "f-k mute", "linear mute"),
+    claim(
+        "The linear gain also removes primary energy",
+        "7-2",
+        "model 1",
+        "linear gain",
+        measure="primary_lost",
+        margin=NOTICEABLE,
+    ),
+    claim(MATCHES_MUTE, "7-3", "model 3", "parabolic gain", "parabolic mute", margin=AS_GOOD),
+    claim(MATCHES_MUTE, "7-3", "model 3, noisy", "parabolic gain", "parabolic mute", margin=AS_GOOD),
+    claim(BEATS_FK, "8", "model 3", "parabolic gain", "f-k mute"),
+    claim("The parabolic gain beats the linear gain", "8", "model 3", "parabolic gain", "linear gain"),
+    claim(
+        "It recovers covered primaries at near offsets",
+        "8",
+        "model 3",
+        "parabolic gain",
+        measure="near_gain",
+        margin=WORKS,
+    ),
+    claim("In f-k, the gain copes with overlap better than a mute", "1 and 8", "model 3", "f-k gain", "f-k mute"),
+    claim("The gain copes with aliasing better than a mute", "8", "aliased", "parabolic gain", "parabolic mute"),
+    # What the paper recalls from its authors' earlier work in f-k.
+    beside(DIP, "1", "model 2", "f-k gain", "f-k mute"),
+    beside(DIP, "1", "model 2, up dip", "f-k gain", "f-k mute"),
+    beside("In f-k, a prediction beats the record's own zone", "3-2", "model 3", "f-k gain", "f-k gain, own zone"),
+    beside("In f-k, the gain copes with aliasing better than a mute", "8", "aliased", "f-k gain", "f-k mute"),
+    # Other earths.
+    beside(MATCHES_MUTE, "7-3", "model 1", "parabolic gain", "parabolic mute", margin=AS_GOOD),
+    beside(MATCHES_MUTE, "7-3", "poor prediction", "parabolic gain", "parabolic mute", margin=AS_GOOD),
+    beside(MATCHES_MUTE, "7-3", "shelf", "parabolic gain", "parabolic mute", margin=AS_GOOD),
+    beside(BEATS_FK, "8", "model 1", "parabolic gain", "f-k mute"),
+    beside(BEATS_FK, "8", "shelf", "parabolic gain", "f-k mute"),
+    # Our variants and rivals.
+    beside(SMOOTHING_HELPS, "5-2", "model 3", SMOOTHED, "parabolic gain"),
+    beside(SMOOTHING_HELPS, "5-2", "shelf", SMOOTHED, "parabolic gain"),
+    beside("Ours: parabolic beats linear when both get NMO", "8", "model 3", "parabolic gain", "linear gain after NMO"),
+    beside(
+        "Ours: the gain does as well as a sparse mute",
+        "7-3",
+        "model 3",
+        "parabolic gain",
+        "sparse parabolic mute",
+        margin=AS_GOOD,
+    ),
+    beside("Ours: the gain does as well as L1 matching", "8", "shelf", "parabolic gain", "L1 matching", margin=AS_GOOD),
+]
