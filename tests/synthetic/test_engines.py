@@ -118,7 +118,7 @@ def test_diffractions_match_reflectivity_under_a_refracting_floor():
         synthetic.reflectivity(each, survey, source="point").recorded
         for each in (earth, replace(earth, density=[1000, 1500, 1500]))
     )
-    events = [synthetic.diffraction(earth, survey, bounces=(a, b)) for a in range(3) for b in range(3 - a)]
+    events = synthetic.peg_legs(earth, survey, engine="diffraction")
     assert snr(full - floor, sum(events[1:], events[0])) > 25
 
 
@@ -132,3 +132,27 @@ def test_diffractions_come_from_the_image_source(bounces):
     event = np.abs(synthetic.diffraction(earth, survey, bounces=bounces).data)
     assert event.argmax(axis=1) / 1000 == pytest.approx(distance / 1500, abs=0.001)
     assert event.max(axis=1) == pytest.approx(0.2 * 8 / 9 / 3 ** sum(bounces) / (4 * np.pi * distance), rel=0.03)
+
+
+@pytest.mark.parametrize("duration", [0.8, 1.0])
+def test_peg_legs_run_to_the_end_of_the_record(duration):
+    """Reflectivity sums every order. The bed is too weak for paths that meet it twice to count."""
+    earth = Earth.layers([75, 300], [1500, 1500, 1500], [1000, 4000, 4010])
+    survey = Survey.cmp([50, 100], duration=duration)
+    floor = synthetic.reflectivity(replace(earth, density=[1000, 4000, 4000]), survey).recorded
+    bed = synthetic.reflectivity(earth, survey).recorded - floor
+    for interface, expected in (1, floor), (2, bed):
+        primary, *orders = synthetic.peg_legs(earth, survey, interface=interface)
+        assert (
+            snr(expected.between(duration - 0.15, duration), sum(orders, primary).between(duration - 0.15, duration))
+            > 25
+        )
+
+
+def test_peg_legs_in_3d_reach_the_fifth_order_in_a_record_that_does():
+    earth, survey = Earth.layers([150, 2350], [1500, 3000, 3000], [1000, 1500, 2000]), Survey.cmp([200], duration=2.84)
+    orders = synthetic.peg_legs(earth, survey, engine="diffraction")
+    arrivals = [each.times[np.abs(each.data).argmax()] for each in orders]
+    assert arrivals == pytest.approx(2350 / 1500 + 0.2 * np.arange(1, 7), abs=0.006)
+    with pytest.raises(dm.InputError, match="interface"):
+        synthetic.peg_legs(earth, survey, interface=1, engine="diffraction")

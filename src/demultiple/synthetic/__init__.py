@@ -9,6 +9,7 @@ from .earth import Earth, Interface
 from .events import events
 from .finite_difference import finite_difference, snapshots
 from .noise import noise
+from .peg_legs import peg_legs
 from .rays import ray_points, rays
 from .record import Record
 from .reflectivity import reflectivity
@@ -30,6 +31,7 @@ __all__ = [
     "line",
     "line_setup",
     "noise",
+    "peg_legs",
     "ray_points",
     "rays",
     "reflectivity",
