@@ -110,7 +110,7 @@ def test_rounding_does_not_decide_between_the_conventional_step_and_the_last():
 def test_several_cables_take_the_3d_form_and_the_command_gives_the_same(tmp_path):
     earth = Earth([Interface(100), Interface(900, 4, 2)], [1500, 2500, 3000], [1000, 1300, 1500])
     survey = Survey.streamer([0, 50, 100, 150], 100, 25, 16, (-120, -40, 40, 120), dt=0.008, duration=1.4, frequency=15)
-    events = [synthetic.diffraction(earth, survey, bounces=(a, b)) for a in range(4) for b in range(4 - a)]
+    events = synthetic.peg_legs(earth, survey, engine="diffraction")
     dm.write(tmp_path / "in.sgy", sum(events[1:], events[0]))
     old, new = (deconvolve(dm.read(tmp_path / "in.sgy"), iterations=n).primaries for n in (0, 3))
     assert snr(events[0], new) > snr(events[0], old) + 6
@@ -144,3 +144,23 @@ def test_both_sides_of_a_hole_in_a_line_are_fitted():
     result = deconvolve(record.recorded, source="line", iterations=2)
     for side in np.split(np.arange(12 * 14), 2):
         assert snr(record.water_layer_truth[side], result.primaries[side]) > 22
+
+
+def test_the_plain_operator_finds_the_floor_anywhere_in_its_interval():
+    data, truth = ringing(floor=True)
+    result = deconvolve(data, gap=0.15, length=0.1, follow_floor=False, robust=False, iterations=10)
+    assert snr(truth, result.primaries) > 40
+    assert result.details["operator"].data[0, 50] == pytest.approx(-1 / 3, abs=0.01)
+
+
+def test_the_plain_operator_has_one_interval_at_every_hop_and_gains_by_iterating():
+    record = reflectivity(EARTH, Survey.split_spread(0, 12.5, 40, duration=1.2))
+    plain = {"gap": 0.128, "length": 0.1, "follow_floor": False, "robust": False, "source": "line"}
+    old, new, hasty = (
+        deconvolve(record.recorded, iterations=n, solver_steps=steps, **plain)
+        for n, steps in ((0, 15), (5, 15), (0, 1))
+    )
+    g = new.details["operator"]
+    assert np.sum(g.between(0.11, 0.25).data ** 2) > 0.98 * np.sum(g.data**2)
+    assert snr(record.water_layer_truth, new) > snr(record.water_layer_truth, old)
+    assert hasty.details["misfits"][0] > old.details["misfits"][0]

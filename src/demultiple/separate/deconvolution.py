@@ -38,6 +38,8 @@ def deconvolve(
     aperture: float | None = None,
     knot_spacing: float = 600.0,
     robust: bool = True,
+    follow_floor: bool = True,
+    solver_steps: int | None = None,
     source: str | None = None,
     water_velocity: float = 1500.0,
     fitted: SailLineOperator | None = None,
@@ -72,6 +74,11 @@ def deconvolve(
         The distance along a line over which g may change, in metres, beyond following the sea floor.
     robust
         Weight down the samples where much is left, so that g is not drawn to predict primaries. The paper has False.
+    follow_floor
+        False is the paper's plain operator: a free filter for every hop, each with the same `gap` and `length`, which
+        are by default 0.8 of the water's period. Keep its `aperture` short, or it will predict primaries.
+    solver_steps
+        Of LSQR, in each fit. Stopping early is the only damping. By default 15, or 200 for a single trace.
     source
         "line", or "point" for 2D field records. By default whichever leaves less.
     water_velocity
@@ -98,6 +105,8 @@ def deconvolve(
         aperture=None if aperture is None else within("aperture", aperture, 1, 1e5, "metres"),
         knot_spacing=within("knot_spacing", knot_spacing, 10, 1e9, "metres"),
         robust=switch("robust", robust),
+        follow_floor=switch("follow_floor", follow_floor),
+        solver_steps=None if solver_steps is None else whole("solver_steps", solver_steps, 1, 10_000),
         sources=sources_to_try(source),
         settings=settings,
     )

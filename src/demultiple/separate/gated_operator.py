@@ -23,7 +23,8 @@ FIT_BLOCK = 2**18  # Elements of the wavefield in one step of a fit: few enough 
 class Gate:
     """Where g may be non-zero, and how fast it may vary. Times are relative to the sea floor's echo.
 
-    `hop_step` and `line_step` are the metres between knots along the hop, and along the line.
+    `hop_step` and `line_step` are the metres between knots along the hop, and along the line. A gate with no
+    `plain_gap` follows the floor's hyperbola. With one, g starts that many seconds late at every hop, as in the paper.
     """
 
     start: float
@@ -31,10 +32,11 @@ class Gate:
     aperture: float
     hop_step: float
     line_step: float
+    plain_gap: float | None = None
 
 
 class GatedOperator:
-    """g(station, hop, time) = a spike on the sea floor's hyperbola, convolved with a short filter.
+    """g(station, hop, time) = a spike on the sea floor's hyperbola, or at a plain gap, convolved with a filter.
 
     The unknowns are the filters' `taps` at knots, as one vector. Between knots the filters are interpolated.
     """
@@ -42,12 +44,15 @@ class GatedOperator:
     def __init__(self, grid: Grid, gate: Gate, depths: Array) -> None:
         self.grid, self.hops = grid, grid.hops(gate.aperture)
         length = np.linalg.norm(self.hops.vectors, axis=1)
-        there_and_back = 2 * np.sqrt(depths[self.hops.ends].prod(axis=0))
-        path = np.hypot(length, there_and_back)
-        self.delays = (path / grid.velocity + gate.start).astype(np.float32)
+        if gate.plain_gap is None:
+            there_and_back = 2 * np.sqrt(depths[self.hops.ends].prod(axis=0))
+            path = np.hypot(length, there_and_back)
+            self.delays = (path / grid.velocity + gate.start).astype(np.float32)
+            # Scaling by the fall of a true reflection's amplitude makes every unknown about as large.
+            amplitude = (there_and_back / path) ** 1.5 * ramp(2.5 * (1 - length / gate.aperture))
+        else:
+            self.delays, amplitude = np.full(len(length), gate.plain_gap, np.float32), np.ones(len(length))
         self.tap_times = grid.sampling.dt * np.arange(gate.taps)
-        # Scaling by the fall of a true reflection's amplitude makes every unknown about as large.
-        amplitude = (there_and_back / path) ** 1.5 * ramp(2.5 * (1 - length / gate.aperture))
         axes = [(self.hops.positions, gate.line_step), *((axis, gate.hop_step) for axis in self.hops.vectors.T)]
         self.knots = _knot_weights(axes, amplitude)
         self.unknowns = self.knots.shape[1] * gate.taps

@@ -1,6 +1,6 @@
 """The options of a deconvolution, and the gate that follows from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,8 @@ from .gated_operator import Gate
 
 HOP_STEP = 0.8  # Wavelengths between knots along a hop, in water up to `HOP_STEP_DEPTH` metres deep.
 HOP_STEP_DEPTH = 300.0  # Beyond it the same change of angle takes a longer hop, so the knots spread with the depth.
+PLAIN_GAP, PLAIN_LENGTH = 0.8, 0.8  # Water periods. The floor's echo then lies inside, out to 50 degrees.
+PLAIN_APERTURE = 2.0  # Water depths. Over a longer hop, a steep primary's own moveout would span the gap.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Plan:
     aperture: float | None
     knot_spacing: float
     robust: bool
+    follow_floor: bool
+    solver_steps: int | None
     sources: tuple[str, ...]
     settings: GridSettings
 
@@ -41,10 +45,22 @@ class Plan:
             aperture = usual_aperture(depth, wavelength)
         else:  # The work grows with its square, so it covers little more than the Fresnel zone.
             aperture = 1.5 * max(depth, np.sqrt(2 * depth * wavelength))
-        return Gate(
+        gate = Gate(
             start=start,
             taps=1 + round(length / sampling.dt),
             aperture=min(self.aperture or aperture, max(longest_offset, 1)),
             hop_step=max(HOP_STEP * wavelength * max(1, depth / HOP_STEP_DEPTH), spacing),
             line_step=self.knot_spacing,
+        )
+        if self.follow_floor:
+            return gate
+        gap = PLAIN_GAP * water_period if self.gap is None else self.gap
+        length = PLAIN_LENGTH * water_period if self.length is None else self.length
+        return replace(
+            gate,
+            start=gap - water_period,
+            taps=1 + round(length / sampling.dt),
+            aperture=min(self.aperture or PLAIN_APERTURE * depth, max(longest_offset, 1)),
+            hop_step=spacing,
+            plain_gap=gap,
         )

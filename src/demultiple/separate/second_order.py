@@ -11,6 +11,7 @@ from ..core.gathers import notice, unmuted
 from ..core.threads import in_parallel
 from ..core.traces import Traces
 from ..regularise.grid import Grid
+from ..regularise.interpolate import Rows
 from ..regularise.pipeline import Details
 from ..regularise.wavefield import Wavefield
 from ..signal.windows import ramp
@@ -84,15 +85,29 @@ class Deconvolution:
         self.grid, self.depths, self.plan, self.source = grid, depths, plan, source
         self.g = GatedOperator(grid, gate, depths)
         self._events, self._gain = WaterEvents(grid, depths), grid.sampling.spreading(source)
-        beyond_floor = max(gate.start + gate.taps * grid.sampling.dt - grid.sampling.period, 0)
-        self._spectra = self._events.record_and_floor(self._gain, longer=beyond_floor)  # d and h
+        self._spectra = self._record_and_shallow_part(gate)
+
+    def _record_and_shallow_part(self, gate: Gate) -> list[Array]:
+        """Return the spectra of d, and of h: the record within g's time interval."""
+        sampling = self.grid.sampling
+        length = gate.taps * sampling.dt
+        if gate.plain_gap is None:
+            return self._events.record_and_floor(self._gain, longer=max(gate.start + length - sampling.period, 0))
+        # The mute tapers off over a period outside the interval, so as not to cut through a wavelet.
+        inside = np.minimum(sampling.times - gate.plain_gap, gate.plain_gap + length - sampling.times)
+        interval = ramp(inside / sampling.period + 1)
+
+        def record(pairs: Rows) -> Array:
+            return self._events.without_direct_wave(pairs) * self._gain
+
+        return self.grid.spectra(record, lambda pairs: record(pairs) * interval)
 
     def fit(self) -> Fit:
         """Fit the conventional operator, and correct it step by step."""
         grid, system, pairs = self.grid, TapSystem(self.g), self.g.hops.fit_pairs
         record = grid.samples(pairs) * self._gain * self._events.without_direct_wave(pairs)
         counted = self._counted(record)
-        solver_steps = SOLVER_STEPS if len(pairs) > 1 else ONE_TRACE_SOLVER_STEPS
+        solver_steps = self.plan.solver_steps or (SOLVER_STEPS if len(pairs) > 1 else ONE_TRACE_SOLVER_STEPS)
         taps, previous, residual = np.zeros(self.g.unknowns), None, None
         operators, misfits = [], []
         for step in range(self.plan.iterations + 1):
