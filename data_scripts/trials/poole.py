@@ -1,0 +1,218 @@
+"""Poole's claims: on earths like that of his synthetic example, on flat earths in 2D, and at sea."""
+
+from functools import partial
+
+import numpy as np
+
+import demultiple as dm
+from demultiple import synthetic
+from demultiple.synthetic import Earth, Interface, Survey
+from demultiple.synthetic.sea import below_guided_waves
+from demultiple.trials import Case, Claim, Contender, Family, Given, Measure, Range, Trial
+
+WATER_VELOCITY = 1500.0
+FLOORS = {"soft floor": ((1550, 1750), (1500, 1900)), "hard floor": ((1950, 2400), (2000, 2200))}  # m/s, kg/m3
+NO_PICKS = np.zeros((0, 2))  # No contender here needs velocities.
+ORDERS = 4  # Of peg-leg, whose amplitudes are compared. Every record of the streamers holds them whole.
+LEAST_ERROR = 0.01  # In an amplitude. Below it the measure is rounding.
+
+
+# The earths. As in the paper, the water is shallow, and the records have neither ghosts nor a bubble, except at sea.
+
+
+def streamers(seed=None, *, water_depth=150.0, dip=5.0):
+    """The paper's 3D example. A seed draws what he does not give, and moves his two depths by up to a fifth."""
+    depth, crossline_dip, density = 2500.0, 3.0, 1200.0
+    if seed is not None:
+        rng = np.random.default_rng([seed, 3])
+        water_depth, depth = np.array([water_depth, depth]) * rng.uniform(0.8, 1.2, 2)
+        dip, crossline_dip, density = rng.uniform(-8, 8), rng.uniform(-5, 5), rng.uniform(1000, 1500)
+    earth = Earth(
+        [Interface(water_depth), Interface(depth, dip, crossline_dip)], [1500, 3000, 3400], [1000, density, 1600]
+    )
+    duration = round((depth - water_depth) / 1500 + (ORDERS + 1) * water_depth / 750 + 0.2, 1)
+    survey = Survey.streamer(0, 150, 25, 32, np.arange(-250, 251, 100), dt=0.008, duration=duration)
+    primary, *orders = synthetic.peg_legs(earth, survey, engine="diffraction")
+    given = Given(sum(orders, primary), NO_PICKS, "point")
+    return Case(given, primary, np.ones_like(primary.data), {"orders": orders})
+
+
+def flat_record(earth):
+    return synthetic.reflectivity(earth, Survey.split_spread(0, 12.5, 72, duration=1.6))
+
+
+def flat(floor, seed=0, *, water_depth=None):
+    """A floor over two deep reflectors. The truth lacks the water-layer multiples, which are the paper's subject."""
+    rng = np.random.default_rng([seed, *floor.encode()])
+    drawn_depth, velocity, density = (rng.uniform(*span) for span in ((80, 200), *FLOORS[floor]))
+    velocities = [1500, *(velocity + np.cumsum([0, *rng.uniform(250, 600, 2)]))]
+    thickness = [water_depth or drawn_depth, *rng.uniform(300, 500, 2)]
+    record = flat_record(Earth.layers(thickness, velocities, [1000, density, 2250, 2400]))
+    return Case(Given(record.recorded, NO_PICKS, "line"), record.water_layer_truth, np.ones_like(record.truth.data))
+
+
+def two_generators(seed=0, *, water_depth=None):
+    """A bed about as strong as the floor lies just under it. The truth lacks all surface multiples."""
+    rng = np.random.default_rng([seed, 2])
+    drawn_depth, burial, deep = rng.uniform(80, 200), rng.uniform(50, 110), rng.uniform(550, 750)
+    densities = [1000, rng.uniform(1400, 1700), rng.uniform(2100, 2400), 2450]
+    record = flat_record(Earth.layers([water_depth or drawn_depth, burial, deep], [1500, 1580, 1700, 2300], densities))
+    known = {"water_layer_truth": record.water_layer_truth}
+    return Case(Given(record.recorded, NO_PICKS, "line"), record.truth, np.ones_like(record.truth.data), known)
+
+
+def at_sea(seed):
+    """The scoreboard's shallow shots, scored in its way: with a gain of t, below the outer mute."""
+    record = synthetic.shoot(*synthetic.draw("shallow", seed), seed=seed)
+    traces = record.recorded
+    weights = traces.times * (traces.times > below_guided_waves(traces.offsets)[:, None])
+    return Case(Given(traces, NO_PICKS, "point"), record.truth, weights.astype(np.float32))
+
+
+# The contenders. All know the water depth, so a gap and a length are in water periods, and a hop is in water depths.
+
+
+def plain(given, *, gap, length, hop, solver_steps, iterations=0):
+    """The paper's operator and its least squares. With no iterations it is the conventional method."""
+    depth = float(np.median(given.traces.water_depths))
+    period = 2 * depth / WATER_VELOCITY
+    operator = {"gap": gap * period, "length": length * period, "aperture": hop * depth, "follow_floor": False}
+    solver = {"iterations": iterations, "solver_steps": solver_steps, "robust": False}
+    return dm.separate.deconvolve(given.traces, source=given.source, **operator, **solver)
+
+
+def gated(given, **settings):
+    """Our operator, which follows the floor's hyperbola, and our robust fit, at their defaults."""
+    return dm.separate.deconvolve(given.traces, source=given.source, **settings)
+
+
+def adapted(given, *, window, filter_length, **settings):
+    model = given.once(plain, **settings).multiples
+    return dm.subtract.matching(given.traces, model, window=window, length=filter_length)
+
+
+def matched_mwd(given):
+    return dm.subtract.matching(given.traces, dm.predict.mwd(given.traces, source=given.source))
+
+
+def published(operator, iterations):
+    """Return the paper's method and its rival, which try the same operators."""
+    return {
+        "Poole": Contender(plain, operator | {"iterations": iterations}),
+        "conventional": Contender(plain, operator),
+    }
+
+
+def ours(iterations):
+    return {
+        "gated": Contender(partial(gated, iterations=iterations)),
+        "gated conventional": Contender(partial(gated, iterations=0)),
+    }
+
+
+# The measures that the scoreboard lacks.
+
+
+def amplitude_error(case, result):
+    """Return the RMS, over the orders of peg-leg, of the relative error in the model's amplitude."""
+    model = result.multiples.data
+    sizes = np.array(
+        [np.vdot(each.data, model) / np.vdot(each.data, each.data) for each in case.known["orders"][:ORDERS]]
+    )
+    return 20 * np.log10(max(np.sqrt(np.mean((sizes - 1) ** 2)), LEAST_ERROR))
+
+
+def gain_from_adapting(case, result):
+    """Return how much is lost by subtracting the model as it stands, and not after matching. Nothing, if that harms."""
+    matched = dm.subtract.matching(case.given.traces, result.multiples)
+    return max(dm.scores.snr(case.truth, matched) - dm.scores.snr(case.truth, result), 0)
+
+
+def gain_beyond_the_floor(case, result):
+    """Return the lead over a perfect removal of the floor's multiples, which only a second generator can give."""
+    return dm.scores.snr(case.truth, result) - dm.scores.snr(case.truth, case.known["water_layer_truth"])
+
+
+OPERATOR = {
+    "gap": Range(0.5, 0.8, 1.0), "length": Range(0.3, 0.8, 2.0), "hop": Range(1.0, 2.0, 5.0),
+    "solver_steps": Range(5, 15, 45),
+}  # fmt: skip
+MATCHING = {"window": Range(0.15, 0.5, 2.0), "filter_length": Range(0.008, 0.02, 0.06)}
+USUAL = ("gain", "multiple_left", "damage")
+
+TRIALS = [
+    Trial(
+        "streamers",
+        [Family("streamers", streamers)],
+        published(OPERATOR, Range(2, 4, 8)),
+        measures=(*USUAL, Measure("amplitude_error", amplitude_error, tolerance=1.5, more_is_better=False)),
+        evaluations=6,
+    ),
+    Trial(
+        "flat",
+        [Family(floor, partial(flat, floor)) for floor in FLOORS],
+        published(OPERATOR, Range(2, 6, 20))
+        | ours(12)
+        | {"conventional, adapted": Contender(adapted, OPERATOR | MATCHING)},
+        measures=(*USUAL, Measure("gain_from_adapting", gain_from_adapting, more_is_better=False)),
+    ),
+    Trial(
+        "generators",
+        [Family("two generators", two_generators)],
+        {"Poole": Contender(plain, OPERATOR | {"iterations": Range(2, 6, 20)})},
+        measures=("gain", Measure("gain_beyond_the_floor", gain_beyond_the_floor)),
+    ),
+    Trial(
+        "sea",
+        [Family("shallow", at_sea)],
+        published(OPERATOR, Range(2, 4, 8)) | {"mwd + L1": Contender(matched_mwd)},
+        evaluations=6,
+    ),
+]
+
+# The paper gives no numbers. So "less" needs any lead at all, and a method works if it halves the error's energy.
+WORKS = 3.0
+LESS_LEFT = "It leaves less multiple than conventional deconvolution"
+LESS_ADAPTATION = "It needs adaptive subtraction less"
+STRAIGHT = "A straight subtraction attenuates the multiples"
+
+in_3d = partial(Claim, regime="3D streamers", trial="streamers", family="streamers", contender="Poole")
+on_soft = partial(Claim, regime="2D, soft floor", trial="flat", family="soft floor", contender="Poole")
+on_hard = partial(Claim, regime="2D, hard floor", trial="flat", family="hard floor", contender="Poole")
+on_sea = partial(Claim, regime="field-like, shallow", trial="sea", family="shallow", contender="Poole", decides=False)
+less_left = {"section": "Synthetic example", "rival": "conventional", "measure": "multiple_left"}
+less_adaptation = {"section": "Conclusions", "rival": "conventional", "measure": "gain_from_adapting"}
+gated_lead = less_left | {"contender": "gated", "rival": "gated conventional", "decides": False}
+
+CLAIMS = [
+    in_3d(LESS_LEFT, **less_left),
+    on_soft(LESS_LEFT, **less_left),
+    on_hard(LESS_LEFT, **less_left),
+    in_3d("Its amplitudes are truer from order to order", **less_left | {"measure": "amplitude_error"}),
+    on_soft(LESS_ADAPTATION, **less_adaptation),
+    on_hard(LESS_ADAPTATION, **less_adaptation),
+    in_3d("The generator need not be recorded", section="Summary", margin=WORKS),
+    Claim(
+        "It models more than one generator at a time",
+        section="Summary",
+        regime="2D, a strong bed under the floor",
+        trial="generators",
+        family="two generators",
+        contender="Poole",
+        measure="gain_beyond_the_floor",
+    ),
+    on_sea(LESS_LEFT, **less_left),
+    on_sea(STRAIGHT, section="Real data examples", margin=WORKS),
+    on_sea("It beats MWD with L1 matching", section="ours", rival="mwd + L1"),
+    on_soft(
+        "Unadapted, it beats the adapted conventional model",
+        section="ours",
+        rival="conventional, adapted",
+        decides=False,
+    ),
+    on_soft("With our gate and fit, it leaves less multiple", **gated_lead),
+    on_hard("With our gate and fit, it leaves less multiple", **gated_lead),
+    on_soft(
+        "Our gate and fit beat the plain operator", section="ours", contender="gated", rival="Poole", decides=False
+    ),
+]
