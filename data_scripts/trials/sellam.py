@@ -107,11 +107,15 @@ def matching(given, **settings):
     return dm.subtract.matching(given.traces, given.models["predicted"], norm="l1", **settings)
 
 
-DAMPING = {"damping": Range(1e-4, 0.03, 1.0)}
-TAPER = {"taper": Range(0.004, 0.02, 0.2)}
-GAIN = {"threshold": Range(0.1, 0.5, 2.0), "order": Range(2, 8, 100), "smoothing": Range(0.3, 1.0, 8.0)}
-FK_MUTE = {"slower": Range(0.003, 0.05, 0.25), "cut": Range(0.001, 0.02, 0.3)} | TAPER
-MUTE = {"cut": Range(0.003, 0.02, 0.2), "growth": Range(0.01, 0.1, 1.0)} | TAPER
+# A coarse search on a practice earth centred these ranges, for mutes and gains alike. Some ends cannot be widened: a
+# damping of 1e-4 is the least that the solver takes, an order of 100 is a step, and a smoothing of 0.2 is one sample.
+DAMPING = {"damping": Range(1e-4, 0.005, 0.2)}
+TAPER = {"taper": Range(0.003, 0.03, 0.15)}
+GAIN = {"threshold": Range(0.12, 0.3, 1.0), "order": Range(4, 24, 100), "smoothing": Range(0.2, 0.5, 5.0)}
+LINEAR_GAIN = GAIN | {"order": Range(1.0, 2.0, 40.0), "damping": Range(1e-3, 0.03, 1.0)}
+LINEAR_MUTE = {"widening": Range(0.6, 1.0, 1.8), "taper": Range(0.02, 0.2, 1.0), "damping": LINEAR_GAIN["damping"]}
+FK_MUTE = {"slower": Range(0.001, 0.05, 0.2), "cut": Range(0.002, 0.02, 0.2)} | TAPER
+MUTE = {"cut": Range(0.002, 0.02, 0.2), "growth": Range(0.01, 0.2, 0.8)} | TAPER
 L1 = {
     "width": Range(12, 61, 400), "window": Range(0.15, 0.3, 4.0), "length": Range(0.004, 0.012, 0.06),
     "global_length": Range(0.02, 0.06, 0.2),
@@ -120,8 +124,8 @@ CONTENDERS = {
     "f-k mute": Contender(fk_mute, FK_MUTE),
     "f-k gain": Contender(partial(gain_after_nmo, domain="fk"), GAIN),
     "f-k gain, own zone": Contender(partial(fk_mute, edge="gain"), FK_MUTE),
-    "linear mute": Contender(linear_mute, {"widening": Range(0.6, 1.0, 1.8)} | TAPER | DAMPING),
-    "linear gain": Contender(linear_gain, GAIN | DAMPING),
+    "linear mute": Contender(linear_mute, LINEAR_MUTE),
+    "linear gain": Contender(linear_gain, LINEAR_GAIN),
     "linear gain, n = 2": Contender(partial(linear_gain, threshold=0.5, order=2)),
     "linear gain, n = 32": Contender(partial(linear_gain, threshold=0.5, order=32)),
     "parabolic mute": Contender(mute_after_nmo, MUTE | DAMPING),
@@ -162,12 +166,12 @@ def trial(family, draw, contenders, measures=()):
     """A trial of one family, which gives it its name."""
     name = family.replace(",", "").replace(" ", "_")
     chosen = {contender: CONTENDERS[contender] for contender in contenders}
-    return Trial(name, [Family(family, draw)], chosen, ["gain", *measures], evaluations=40)
+    return Trial(name, [Family(family, draw)], chosen, ["gain", *measures], evaluations=60)
 
 
 MODEL_1, MODEL_3 = (partial(like_the_papers, model=model) for model in ("model 1", "model 3"))
 FK, LINEAR, PARABOLIC = ([f"{domain} mute", f"{domain} gain"] for domain in ("f-k", "linear", "parabolic"))
-SMOOTHED = "parabolic gain, A smoothed"
+SMOOTHED, SPARSE = "parabolic gain, A smoothed", "sparse parabolic mute"
 TRIALS = [
     trial(
         "model 1",
@@ -180,7 +184,7 @@ TRIALS = [
     trial(
         "model 3",
         MODEL_3,
-        [*FK, "f-k gain, own zone", "linear gain", "linear gain after NMO", *PARABOLIC, SMOOTHED, "sparse parabolic mute"],
+        [*FK, "f-k gain, own zone", "linear gain", "linear gain after NMO", *PARABOLIC, SMOOTHED, SPARSE],
         [NEAR_GAIN],
     ),
     trial("model 3, noisy", partial(MODEL_3, noise=0.2), PARABOLIC),
