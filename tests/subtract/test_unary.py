@@ -21,6 +21,13 @@ def test_morlet_coefficients_are_the_inner_products_and_the_dual_undoes_them():
     assert snr(trace, frame.inverse(coefficients)) > 60
 
 
+def test_a_delay_turns_the_phase_of_a_coefficient_backwards():
+    hertz, delay = 31.25, 0.003
+    tones = dm.Traces(np.cos(2 * np.pi * hertz * (DATA.times - np.array([[0], [delay]]))), 0.004)
+    on_time, late = dm.transforms.MorletFrame(tones, octaves=(3, 3)).forward(tones.data)[0][0, :, 60]
+    assert np.angle(late / on_time) == pytest.approx(-2 * np.pi * hertz * delay, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("delay_half", "reach", "by_error"), [(4, 0, False), (4, 1, True), (2, 0, False), (7, 2, True)]
 )

@@ -27,6 +27,10 @@ class MorletFrame:
     array an octave. The wavelets are taken as analytic: what they have at negative frequencies is
     below 1e-5 of their peak.
 
+    Equation 2 of the abstract has exp(-i omega0 t). With the opposite sign, the wavelets lie at the positive
+    frequencies of NumPy's FFT. For real traces that conjugates every coefficient and filter, and changes no result.
+    Here a delay of t seconds turns the phase at f hertz by -2 pi f t.
+
     Parameters
     ----------
     octaves
