@@ -14,6 +14,7 @@ from demultiple.trials import Case, Claim, Contender, Family, Given, Measure, Ra
 
 WATER_VELOCITY = 1500.0
 SHORT_HOP = 3  # Water depths. The paper's figure 5 shows an aperture that ends while the tails are still strong.
+NEAR = 300.0  # Metres. Up to this offset the true bounce points lie within a short aperture, and the errors are tails.
 MARKED_OFFSET = 125.0  # Metres: the trace whose contribution gather is measured.
 OVERLAP = 0.1  # Events interfere where the weaker has this share of the stronger's power.
 AUDIBLE = 1e-3  # Of the greatest power: fainter events are not counted as interfering.
@@ -59,6 +60,11 @@ def shot(seed, water_depth=None):
     earth = layers(rng, water_depth or drawn, rng.uniform(0.18, 0.32, 4))
     record = synthetic.reflectivity(earth, Survey.split_spread(0, 12.5, 60, duration=1.4, frequency=22))
     return case_of(record, earth, np.broadcast_to(record.truth.times, record.truth.data.shape))
+
+
+def near_offsets(seed, water_depth=None):
+    case = shot(seed, water_depth)
+    return Case(case.given, case.truth, case.weights * (np.abs(case.truth.offsets) <= NEAR)[:, None])
 
 
 def where_events_interfere(case):
@@ -145,10 +151,10 @@ def straight(given, **settings):
     return dm.Separation(given.traces - model, model)
 
 
-def short_sum(given, **settings):
+def short_sum(given, *, hop=SHORT_HOP, **settings):
     """Predict with a short aperture, and keep the contribution gather of one trace."""
-    traces, result = given.traces, straight(given, hop=SHORT_HOP, **settings)
-    marked, aperture = int(np.abs(traces.offsets - MARKED_OFFSET).argmin()), SHORT_HOP * traces.water_depths.max()
+    traces, result = given.traces, straight(given, hop=hop, **settings)
+    marked, aperture = int(np.abs(traces.offsets - MARKED_OFFSET).argmin()), hop * traces.water_depths.max()
     gather = dm.predict.contributions(traces, marked, aperture=float(aperture), **settings)
     return dm.Separation(result.primaries, result.multiples, {"contributions": gather})
 
@@ -175,22 +181,23 @@ def with_each_alpha(given, **settings):
 
 
 PREDICTION_SETTINGS = "hop", "taper_share", "by_angle", "pairing", "pairing_width", "pairing_iterations"
-LITERAL = {"pairing": ["literal"], "pairing_iterations": [1], "pairing_width": Range(3, 7, 21)}
+LITERAL = {"pairing": ["literal"], "pairing_iterations": [1], "pairing_width": Range(3, 5, 21)}
+PAIRING_WIDTHS = {"pairing_width": [5, 3, 9]}  # A flow's tries share these few predictions.
 WEIGHTED = {"pairing": ["weighted"], "pairing_width": Range(5, 15, 31)}
 SHARP, TAPERED = {"taper_share": [0]}, {"taper_share": Range(0.05, 0.4, 1.0)}
 HOPS = {"hop": Range(1.5, 4.0, 10.0)}
 
-# The paper's filter weighs whole traces, once. Its semblance ignores amplitude, so its floor may only steady the
-# division: it stays a tenth of the gather's mean power or less. Ours may have any floor, and weights that vary in time.
+# The paper's filter weighs whole traces, once. Its semblance and its rival both divide by a power that can vanish, and
+# it says of neither how that is steadied. Each may add up to the gather's mean power. With more, semblance would be a
+# measure of amplitude, which the paper says that it is not. The "bare" contenders add next to nothing.
 SEMBLANCE = partial(dm.subtract.local_filter, window=0, iterations=1)
 FILTER = {
-    "threshold": Range(0.4, 0.8, 1.3), "order": Range(4.0, 24.0, 100.0), "width": Range(9, 21, 61),
-    "smoothing": Range(0.1, 0.5, 3.0), "damping": Range(1e-4, 3e-3, 0.1), "noise_floor": [0.1, 0.01, 0.001],
+    "threshold": Range(0.6, 0.85, 1.1), "order": Range(8.0, 32.0, 100.0), "width": Range(9, 21, 45),
+    "smoothing": [0, 0.25, 0.5], "damping": Range(1e-4, 1e-3, 0.03), "noise_floor": [1, 0.3, 0.1],
 }  # fmt: skip
-OUR_FILTER = FILTER | {"noise_floor": Range(0.1, 1.0, 30.0), "window": Range(0.1, 0.3, 1.0)}
 # The caption of the paper's figure 6 sets all but the damping.
 L2 = partial(dm.subtract.matching, norm="l2", width=11, window=0.4, length=0.06, global_length=0, iterations=1)
-DAMPING = {"damping": Range(1e-6, 1e-3, 1.0)}
+DAMPING = {"damping": Range(1e-3, 1.0, 1.0)}
 L1 = {
     "width": Range(12, 61, 400), "window": Range(0.15, 0.4, 4.0), "length": Range(0.004, 0.012, 0.06),
     "global_length": Range(0.02, 0.06, 0.2), "damping": Range(1e-4, 1e-3, 0.3),
@@ -199,13 +206,14 @@ L1 = {
 SUBTRACTIONS = {
     "semblance": Contender(partial(flow, subtract=SEMBLANCE), FILTER),
     "L2": Contender(partial(flow, subtract=L2), DAMPING),
-    "our semblance": Contender(partial(flow, subtract=dm.subtract.local_filter), OUR_FILTER),
+    "bare semblance": Contender(partial(flow, subtract=SEMBLANCE), FILTER | {"noise_floor": [1e-6]}),
+    "bare L2": Contender(partial(flow, subtract=L2), {"damping": [1e-6]}),
     "our L1": Contender(partial(flow, subtract=dm.subtract.matching), L1),
 }
 FLOWS = {
-    "literal + semblance": Contender(partial(flow, subtract=SEMBLANCE), LITERAL | FILTER),
+    "literal + semblance": Contender(partial(flow, subtract=SEMBLANCE), LITERAL | PAIRING_WIDTHS | FILTER),
     "MWD + L2": SUBTRACTIONS["L2"],
-    "weighted + our semblance": Contender(partial(flow, subtract=dm.subtract.local_filter), WEIGHTED | OUR_FILTER),
+    "MWD + semblance": SUBTRACTIONS["semblance"],
     "MWD + our L1": SUBTRACTIONS["our L1"],
 }
 
@@ -299,10 +307,12 @@ TRIALS = [
     ),
     Trial(
         "prediction",
-        [Family("shot", shot)],
+        [Family("shot", near_offsets)],
         {
             "literal": Contender(short_sum, LITERAL | SHARP),
             "MWD": Contender(short_sum, SHARP),
+            "literal, 2 depths": Contender(partial(short_sum, hop=2), LITERAL | SHARP),
+            "MWD, 2 depths": Contender(partial(short_sum, hop=2), SHARP),
             "weighted": Contender(short_sum, WEIGHTED | SHARP),
             "tapered MWD": Contender(short_sum, TAPERED),
         },
@@ -318,7 +328,7 @@ TRIALS = [
             "tapered MWD": Contender(straight, HOPS | TAPERED),
         },
         [ACCURACY],
-        evaluations=8,
+        evaluations=6,
     ),
     Trial(
         "subtraction",
@@ -338,7 +348,7 @@ TRIALS = [
         evaluations=EVALUATIONS,
     ),
     Trial("flow", [Family("towed", towed)], FLOWS, OF_FLOWS, evaluations=EVALUATIONS),
-    Trial("sea", [Family("at sea", at_sea)], FLOWS | {"semblance": SUBTRACTIONS["semblance"]}, OF_FLOWS),
+    Trial("sea", [Family("at sea", at_sea)], FLOWS, OF_FLOWS),
 ]
 
 
@@ -354,7 +364,7 @@ TOWED = {"section": "figures 9-11", "trial": "flow", "family": "towed"}
 SEA = {"section": "figures 6 and 9", "trial": "sea", "family": "at sea"}
 PREDICTS, KEEPS = "The Snell constraint predicts multiples more accurately", "The filter keeps primaries that L2 damages"
 SEPARATES, CLEANER = "The filter separates interfering events better", "The flow leaves a cleaner stack"
-PUBLISHED, OURS = ("literal + semblance", "MWD + L2"), "weighted + our semblance"
+PUBLISHED = "literal + semblance", "MWD + L2"
 
 
 def claim(statement, contender, rival, where, **others):
@@ -366,7 +376,8 @@ CLAIMS = [
     claim("The sparse transform is sharper than a slant stack", "sparse", "slant stack", TRANSFORM, measure="sharpness"),
     claim("The sparse transform inverts more exactly", "sparse", "slant stack", TRANSFORM, measure="exactness"),
     claim("The Snell constraint fades the tails of the sum", "literal", "MWD", PREDICTION, regime="100 m of water", measure="tails"),
-    claim(PREDICTS, "literal", "MWD", PREDICTION, regime="100 m of water, short aperture", measure="accuracy"),
+    claim(PREDICTS, "literal", "MWD", PREDICTION, regime="aperture of 3 water depths", measure="accuracy"),
+    claim(PREDICTS, "literal, 2 depths", "MWD, 2 depths", PREDICTION, regime="aperture of 2 water depths", measure="accuracy"),
     claim(KEEPS, "semblance", "L2", INTERFERING, regime="100 m of water, where events overlap", measure="damage"),
     claim(SEPARATES, "semblance", "L2", DEEP, regime="1400 m of water"),
     claim("The filter is less sensitive to the model's wavelet", "semblance", "L2", SENSITIVITY, measure="change"),
@@ -375,17 +386,17 @@ CLAIMS = [
     claim(CLEANER, *PUBLISHED, TOWED, regime="80 m of water", measure="stack_gain"),
     claim("The flow leaves a quieter autocorrelation", *PUBLISHED, TOWED, regime="80 m of water", measure="ringing"),
     claim("The flow leaves a broader spectrum", *PUBLISHED, TOWED, regime="80 m of water", measure="bandwidth", margin=0),
-    beside(PREDICTS, "weighted", "MWD", PREDICTION, regime="our pairing, short aperture", measure="accuracy"),
+    beside(PREDICTS, "weighted", "MWD", PREDICTION, regime="our pairing, aperture of 3 depths", measure="accuracy"),
     beside(PREDICTS, "weighted", "tapered MWD", PREDICTION, regime="our pairing, against a taper", measure="accuracy"),
     beside(PREDICTS, "literal", "tapered MWD", LINE, regime="25 m line, against a taper"),
     beside(PREDICTS, "weighted", "tapered MWD", LINE, regime="our pairing, 25 m line, against a taper"),
-    beside(KEEPS, "our semblance", "L2", INTERFERING, regime="our filter, 100 m of water", measure="damage"),
+    beside(KEEPS, "bare semblance", "bare L2", INTERFERING, regime="100 m, no floor and no damping", measure="damage"),
+    beside(KEEPS, "semblance", "our L1", INTERFERING, regime="100 m, against our L1", measure="damage"),
     beside(KEEPS, "semblance", "L2", DEEP, regime="1400 m of water", measure="damage"),
-    beside(KEEPS, "semblance", "MWD + L2", SEA, regime="field-like shots", measure="damage"),
-    beside(SEPARATES, "our semblance", "L2", DEEP, regime="our filter, 1400 m of water"),
-    beside(SEPARATES, "semblance", "our L1", DEEP, regime="1400 m of water, against our L1"),
-    beside(CLEANER, OURS, "MWD + L2", TOWED, regime="our forms, 80 m of water", measure="stack_gain"),
-    beside(CLEANER, PUBLISHED[0], "MWD + our L1", TOWED, regime="80 m of water, against our L1", measure="stack_gain"),
+    beside(KEEPS, "MWD + semblance", "MWD + L2", SEA, regime="field-like shots", measure="damage"),
+    beside(SEPARATES, "bare semblance", "bare L2", DEEP, regime="1400 m, no floor and no damping"),
+    beside(SEPARATES, "semblance", "our L1", DEEP, regime="1400 m, against our L1"),
+    beside(CLEANER, "MWD + semblance", "MWD + L2", TOWED, regime="80 m, the filter alone", measure="stack_gain"),
+    beside(CLEANER, PUBLISHED[0], "MWD + our L1", TOWED, regime="80 m, against our L1", measure="stack_gain"),
     beside(CLEANER, *PUBLISHED, SEA, regime="field-like shots", measure="stack_gain"),
-    beside(CLEANER, OURS, "MWD + L2", SEA, regime="our forms, field-like shots", measure="stack_gain"),
 ]  # fmt: skip
