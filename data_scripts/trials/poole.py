@@ -41,14 +41,20 @@ def flat_record(earth):
     return synthetic.reflectivity(earth, Survey.split_spread(0, 12.5, 72, duration=1.6))
 
 
+def case_of(traces, truth, source, **known):
+    """Errors count as on the scoreboard: with a gain of t, at every offset, below the outer mute."""
+    weights = traces.times * (traces.times > below_guided_waves(traces.offsets)[:, None])
+    return Case(Given(traces, NO_PICKS, source), truth, weights.astype(np.float32), known)
+
+
 def flat(floor, seed=0, *, water_depth=None):
-    """A floor over two deep reflectors. The truth lacks the water-layer multiples, which are the paper's subject."""
+    """A floor over one deep reflector, as in the paper's example. The truth lacks the water-layer multiples."""
     rng = np.random.default_rng([seed, *floor.encode()])
     drawn_depth, velocity, density = (rng.uniform(*span) for span in ((80, 200), *FLOORS[floor]))
-    velocities = [1500, *(velocity + np.cumsum([0, *rng.uniform(250, 600, 2)]))]
-    thickness = [water_depth or drawn_depth, *rng.uniform(300, 500, 2)]
-    record = flat_record(Earth.layers(thickness, velocities, [1000, density, 2250, 2400]))
-    return Case(Given(record.recorded, NO_PICKS, "line"), record.water_layer_truth, np.ones_like(record.truth.data))
+    velocities = [1500, velocity, velocity + rng.uniform(300, 800)]
+    thickness = [water_depth or drawn_depth, velocity * rng.uniform(0.28, 0.38)]
+    record = flat_record(Earth.layers(thickness, velocities, [1000, density, 2300]))
+    return case_of(record.recorded, record.water_layer_truth, "line")
 
 
 def two_generators(seed=0, *, water_depth=None):
@@ -57,16 +63,13 @@ def two_generators(seed=0, *, water_depth=None):
     drawn_depth, burial, deep = rng.uniform(80, 200), rng.uniform(50, 110), rng.uniform(550, 750)
     densities = [1000, rng.uniform(1400, 1700), rng.uniform(2100, 2400), 2450]
     record = flat_record(Earth.layers([water_depth or drawn_depth, burial, deep], [1500, 1580, 1700, 2300], densities))
-    known = {"water_layer_truth": record.water_layer_truth}
-    return Case(Given(record.recorded, NO_PICKS, "line"), record.truth, np.ones_like(record.truth.data), known)
+    return case_of(record.recorded, record.truth, "line", water_layer_truth=record.water_layer_truth)
 
 
 def at_sea(seed):
-    """The scoreboard's shallow shots, scored in its way: with a gain of t, below the outer mute."""
+    """The scoreboard's shallow shots."""
     record = synthetic.shoot(*synthetic.draw("shallow", seed), seed=seed)
-    traces = record.recorded
-    weights = traces.times * (traces.times > below_guided_waves(traces.offsets)[:, None])
-    return Case(Given(traces, NO_PICKS, "point"), record.truth, weights.astype(np.float32))
+    return case_of(record.recorded, record.truth, "point")
 
 
 # The contenders. All know the water depth, so a gap and a length are in water periods, and a hop is in water depths.
@@ -77,22 +80,24 @@ def plain(given, *, gap, length, hop, solver_steps, iterations=0):
     depth = float(np.median(given.traces.water_depths))
     period = 2 * depth / WATER_VELOCITY
     operator = {"gap": gap * period, "length": length * period, "aperture": hop * depth, "follow_floor": False}
-    solver = {"iterations": iterations, "solver_steps": solver_steps, "robust": False}
+    solver = {"iterations": iterations, "solver_steps": solver_steps, "robust": False, "design_window": True}
     return dm.separate.deconvolve(given.traces, source=given.source, **operator, **solver)
 
 
-def gated(given, **settings):
-    """Our operator, which follows the floor's hyperbola, and our robust fit, at their defaults."""
-    return dm.separate.deconvolve(given.traces, source=given.source, **settings)
+def gated(given, *, hop, **settings):
+    """Our operator, which follows the floor's hyperbola, and our robust fit."""
+    aperture = hop * float(np.median(given.traces.water_depths))
+    return dm.separate.deconvolve(given.traces, source=given.source, aperture=aperture, **settings)
 
 
-def adapted(given, *, window, filter_length, **settings):
-    model = given.once(plain, **settings).multiples
-    return dm.subtract.matching(given.traces, model, window=window, length=filter_length)
+def mwd(given):
+    return dm.predict.mwd(given.traces, source=given.source)
 
 
-def matched_mwd(given):
-    return dm.subtract.matching(given.traces, dm.predict.mwd(given.traces, source=given.source))
+def adapted(given, *, width, window, filter_length, **operator):
+    """L1 matching of the conventional model if an operator is given, and otherwise of MWD's."""
+    model = given.once(plain, **operator).multiples if operator else given.once(mwd)
+    return dm.subtract.matching(given.traces, model, width=width, window=window, length=filter_length)
 
 
 def published(operator, iterations):
@@ -103,14 +108,11 @@ def published(operator, iterations):
     }
 
 
-def ours(iterations):
-    return {
-        "gated": Contender(partial(gated, iterations=iterations)),
-        "gated conventional": Contender(partial(gated, iterations=0)),
-    }
-
-
 # The measures that the scoreboard lacks.
+
+
+def score(case, primaries):
+    return dm.scores.snr(case.truth.data * case.weights, primaries.data * case.weights)
 
 
 def amplitude_error(case, result):
@@ -125,47 +127,55 @@ def amplitude_error(case, result):
 def gain_from_adapting(case, result):
     """Return how much is lost by subtracting the model as it stands, and not after matching. Nothing, if that harms."""
     matched = dm.subtract.matching(case.given.traces, result.multiples)
-    return max(dm.scores.snr(case.truth, matched) - dm.scores.snr(case.truth, result), 0)
+    return max(score(case, matched.primaries) - score(case, result.primaries), 0)
 
 
 def gain_beyond_the_floor(case, result):
     """Return the lead over a perfect removal of the floor's multiples, which only a second generator can give."""
-    return dm.scores.snr(case.truth, result) - dm.scores.snr(case.truth, case.known["water_layer_truth"])
+    return score(case, result.primaries) - score(case, case.known["water_layer_truth"])
 
 
 OPERATOR = {
-    "gap": Range(0.5, 0.8, 1.0), "length": Range(0.3, 0.8, 2.0), "hop": Range(1.0, 2.0, 5.0),
+    "gap": Range(0.6, 0.8, 0.98), "length": Range(0.3, 0.6, 1.3), "hop": Range(1.0, 2.0, 4.0),
     "solver_steps": Range(5, 15, 45),
 }  # fmt: skip
-MATCHING = {"window": Range(0.15, 0.5, 2.0), "filter_length": Range(0.008, 0.02, 0.06)}
+IN_3D = OPERATOR | {"length": Range(0.25, 0.5, 1.0), "hop": Range(0.6, 1.2, 2.4), "solver_steps": Range(6, 15, 36)}
+AT_SEA = OPERATOR | {"hop": Range(0.8, 1.6, 3.2), "solver_steps": Range(3, 10, 30)}
+GATED = {"hop": Range(2.0, 5.0, 12.0), "design_window": [True, False], "solver_steps": Range(5, 15, 45)}
+MATCHING = {"width": Range(20, 61, 200), "window": Range(0.15, 0.5, 2.0), "filter_length": Range(0.006, 0.016, 0.05)}
+STEPS, FEW_STEPS = Range(2, 6, 20), Range(2, 4, 8)
 USUAL = ("gain", "multiple_left", "damage")
 
 TRIALS = [
     Trial(
         "streamers",
         [Family("streamers", streamers)],
-        published(OPERATOR, Range(2, 4, 8)),
+        published(IN_3D, FEW_STEPS),
         measures=(*USUAL, Measure("amplitude_error", amplitude_error, tolerance=1.5, more_is_better=False)),
         evaluations=6,
     ),
     Trial(
         "flat",
         [Family(floor, partial(flat, floor)) for floor in FLOORS],
-        published(OPERATOR, Range(2, 6, 20))
-        | ours(12)
-        | {"conventional, adapted": Contender(adapted, OPERATOR | MATCHING)},
+        {
+            **published(OPERATOR, STEPS),
+            "conventional, adapted": Contender(adapted, OPERATOR | MATCHING),
+            "gated": Contender(gated, GATED | {"iterations": STEPS}),
+            "gated conventional": Contender(partial(gated, iterations=0), GATED),
+        },
         measures=(*USUAL, Measure("gain_from_adapting", gain_from_adapting, more_is_better=False)),
+        evaluations=8,
     ),
     Trial(
         "generators",
         [Family("two generators", two_generators)],
-        {"Poole": Contender(plain, OPERATOR | {"iterations": Range(2, 6, 20)})},
+        {"Poole": Contender(plain, OPERATOR | {"length": Range(0.4, 0.8, 1.8), "iterations": STEPS})},
         measures=("gain", Measure("gain_beyond_the_floor", gain_beyond_the_floor)),
     ),
     Trial(
         "sea",
         [Family("shallow", at_sea)],
-        published(OPERATOR, Range(2, 4, 8)) | {"mwd + L1": Contender(matched_mwd)},
+        published(AT_SEA, FEW_STEPS) | {"mwd + L1": Contender(adapted, MATCHING)},
         evaluations=6,
     ),
 ]

@@ -164,3 +164,13 @@ def test_the_plain_operator_has_one_interval_at_every_hop_and_gains_by_iterating
     assert np.sum(g.between(0.11, 0.25).data ** 2) > 0.98 * np.sum(g.data**2)
     assert snr(record.water_layer_truth, new) > snr(record.water_layer_truth, old)
     assert hasty.details["misfits"][0] > old.details["misfits"][0]
+
+
+@pytest.mark.filterwarnings("ignore:.*diverge")
+def test_a_design_window_keeps_the_plain_operator_from_learning_the_floors_primary():
+    record = reflectivity(Earth.layers([150, 600], [1500, 1650, 2200]), Survey.split_spread(0, 12.5, 64, duration=1.3))
+    plain = {"follow_floor": False, "robust": False, "source": "line", "iterations": 0}
+    everywhere, below = (deconvolve(record.recorded, design_window=each, **plain) for each in (False, True))
+    assert snr(record.water_layer_truth, below) > snr(record.water_layer_truth, everywhere) + 3
+    with pytest.raises(dm.InputError, match="design window"):
+        deconvolve(record.recorded.between(0, 0.26), design_window=True, **plain)

@@ -39,6 +39,7 @@ def deconvolve(
     knot_spacing: float = 600.0,
     robust: bool = True,
     follow_floor: bool = True,
+    design_window: bool = False,
     solver_steps: int | None = None,
     source: str | None = None,
     water_velocity: float = 1500.0,
@@ -77,6 +78,8 @@ def deconvolve(
     follow_floor
         False is the paper's plain operator: a free filter for every hop, each with the same `gap` and `length`, which
         are by default 0.8 of the water's period. Keep its `aperture` short, or it will predict primaries.
+    design_window
+        Fit only below the floor's primary and the waves that the water guides, which a plain operator would predict.
     solver_steps
         Of LSQR, in each fit. Stopping early is the only damping. By default 15, or 200 for a single trace.
     source
@@ -106,6 +109,7 @@ def deconvolve(
         knot_spacing=within("knot_spacing", knot_spacing, 10, 1e9, "metres"),
         robust=switch("robust", robust),
         follow_floor=switch("follow_floor", follow_floor),
+        design_window=switch("design_window", design_window),
         solver_steps=None if solver_steps is None else whole("solver_steps", solver_steps, 1, 10_000),
         sources=sources_to_try(source),
         settings=settings,

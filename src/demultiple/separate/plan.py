@@ -30,6 +30,7 @@ class Plan:
     knot_spacing: float
     robust: bool
     follow_floor: bool
+    design_window: bool
     solver_steps: int | None
     sources: tuple[str, ...]
     settings: GridSettings

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..core.array import Array
+from ..core.checks import InputError
 from ..core.gathers import notice, unmuted
 from ..core.threads import in_parallel
 from ..core.traces import Traces
@@ -27,6 +28,7 @@ TIE = 1.003  # Rounding moves a misfit by 0.1 %. The conventional step is far fr
 FIRST_SOLVES = 3  # The conventional step starts from nothing, and its robust weights need a residual.
 SOLVER_STEPS = 15  # Stopping early is the only damping.
 ONE_TRACE_SOLVER_STEPS = 200  # Its few taps can be solved for exactly.
+GUIDED_VELOCITY = 1300.0  # m/s. What the water guides has passed by the time that a wave this slow arrives.
 
 
 class Operator(NamedTuple):
@@ -107,6 +109,8 @@ class Deconvolution:
         grid, system, pairs = self.grid, TapSystem(self.g), self.g.hops.fit_pairs
         record = grid.samples(pairs) * self._gain * self._events.without_direct_wave(pairs)
         counted = self._counted(record)
+        if self.plan.design_window:
+            counted = counted * self._design_window(pairs)
         solver_steps = self.plan.solver_steps or (SOLVER_STEPS if len(pairs) > 1 else ONE_TRACE_SOLVER_STEPS)
         taps, previous, residual = np.zeros(self.g.unknowns), None, None
         operators, misfits = [], []
@@ -182,6 +186,15 @@ class Deconvolution:
         is_one_trace = len(record) == 1  # It has too few events to spare any.
         before_end = np.ones_like(times) if is_one_trace else ramp((times[-1] - times) / period)
         return unmuted(record) * (times**0.25 / self._gain) * before_end
+
+    def _design_window(self, pairs: Array) -> Array:
+        """Return weights (pair, time) that rise from a period after the floor's primary and the guided waves."""
+        sampling = self.grid.sampling
+        start = np.maximum(self._events.primary[pairs], np.abs(self.grid.offsets[pairs, None]) / GUIDED_VELOCITY)
+        window = ramp((sampling.times - start) / sampling.period - 1)
+        if not window[:, sampling.times < sampling.times[-1] - sampling.period].any():
+            raise InputError("The record ends before the design window begins. Leave design_window out.")
+        return window
 
     def _robust(self, counted: Array, residual: Array) -> Array:
         """Weight down the samples where much is left, which are probably primaries."""
