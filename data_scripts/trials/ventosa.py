@@ -15,7 +15,7 @@ MISTIMING = 0.004  # RMS seconds, so that the largest errors fill the paper's se
 MISTIMING_SECONDS, MISTIMING_METRES = 1.0, 600.0  # The shortest periods with which that error swings.
 NEAR = 400  # Metres of offset in a near stack.
 SLOWEST = 1400  # m/s. No wave crosses the cable more slowly, so what seems to is incoherent.
-EVALUATIONS, PRACTICE_EARTHS = 32, 3
+EVALUATIONS, PRACTICE_EARTHS = 40, 3
 NO_PICKS = np.empty((0, 2))
 
 
@@ -33,8 +33,11 @@ def with_srme(data, truth, *, source, water_depth):
     return case_of(*(each.between(start, data.duration) for each in (data, truth, model)), source=source)
 
 
-def deep(seed, water_depth=None):
+def deep(seed, water_depth=None, *, designatured=True):
+    """The paper searches only 12 ms, which suits a zero-phase wavelet: an air gun's, once squared, comes later."""
     beds, boat = synthetic.draw("deep", seed)
+    if designatured:
+        boat = replace(boat, air_gun=False, bubble=0)
     if water_depth is not None:
         beds = replace(beds, thickness=np.r_[water_depth, beds.thickness[1:]])
     boat = replace(boat, cable=CABLE, spacing=SPACING, duration=round(4 * beds.water_depth / 1500 + BELOW, 1))
@@ -175,17 +178,17 @@ def matching(given, *, norm="l2", iterations=1, **settings):
     return dm.subtract.matching(given.traces, given.models["srme"], norm=norm, iterations=iterations, **settings)
 
 
-FIT = {"window": Range(0.1, 0.636, 4.0), "damping": Range(1e-4, 1e-2, 1.0)}
-FRAME = {"max_delay": [0.012, 0, 0.024], "omega0": [6.3, 5, 8], "octaves": [[1, 4], [1, 5]]}
+FIT = {"window": Range(0.08, 0.636, 5.0), "damping": Range(1e-4, 1e-2, 1.0)}
+FRAME = {"max_delay": [0.012, 0, 0.024, 0.048, 0.096], "omega0": [6.3, 5, 8], "octaves": [[1, 4], [1, 5]]}
 # The paper's 1D has a long filter and then a shorter one. So the first spans a wavelet at least, and the second has
 # three coefficients at least: these two lower limits define the method. The other rivals have no such limits.
 LONG = {"global_length": Range(0.04, 0.06, 0.2)}
-TWO_STEPS = LONG | {"length": Range(0.008, 0.024, 0.04)}
-ANY_STEPS = {"global_length": Range(0.008, 0.06, 0.3), "length": [0.008, 0, 0.016, 0.032]}
-WIDTH = {"width": Range(5, 31, 200)}
+TWO_STEPS = LONG | {"length": Range(0.008, 0.024, 0.064)}
+ANY_STEPS = {"global_length": Range(0.016, 0.06, 0.3), "length": [0.008, 0, 0.016, 0.032, 0.064]}
+WIDTH = {"width": Range(3, 31, 200)}
 
 CONTENDERS = {
-    "unary": Contender(unary, FIT | FRAME | {"phase_smoothing": [0, 1, 2, 4]}),
+    "unary": Contender(unary, FIT | FRAME | {"phase_smoothing": [0, 1, 3, 6]}),
     "1D": Contender(partial(matching, width=1), FIT | TWO_STEPS),
     "1D, global step": Contender(partial(matching, width=1, window=0), LONG),
     "2D": Contender(matching, FIT | ANY_STEPS | WIDTH),
@@ -202,7 +205,7 @@ def trial(name, families, contenders, measures=("gain", "damage", "multiple_left
 
 
 LAYERS = Family("layers", layers)
-SHOTS = [Family("deep", deep), Family("mistimed", mistimed), LAYERS]
+SHOTS = [Family("deep", deep), Family("mistimed", mistimed), Family("raw", partial(deep, designatured=False)), LAYERS]
 UNLIKE = Measure("unlike_over_like", unlike_over_like)
 TRIALS = [
     trial("shots", SHOTS, CONTENDERS, ("gain", "damage", "multiple_left", NOISE)),
@@ -219,6 +222,7 @@ CLOSE, FAILS, BETTER, COMPENSATED = -3.0, 6.0, 1.0, 10.0
 REGIMES = {
     "deep": ("shots", "field-like shots"),
     "mistimed": ("shots", "field-like shots, mistimed model"),
+    "raw": ("shots", "field-like shots, raw air gun"),
     "layers": ("shots", "shots over thick layers"),
     "line": ("stacks", "near stack of a line"),
     "crossing": ("crossing", "two crossing events"),
@@ -255,9 +259,12 @@ CLAIMS = [
         section="synthetic",
     ),
     claim("Unary makes up for a squared wavelet", "squared wavelet", measure="attenuation", margin=COMPENSATED),
+    beside(BEATS_1D, "raw", rival="1D"),
     beside(BEATS_1D, "layers", rival="1D"),
     beside(BEATS_1D, "line", rival="1D"),
+    beside(GENTLER, "raw", rival="1D", measure="damage"),
     beside(GENTLER, "layers", rival="1D", measure="damage"),
+    beside(NEAR_2D, "raw", rival="2D", margin=CLOSE),
     beside(NEAR_2D, "layers", rival="2D", margin=CLOSE),
     beside(NEAR_2D, "line", rival="2D", margin=CLOSE),
     beside("With the printed settings it improves on 1D", "deep", "unary, printed settings", rival="1D"),

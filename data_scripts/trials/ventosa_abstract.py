@@ -52,6 +52,7 @@ SHIFTS = {"small shifts": (0.5, 1), "large shifts": (2, 6)}
 TRIALS = [
     replace(
         SHOTS,
+        families=[SHOTS.family(name) for name in ("deep", "mistimed", "layers")],
         contenders={name: SHOTS.contenders[name] for name in ("unary", "2D", "unary, printed settings")},
         measures=[*SHOTS.measures, *MASKED_MEASURES],
     ),
