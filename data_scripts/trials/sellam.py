@@ -14,8 +14,7 @@ from demultiple.trials import Case, Claim, Contender, Family, Given, Measure, Ra
 
 PICK_STEP, PICK_ERROR = 0.2, 0.01  # A processor's velocities at sea: seconds apart, and their relative error.
 STRETCH = 2  # NMO mutes little, so that the filters reach the multiples at far offsets.
-AFTER_NMO, AS_RECORDED = (-0.15, 0.6), (-0.2, 0.95)  # Seconds of moveout that hold every event of the paper's earths.
-AT_SEA = (-0.25, 1.0)  # The same after NMO, over 3 to 4 km of cable.
+LONGEST_MOVEOUT = 1.0  # Seconds after NMO. Only the direct and guided waves at sea have more.
 HALF_A_WAVELET = 0.06  # Seconds
 NEAR = 125  # Metres: the first tenth of the paper's spread.
 QUIET = 0.01  # Of an event's amplitude. Where the record's envelope is below it, there is no event.
@@ -52,8 +51,22 @@ def at_sea(seed):
 # The contenders.
 
 
-def moveouts_after_nmo(given):
-    return AFTER_NMO if given.traces.offsets.max() <= sellam.FAR_OFFSET else AT_SEA
+def multiples_moveout(given):
+    """Return, at each picked time, how much later than the primary a first-layer multiple reaches the far trace."""
+    (start, speed), far_offset = given.picks.T, given.traces.offsets.max()
+    return np.hypot(start, far_offset / speed[0]) - np.hypot(start, far_offset / speed)
+
+
+def moveouts_after_nmo(given, span):
+    """Return a range that ends at `span` times the multiples' moveout. The tighter it is, the sharper least squares."""
+    longest = min(span * multiples_moveout(given).max(), LONGEST_MOVEOUT)
+    return -longest / 4, longest
+
+
+def moveouts_as_recorded(given):
+    """Return a range of slopes a little beyond the steepest, which is that of a wave along the first layer."""
+    steepest = sellam.FAR_OFFSET / given.picks[0, 1]
+    return -0.25 * steepest, 1.15 * steepest
 
 
 def from_first_multiple(given, result):
@@ -76,30 +89,35 @@ def linear_mute(given, *, widening, **settings):
     start, speed = given.picks.T
     far_time = np.hypot(start, sellam.FAR_OFFSET / speed)
     intercept, moveout = start**2 / far_time, (sellam.FAR_OFFSET / speed) ** 2 / far_time
-    law = np.column_stack([intercept, np.minimum(widening * moveout, AS_RECORDED[1])])
-    result = dm.separate.radon(given.traces, moveout=AS_RECORDED, cut=law, curve="linear", method="ls", **settings)
+    moveouts = moveouts_as_recorded(given)
+    law = np.column_stack([intercept, np.minimum(widening * moveout, moveouts[1])])
+    result = dm.separate.radon(given.traces, moveout=moveouts, cut=law, curve="linear", method="ls", **settings)
     return from_first_multiple(given, result)
 
 
-def mute_after_nmo(given, *, cut, growth, method="ls", **settings):
+def mute_after_nmo(given, *, span, cut, growth, taper, method="ls", **settings):
     """The cut grows with time, by a share `growth` of the moveout that NMO leaves to a first-layer multiple."""
-    start, speed = given.picks.T
-    far_offset, moveouts = given.traces.offsets.max(), moveouts_after_nmo(given)
-    left = np.hypot(start, far_offset / speed[0]) - np.hypot(start, far_offset / speed)
-    law = np.column_stack([start, np.clip(cut + growth * left, *moveouts)])
+    moveouts = moveouts_after_nmo(given, span)
+    settings["taper"] = min(taper, moveouts[1])
+    law = np.column_stack([given.picks[:, 0], np.clip(cut + growth * multiples_moveout(given), *moveouts)])
     result = dm.separate.radon(
         given.traces, velocity=given.picks, moveout=moveouts, cut=law, method=method, stretch=STRETCH, **settings
     )
     return from_first_multiple(given, result)
 
 
-def gain_after_nmo(given, *, smooth_data=False, **settings):
-    settings |= {"velocity": given.picks, "moveout": moveouts_after_nmo(given), "stretch": STRETCH}
+def gain_after_nmo(given, *, span, smooth_data=False, **settings):
+    settings |= {"velocity": given.picks, "moveout": moveouts_after_nmo(given, span), "stretch": STRETCH}
     return dm.subtract.gain(given.traces, given.models["predicted"], smooth_data=smooth_data, **settings)
 
 
+def fk_gain(given, **settings):
+    settings |= {"domain": "fk", "velocity": given.picks, "stretch": STRETCH, "smooth_data": False}
+    return dm.subtract.gain(given.traces, given.models["predicted"], **settings)
+
+
 def linear_gain(given, **settings):
-    settings |= {"domain": "linear", "moveout": AS_RECORDED, "smooth_data": False}
+    settings |= {"domain": "linear", "moveout": moveouts_as_recorded(given), "smooth_data": False}
     return dm.subtract.gain(given.traces, given.models["predicted"], **settings)
 
 
@@ -109,11 +127,14 @@ def matching(given, **settings):
 
 # A coarse search on a practice earth centred these ranges, for mutes and gains alike. Some ends cannot be widened: a
 # damping of 1e-4 is the least that the solver takes, an order of 100 is a step, and a smoothing of 0.2 is one sample.
-DAMPING = {"damping": Range(1e-4, 0.005, 0.2)}
+SPAN = {"span": Range(1.2, 2.0, 4.0)}
+LEAST_SQUARES = SPAN | {"damping": Range(1e-4, 0.005, 0.2)}
 TAPER = {"taper": Range(0.003, 0.03, 0.15)}
 GAIN = {"threshold": Range(0.12, 0.3, 1.0), "order": Range(4, 24, 100), "smoothing": Range(0.2, 0.5, 5.0)}
-LINEAR_GAIN = GAIN | {"order": Range(1.0, 2.0, 40.0), "damping": Range(1e-3, 0.03, 1.0)}
-LINEAR_MUTE = {"widening": Range(0.6, 1.0, 1.8), "taper": Range(0.02, 0.2, 1.0), "damping": LINEAR_GAIN["damping"]}
+LOW_THRESHOLD = {"threshold": Range(0.06, 0.3, 1.0)}  # A small n needs one.
+ALL_BUT_ORDER = LOW_THRESHOLD | {"smoothing": GAIN["smoothing"]} | LEAST_SQUARES
+LINEAR_GAIN = GAIN | LOW_THRESHOLD | {"order": Range(1.0, 2.0, 40.0), "damping": Range(1e-3, 0.03, 1.0)}
+LINEAR_MUTE = {"widening": Range(0.6, 1.0, 1.8), "taper": Range(0.02, 0.2, 0.9), "damping": LINEAR_GAIN["damping"]}
 FK_MUTE = {"slower": Range(0.001, 0.05, 0.2), "cut": Range(0.002, 0.02, 0.2)} | TAPER
 MUTE = {"cut": Range(0.002, 0.02, 0.2), "growth": Range(0.01, 0.2, 0.8)} | TAPER
 L1 = {
@@ -122,19 +143,21 @@ L1 = {
 }  # fmt: skip
 CONTENDERS = {
     "f-k mute": Contender(fk_mute, FK_MUTE),
-    "f-k gain": Contender(partial(gain_after_nmo, domain="fk"), GAIN),
+    "f-k gain": Contender(fk_gain, GAIN),
     "f-k gain, own zone": Contender(partial(fk_mute, edge="gain"), FK_MUTE),
     "linear mute": Contender(linear_mute, LINEAR_MUTE),
     "linear gain": Contender(linear_gain, LINEAR_GAIN),
     "linear gain, n = 2": Contender(partial(linear_gain, threshold=0.5, order=2)),
     "linear gain, n = 32": Contender(partial(linear_gain, threshold=0.5, order=32)),
-    "parabolic mute": Contender(mute_after_nmo, MUTE | DAMPING),
-    "parabolic gain": Contender(gain_after_nmo, GAIN | DAMPING),
+    "parabolic mute": Contender(mute_after_nmo, MUTE | LEAST_SQUARES),
+    "parabolic gain": Contender(gain_after_nmo, GAIN | LEAST_SQUARES),
+    "parabolic gain, n = 2": Contender(partial(gain_after_nmo, order=2), ALL_BUT_ORDER),
+    "parabolic gain, n = 32": Contender(partial(gain_after_nmo, order=32), ALL_BUT_ORDER),
     # The rest are ours.
-    "linear gain after NMO": Contender(partial(gain_after_nmo, domain="linear"), GAIN | DAMPING),
-    "parabolic gain, A smoothed": Contender(partial(gain_after_nmo, smooth_data=True), GAIN | DAMPING),
+    "linear gain after NMO": Contender(partial(gain_after_nmo, domain="linear"), GAIN | LEAST_SQUARES),
+    "parabolic gain, A smoothed": Contender(partial(gain_after_nmo, smooth_data=True), GAIN | LEAST_SQUARES),
     "sparse parabolic mute": Contender(
-        partial(mute_after_nmo, method="sparse"), MUTE | {"sparsity": Range(0.002, 0.015, 0.1)}
+        partial(mute_after_nmo, method="sparse"), MUTE | SPAN | {"sparsity": Range(0.002, 0.015, 0.1)}
     ),
     "L1 matching": Contender(matching, L1),
 }
@@ -172,11 +195,12 @@ def trial(family, draw, contenders, measures=()):
 MODEL_1, MODEL_3 = (partial(like_the_papers, model=model) for model in ("model 1", "model 3"))
 FK, LINEAR, PARABOLIC = ([f"{domain} mute", f"{domain} gain"] for domain in ("f-k", "linear", "parabolic"))
 SMOOTHED, SPARSE = "parabolic gain, A smoothed", "sparse parabolic mute"
+BY_ORDER = [f"{domain} gain, n = {order}" for domain in ("linear", "parabolic") for order in (2, 32)]
 TRIALS = [
     trial(
         "model 1",
         MODEL_1,
-        ["f-k mute", *LINEAR, "linear gain, n = 2", "linear gain, n = 32", *PARABOLIC, SMOOTHED],
+        ["f-k mute", *LINEAR, *BY_ORDER, *PARABOLIC, SMOOTHED],
         [NEAR_ERROR_LEFT, PRIMARY_LOST, RINGING],
     ),
     trial("model 2", partial(MODEL_1, dip=3), [*FK, *LINEAR]),
@@ -188,6 +212,7 @@ TRIALS = [
         [NEAR_GAIN],
     ),
     trial("model 3, noisy", partial(MODEL_3, noise=0.2), PARABOLIC),
+    trial("model 3, exact times", partial(MODEL_3, velocity_error=0), PARABOLIC),
     trial("aliased", partial(MODEL_1, spacing=125), [*FK, *PARABOLIC]),
     trial("poor prediction", partial(MODEL_1, velocity_error=0.02), PARABOLIC),
     trial("shelf", at_sea, ["f-k mute", *PARABOLIC, SMOOTHED, "L1 matching"]),
@@ -203,6 +228,7 @@ REGIMES = {
     "model 2": "model 2, shot down dip",
     "model 2, up dip": "model 2, shot up dip",
     "model 3, noisy": "model 3, 20 % noise",
+    "model 3, exact times": "model 3, prediction exact in time",
     "aliased": "model 1, traces 125 m apart",
     "poor prediction": "model 1, prediction 2 % wrong in velocity",
     "shelf": "field-like shelf",
@@ -222,7 +248,14 @@ SMOOTHING_HELPS = "Ours: smoothing A too improves the gain"
 DIP = "In f-k, the gain copes with dip better than a mute"
 CLAIMS = [
     claim("The f-k mute fails at near offsets", "4", "model 1", "f-k mute", measure="near_error_left", margin=-WORKS),
-    claim("A large n filters better", "5-2", "model 1", "linear gain, n = 32", "linear gain, n = 2"),
+    claim("A large n filters better, in linear τ-p", "5-2", "model 1", "linear gain, n = 32", "linear gain, n = 2"),
+    claim(
+        "A large n filters better, in parabolic τ-p",
+        "5-2 and 6-3",
+        "model 1",
+        "parabolic gain, n = 32",
+        "parabolic gain, n = 2",
+    ),
     claim("A large n rings more", "5-2", "model 1", "linear gain, n = 32", "linear gain, n = 2", measure="ringing"),
     claim("A linear τ-p mute attenuates less than f-k", "7-2", "model 1", "f-k mute", "linear mute"),
     claim(
@@ -253,6 +286,7 @@ CLAIMS = [
     beside("In f-k, a prediction beats the record's own zone", "3-2", "model 3", "f-k gain", "f-k gain, own zone"),
     beside("In f-k, the gain copes with aliasing better than a mute", "8", "aliased", "f-k gain", "f-k mute"),
     # Other earths.
+    beside(MATCHES_MUTE, "7-3", "model 3, exact times", "parabolic gain", "parabolic mute", margin=AS_GOOD),
     beside(MATCHES_MUTE, "7-3", "model 1", "parabolic gain", "parabolic mute", margin=AS_GOOD),
     beside(MATCHES_MUTE, "7-3", "poor prediction", "parabolic gain", "parabolic mute", margin=AS_GOOD),
     beside(MATCHES_MUTE, "7-3", "shelf", "parabolic gain", "parabolic mute", margin=AS_GOOD),
