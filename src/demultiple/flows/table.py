@@ -10,6 +10,7 @@ from .. import predict, separate, subtract
 from ..core.checks import InputError, one_of
 from ..core.gathers import finite, removing, require_same_order
 from ..core.traces import Separation, Traces, require_alike
+from ..io.velocity.places import matched, warn_if_apart
 from ..regularise.grid import checked_velocity
 from ..signal.spectra import band
 from ..transforms.moveout import as_picks
@@ -106,8 +107,12 @@ def _prepare_radon(geometry: Traces, gather: Traces, options: Options) -> tuple[
 
 
 def _read_velocity(geometry: Traces, gather: Traces, options: Options) -> tuple[Options, list[str]]:
-    given = options.get("velocity")
-    return (options if given is None else options | {"velocity": as_picks(given)}), []
+    """Read the picks once, and match their places to a header word for the whole file."""
+    if options.get("velocity") is None:
+        return options, []
+    picks = matched(as_picks(options["velocity"]), geometry.headers)
+    warn_if_apart(picks, geometry.headers)
+    return options | {"velocity": picks}, []
 
 
 def _longest_offset(geometry: Traces, gather: Traces, options: Options) -> float:

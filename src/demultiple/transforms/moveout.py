@@ -12,7 +12,9 @@ from ..core.checks import InputError, within
 from ..core.gathers import finite, gather_key, normalised, rows_by_label
 from ..core.headers import factor
 from ..core.traces import Traces, offsets_of
-from ..io.velocity import checked_picks, read_velocity
+from ..io.velocity import read_picks
+from ..io.velocity.picks import checked_picks
+from ..io.velocity.places import velocities_at
 from ..signal.resample import resample
 from .panel import Panel
 
@@ -20,22 +22,13 @@ Velocity = ArrayLike | str | PathLike[str]
 
 
 def as_picks(velocity: Velocity) -> Array:
-    """Return a table of picks from a file's name, a number, or rows of numbers."""
-    return read_velocity(velocity) if isinstance(velocity, str | PathLike) else checked_picks(velocity)
+    """Return checked picks from a file's name, a number, or rows of numbers."""
+    return read_picks(velocity) if isinstance(velocity, str | PathLike) else checked_picks(velocity)
 
 
 def velocity_field(traces: Traces, velocity: Velocity) -> Array:
-    """Return the velocity at every sample: linear between picks and between CDPs, constant beyond."""
-    picks = as_picks(velocity)
-    if picks.shape[1] == 2:
-        return np.interp(traces.times, *picks.T)[None]
-    picked = np.unique(picks[:, 0])
-    place = np.interp(traces.headers["cdp"], picked, np.arange(len(picked)))
-    field = np.zeros(traces.data.shape)
-    for index in range(int(place.min()), int(np.ceil(place.max())) + 1):
-        function = np.interp(traces.times, *picks[picks[:, 0] == picked[index], 1:].T)
-        field += np.maximum(1 - np.abs(place - index), 0)[:, None] * function
-    return field
+    """Return the velocity at every sample: linear between picks and between places, constant beyond."""
+    return velocities_at(as_picks(velocity), traces.headers, traces.times)
 
 
 def _recorded_times(traces: Traces, velocity: Velocity, stretch: float) -> Array:
