@@ -41,9 +41,13 @@ def flat_record(earth):
     return synthetic.reflectivity(earth, Survey.split_spread(0, 12.5, 72, duration=1.6))
 
 
+def below_outer_mute(traces):
+    return traces.times > below_guided_waves(traces.offsets)[:, None]
+
+
 def case_of(traces, truth, source, **known):
     """Errors count as on the scoreboard: with a gain of t, at every offset, below the outer mute."""
-    weights = traces.times * (traces.times > below_guided_waves(traces.offsets)[:, None])
+    weights = traces.times * below_outer_mute(traces)
     return Case(Given(traces, NO_PICKS, source), truth, weights.astype(np.float32), known)
 
 
@@ -97,7 +101,11 @@ def mwd(given):
 def adapted(given, *, width, window, filter_length, **operator):
     """L1 matching of the conventional model if an operator is given, and otherwise of MWD's."""
     model = given.once(plain, **operator).multiples if operator else given.once(mwd)
-    return dm.subtract.matching(given.traces, model, width=width, window=window, length=filter_length)
+    # No model is right among the guided waves, which are strong enough to rule a filter.
+    traces, live = given.traces, below_outer_mute(given.traces)
+    data, model = (each.with_data(each.data * live) for each in (traces, model))
+    multiples = dm.subtract.matching(data, model, width=width, window=window, length=filter_length).multiples
+    return dm.Separation(traces - multiples, multiples)
 
 
 def published(operator, iterations):
@@ -122,12 +130,6 @@ def amplitude_error(case, result):
         [np.vdot(each.data, model) / np.vdot(each.data, each.data) for each in case.known["orders"][:ORDERS]]
     )
     return 20 * np.log10(max(np.sqrt(np.mean((sizes - 1) ** 2)), LEAST_ERROR))
-
-
-def gain_from_adapting(case, result):
-    """Return how much is lost by subtracting the model as it stands, and not after matching. Nothing, if that harms."""
-    matched = dm.subtract.matching(case.given.traces, result.multiples)
-    return max(score(case, matched.primaries) - score(case, result.primaries), 0)
 
 
 def gain_beyond_the_floor(case, result):
@@ -163,7 +165,6 @@ TRIALS = [
             "gated": Contender(gated, GATED | {"iterations": STEPS}),
             "gated conventional": Contender(partial(gated, iterations=0), GATED),
         },
-        measures=(*USUAL, Measure("gain_from_adapting", gain_from_adapting, more_is_better=False)),
         evaluations=8,
     ),
     Trial(
@@ -191,7 +192,7 @@ on_soft = partial(Claim, regime="2D, soft floor", trial="flat", family="soft flo
 on_hard = partial(Claim, regime="2D, hard floor", trial="flat", family="hard floor", contender="Poole")
 on_sea = partial(Claim, regime="field-like, shallow", trial="sea", family="shallow", contender="Poole", decides=False)
 less_left = {"section": "Synthetic example", "rival": "conventional", "measure": "multiple_left"}
-less_adaptation = {"section": "Conclusions", "rival": "conventional", "measure": "gain_from_adapting"}
+less_adaptation = {"section": "Conclusions", "rival": "conventional, adapted"}
 gated_lead = less_left | {"contender": "gated", "rival": "gated conventional", "decides": False}
 
 CLAIMS = [
@@ -214,12 +215,6 @@ CLAIMS = [
     on_sea(LESS_LEFT, **less_left),
     on_sea(STRAIGHT, section="Real data examples", margin=WORKS),
     on_sea("It beats MWD with L1 matching", section="ours", rival="mwd + L1"),
-    on_soft(
-        "Unadapted, it beats the adapted conventional model",
-        section="ours",
-        rival="conventional, adapted",
-        decides=False,
-    ),
     on_soft("With our gate and fit, it leaves less multiple", **gated_lead),
     on_hard("With our gate and fit, it leaves less multiple", **gated_lead),
     on_soft(
