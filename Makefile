@@ -3,6 +3,8 @@ CHAPTERS := comparison sun_wang poole synthetics field sellam ventosa sweep prim
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN | awk '{print ($$1 > 4 ? 4 : $$1)}')
 ONE_THREAD := OMP_NUM_THREADS=1
 PYTHON ?= python3
+# The pins need 3.11, and Devito stops below 3.15.
+PYTHON_FITS := import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))
 
 ifeq ($(CONDA_DEFAULT_ENV),demultiple)
 BIN := $(CONDA_PREFIX)/bin
@@ -72,6 +74,10 @@ data/%_line/version: data_scripts/%_line.py data_scripts/line_flags.py $(wildcar
 	@touch $@
 
 .venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c '$(PYTHON_FITS)' 2>/dev/null || { \
+	  echo "This needs Python 3.11 to 3.14, and $(PYTHON) is $$($(PYTHON) -V 2>&1 | grep '^Python' || echo missing)." \
+	    "Name another, as in make PYTHON=python3.12, or use conda: see book/install.md." >&2; exit 1; }
+	@$(PYTHON) -I src/demultiple/synthetic/compiler.py
 	@echo "Installing into .venv"
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet uv

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 
 import demultiple as dm
 
@@ -23,10 +25,20 @@ def test_the_conda_environment_agrees_with_pyproject():
         *(each for extra in project["optional-dependencies"].values() for each in extra),
     }
     *packages, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert set(packages) - wanted == {"python" + project["requires-python"], "c-compiler", "make", "pip"}
-    assert pip == {"pip": ["-e .[test]"]}
-    pinned = set(re.findall(r"^([\w-]+)==", (ROOT / "constraints.txt").read_text(), re.M))
-    assert {re.match(r"[\w-]+", each)[0] for each in wanted} - pinned == {"demultiple"}
+    assert pip == {"pip": ["-c constraints.txt", "-e .[test]"]}
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = [Requirement(text) for line in lines if (text := line.partition("#")[0].strip())]
+    assert {Requirement(each).name for each in wanted} - {pin.name for pin in pins} == {"demultiple"}
+
+    python, *others = packages
+    version = python.removeprefix("python=")
+    assert version in SpecifierSet(project["requires-python"])
+    there = {"python_version": version, "python_full_version": f"{version}.9"}
+    allowed = {pin.name: pin.specifier for pin in pins if pin.marker is None or pin.marker.evaluate(there)}
+    for package in others:
+        name, _, exact = package.partition("==")
+        # A version outside the pins would be overwritten by pip.
+        assert exact in allowed[name] if exact else re.fullmatch(r"(c-compiler|make)>=.+,<.+", package), package
 
 
 def test_results_are_compared_within_their_tolerances():

@@ -1,4 +1,3 @@
-# This workflow has not been run.
 name: Publish the book
 on:
   push:
@@ -7,17 +6,18 @@ permissions:
   contents: read
   pages: write
   id-token: write
+concurrency: pages
 jobs:
   book:
     runs-on: ubuntu-latest
     environment: github-pages
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       - run: make
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: book/_build/html
-      - uses: actions/deploy-pages@v4
+      - uses: actions/deploy-pages@v5

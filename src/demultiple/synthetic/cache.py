@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from ..core.checks import InputError
 from ..io import read, write
 from ..io.writer import whole_file
 from .benchmarks import line_setup
+from .compiler import compiler_fault
 from .earth import Earth
 from .finite_difference import Experiment
 from .record import Record
@@ -56,6 +58,8 @@ def fill(name: str, *, progress: bool = False, **parameters: Any) -> Path:
             and stamp.read_text() == version
         ):
             return folder
+        if fault := compiler_fault():
+            raise InputError(fault)
         experiment = Experiment(earth, survey, None, None, 200.0)
         stamp.unlink(missing_ok=True)
         shots.mkdir(exist_ok=True)
