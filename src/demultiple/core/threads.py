@@ -9,10 +9,10 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import numpy  # noqa: F401 - loads the BLAS that is to be limited.
 from threadpoolctl import ThreadpoolController
@@ -24,24 +24,26 @@ Result = TypeVar("Result")
 _IS_WORKER: ContextVar[bool] = ContextVar("is_worker", default=False)
 
 
-class _BlasLimit:
-    """BLAS has one setting for the whole process, so the first caller in lowers it and the last one out restores it."""
+class SharedSetting(Generic[Result]):
+    """A setting of the whole process, which the first caller in makes and the last one out restores.
 
-    def __init__(self) -> None:
+    Were each thread to restore what it found, the first to leave would undo the setting under the others.
+    """
+
+    def __init__(self, setting: Callable[[], AbstractContextManager[Result]]) -> None:
+        self._setting = setting
         self._lock = threading.Lock()
         self._restore = ExitStack()
         self._callers = 0
-        self._cores = 1
 
     @contextmanager
-    def held(self) -> Iterator[int]:
+    def __call__(self) -> Iterator[Result]:
         with self._lock:
             if not self._callers:
-                self._cores = _allowed_cores()
-                self._restore.enter_context(_blas().limit(limits=1))
+                self._value = self._restore.enter_context(self._setting())
             self._callers += 1
         try:
-            yield self._cores
+            yield self._value
         finally:
             with self._lock:
                 self._callers -= 1
@@ -49,7 +51,13 @@ class _BlasLimit:
                     self._restore.close()
 
 
-one_blas_thread = _BlasLimit().held
+@SharedSetting
+@contextmanager
+def one_blas_thread() -> Iterator[int]:
+    """Hold BLAS to one thread, and give the number that it had."""
+    cores = _allowed_cores()
+    with _blas().limit(limits=1):
+        yield cores
 
 
 def thread_count() -> int:
