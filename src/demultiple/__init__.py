@@ -1,6 +1,8 @@
 """Marine seismic multiple attenuation. Units are seconds, metres and hertz throughout."""
 
+import sys
 from importlib import import_module
+from threading import RLock
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -57,15 +59,24 @@ _HOMES = {
     "read": "io",
     "write": "io",
 }
+_LOADING = RLock()  # Threads that load different parts at once can find NumPy half imported.
 
 
 def __getattr__(name: str) -> Any:
     # Parts load on first use, so that `demultiple --help` does not wait for numba and Matplotlib.
     if name in _HOMES:
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        return getattr(_load(_HOMES[name]), name)
     if name in __all__:
-        return import_module(f".{name}", __name__)
+        return _load(name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def _load(part: str) -> Any:
+    # An import statement may hold module locks already. Were it to wait for ours too, two threads could deadlock.
+    if sys._getframe(2).f_globals.get("__name__") == "importlib._bootstrap":
+        return import_module(f".{part}", __name__)
+    with _LOADING:
+        return import_module(f".{part}", __name__)
 
 
 def __dir__() -> list[str]:
