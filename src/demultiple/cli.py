@@ -19,15 +19,19 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-In = Annotated[Path, Argument(metavar="IN", help="A SEG-Y or SU file.")]
-Out = Annotated[Path, Argument(metavar="OUT", help="Where to write the primaries.")]
+In = Annotated[Path, Argument(metavar="IN", help="A SEG-Y or SU file, or - for standard input.")]
+Out = Annotated[Path, Argument(metavar="OUT", help="Where to write the primaries, or - for standard output.")]
 Multiples = Annotated[Path | None, Option(metavar="FILE", help="Also write what was removed.")]
 Qc = Annotated[Path | None, Option(metavar="PNG", help="Draw a typical gather before and after.")]
 Offsets = Annotated[
     tuple[float, float] | None, Option(metavar="FIRST STEP", help="Each gather's offsets, in place of the headers'.")
 ]
 Dt = Annotated[float | None, Option(metavar="S", help="The sample interval, in place of the headers'.")]
-By = Annotated[str | None, Option(metavar="HEADER", help="The word that tells gathers apart: cdp, shot...")]
+By = Annotated[str | None, Option(metavar="HEADER", help="What tells gathers apart: cdp, shot, inline,crossline...")]
+Words = Annotated[
+    list[str] | None,
+    Option("--word", metavar="NAME=BYTE[:TYPE]", help="A header word that is kept elsewhere, such as offset=37:f4."),
+]
 Workers = Annotated[int | None, Option(metavar="N", help="Run on a local Dask cluster of this many processes.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, which must see the files.")]
 WaterDepth = Annotated[float | None, Option(metavar="M", help="Else from the headers, else from the data.")]
@@ -35,7 +39,19 @@ WaterVelocity = Annotated[float | None, Option(metavar="M/S", help="Else 1500.")
 Source = Annotated[str | None, Option(metavar="line|point", help="How the wave spreads; else whichever leaves less.")]
 Aperture = Annotated[float | None, Option(metavar="M", help="The longest hop that the operator makes.")]
 MaxFrequency = Annotated[float | None, Option(metavar="HZ", help="The top of the band; lower needs less memory.")]
-FILE_SETTINGS = ("input_file", "output_file", "multiples", "qc", "picks", "offsets", "dt", "by", "workers", "scheduler")
+FILE_SETTINGS = (
+    "input_file",
+    "output_file",
+    "multiples",
+    "qc",
+    "picks",
+    "offsets",
+    "dt",
+    "by",
+    "words",
+    "workers",
+    "scheduler",
+)
 
 
 def number(unit: str, text: str) -> Any:
@@ -43,12 +59,19 @@ def number(unit: str, text: str) -> Any:
 
 
 @app.command()
-def info(input_file: In, dt: Dt = None) -> None:
-    """Describe a file: its format, sampling and geometry."""
-    from .io.summary import summary
+def info(
+    input_file: In,
+    dt: Dt = None,
+    offsets: Offsets = None,
+    by: By = None,
+    words: Words = None,
+    map_file: Annotated[Path | None, Option("--map", metavar="PNG", help="Draw the sources and receivers.")] = None,
+) -> None:
+    """Describe a file, and what would be decided about it."""
+    from .batch.info import describe
 
-    for name, value in summary(input_file, dt=dt).items():
-        print(f"{name:13}{value}")
+    rows = describe(input_file, dt=dt, offsets=offsets, by=by, words=words, map_file=map_file)
+    _say([f"{name:13}{value}" for name, value in rows.items()], outputs=[map_file])
 
 
 @app.command()
@@ -68,6 +91,7 @@ def clean(
     offsets: Offsets = None,
     dt: Dt = None,
     by: By = None,
+    words: Words = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -99,6 +123,7 @@ def radon(
     offsets: Offsets = None,
     dt: Dt = None,
     by: By = None,
+    words: Words = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -123,6 +148,7 @@ def predict(
     offsets: Offsets = None,
     dt: Dt = None,
     by: By = None,
+    words: Words = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -153,6 +179,7 @@ def subtract(
     offsets: Offsets = None,
     dt: Dt = None,
     by: By = None,
+    words: Words = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -177,6 +204,7 @@ def decon(
     offsets: Offsets = None,
     dt: Dt = None,
     by: By = None,
+    words: Words = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -197,6 +225,7 @@ def auto(
     offsets: Offsets = None,
     dt: Dt = None,
     by: By = None,
+    words: Words = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -208,7 +237,16 @@ def _process(flow: str, given: dict[str, Any]) -> None:
     from .lines import process
 
     settings = {name: given.pop(name) for name in FILE_SETTINGS if name in given}
-    print(*process(flow, options=given, progress=True, **settings).notes, sep="\n")
+    notes = process(flow, options=given, progress=True, **settings).notes
+    _say(notes, outputs=[settings.get(name) for name in ("output_file", "multiples", "qc", "picks")])
+
+
+def _say(lines: list[str], *, outputs: list[Path | None]) -> None:
+    """Print on standard output, unless data has gone there."""
+    from .io.streams import is_standard_output
+
+    is_taken = any(path is not None and is_standard_output(path) for path in outputs)
+    print(*lines, sep="\n", file=sys.stderr if is_taken else sys.stdout, flush=True)
 
 
 def main() -> None:

@@ -78,9 +78,8 @@ def test_the_one_valid_interval_and_count_are_used(opened):
         (raw_file(DATA, binary={3501: ("B", 2), 3507: ("i", 1)}), "extra trace headers"),
         (raw_file(DATA, words={117: ("H", 2000)}), "2000 and 4000.*--dt"),
         (raw_file(DATA, su=True, words={117: ("H", 0)}), "no sample interval.*--dt"),
-        (raw_file(DATA, words={109: ("h", np.arange(6))}), "different times"),
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_refusals(opened, raw, cause):
     with pytest.raises(dm.InputError, match=cause):
@@ -90,8 +89,8 @@ def test_refusals(opened, raw, cause):
 @pytest.mark.parametrize("order", "<>")
 def test_headers_survive_byte_for_byte(opened, tmp_path, order):
     raw = raw_file(DATA, order=order, su=True, words={233: ("Q", 2**60 + np.arange(6)), 13: ("i", 5)})
-    dm.write(tmp_path / "out.sgy", opened(raw)[::-1])
-    dm.write(tmp_path / "out.su", dm.read(tmp_path / "out.sgy")[::-1])
+    dm.write(tmp_path / "turned.su", opened(raw)[::-1])
+    dm.write(tmp_path / "out.su", dm.read(tmp_path / "turned.su")[::-1])
     assert (tmp_path / "out.su").read_bytes() == raw
 
 
@@ -120,11 +119,14 @@ def test_a_failed_write_leaves_the_older_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["older"]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("su", [False, True])
 @given(cut=st.integers(0, 6500), damage=st.dictionaries(st.integers(0, 640), st.integers(0, 255), max_size=40))
 def test_a_damaged_file_gives_its_samples_or_a_refusal(tmp_path_factory, su, cut, damage):
     raw = bytearray(raw_file(DATA, su=su))
     for position, value in damage.items():
+        if position - (0 if su else 400) in (108, 109, 168, 169):  # Another delay or weight is another valid file.
+            continue
         if su and position < 240:
             raw[position] = value
         elif not su and position < 640 and position not in (24, 25):  # Another format is another valid file.

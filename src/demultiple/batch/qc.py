@@ -1,10 +1,12 @@
 """The picture by which a run is judged."""
 
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from ..core.gathers import nearest_rows
+from ..core.labels import SPARE
 from ..core.traces import Separation
 from ..flows import table as flows
 from ..transforms.moveout import Velocity
@@ -24,7 +26,7 @@ class Picture:
 
     def take_from(self, done: Done) -> None:
         """Keep the nearest traces of a piece, which is about to be forgotten."""
-        _, ours, theirs = np.intersect1d(self._rows, done.rows, return_indices=True)
+        _, ours, theirs = np.intersect1d(self._run.file.rows[self._rows], done.rows, return_indices=True)
         self._samples[ours] = done.parts[self._run.parts[0]][theirs]
 
     def draw(self, file: BinaryIO, notes: list[str]) -> None:
@@ -35,11 +37,13 @@ class Picture:
 
         run, headers = self._run, self._run.file.headers
         if self._has_steps:
-            line = Line.of(self._near(), run.shots, headers, run.key) if len(self._rows) else None
+            shots = [shot | {"row": np.searchsorted(run.file.rows, shot["row"])} for shot in run.shots]
+            line = Line.of(self._near(), shots, headers, run.key) if len(self._rows) else None
             figure = steps(run.example, line, velocity=self._velocity)
         else:
             figure = separation(run.example)
-        title = f"{run.file.path.name}, {run.key} {run.example.primaries.headers[run.key][0]}\n{' '.join(notes)}"
+        gather = f"{'gather' if run.key == SPARE else run.key} {run.example.primaries.headers[run.key][0]}"
+        title = f"{Path(run.file.name).name}, {gather}\n{' '.join(notes)}"
         figure.suptitle(title.replace("$", r"\$"), fontsize=9, wrap=True)
         figure.savefig(file, format="png", dpi=120)
         plt.close(figure)

@@ -48,7 +48,7 @@ class _Task(NamedTuple):
                 inputs[0].data[~np.isfinite(inputs[0].data) & ~self.kept[:, None]] = 0
             result = flows.FLOWS[self.flow].run(*inputs, **self.options)
         kept = slice(None) if self.kept.all() else self.kept  # A slice needs no copy.
-        parts = {part: getattr(result, part).data[kept] for part in self.parts}
+        parts = {part: self._as_recorded(result, part)[kept] for part in self.parts}
         rows = self.file.rows[kept]
         shots = [
             shot | {"row": int(self.file.rows[shot["row"]])}
@@ -56,6 +56,14 @@ class _Task(NamedTuple):
             if self.kept[shot["row"]]
         ]
         return Done(rows, parts, shots, noticed), result
+
+    def _as_recorded(self, result: Separation, part: str) -> Array:
+        """Give each trace its own delay back. Only the multiples are moved, so the primaries are never interpolated."""
+        if not np.ptp(self.file.starts):
+            return getattr(result, part).data
+        recorded = np.nan_to_num(self.file.samples(), nan=0, posinf=0, neginf=0)
+        multiples = self.file.as_recorded(result.multiples.data) * (recorded != 0)
+        return multiples if part == "multiples" else recorded - multiples
 
 
 class Run:
@@ -124,7 +132,7 @@ class Run:
                 first += sample_of(self.gathers)
         taken = {rows[0]: rows for rows in first}
         others = [rows for rows in self.gathers if rows[0] not in taken]
-        # Gathers with different delays cannot be read together.
+        # Gathers with different delays would have to be padded to be read together.
         rest = (
             map(pieces.entire, others) if np.ptp(self.file.starts) else pieces.batches(others, self.file.layout.samples)
         )

@@ -1,5 +1,6 @@
-"""Sections through a file, made without holding it."""
+"""Sections through a file, made without holding it. Of several types of sensor, they show the commonest."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,8 +9,10 @@ import numpy as np
 from .. import transforms
 from ..core.gathers import nearest_rows, rows_by_label
 from ..core.traces import Traces
+from ..io.words import Words
+from ..signal.resample import WHOLE, delayed
 from ..transforms.moveout import Velocity, as_picks
-from .opening import Name, open_gathers
+from .opening import Name, gathers_of, opened
 
 
 def stack(
@@ -19,20 +22,30 @@ def stack(
     offsets: Sequence[float] | None = None,
     dt: float | None = None,
     by: str | None = None,
+    words: Words | None = None,
 ) -> Traces:
     """Return the CDP stack of a file, after NMO if a velocity is given, without holding the file."""
-    file, key = open_gathers(input_file, usual="cdp", by=by, offsets=offsets, dt=dt)
     picks = None if velocity is None else as_picks(velocity)
-    gathers = (file[rows].read() for rows in rows_by_label(file.headers[key]))
-    parts = [transforms.stack(each if picks is None else transforms.nmo(each, picks), by=key) for each in gathers]
+    with opened(input_file, dt=dt, words=words, doubts=offsets is None) as whole:
+        file, key, _ = gathers_of(whole, usual="cdp", by=by, offsets=offsets)[0]
+        gathers = (file[rows].read() for rows in rows_by_label(file.headers[key]))
+        parts = [transforms.stack(each if picks is None else transforms.nmo(each, picks), by=key) for each in gathers]
+    start, end = min(each.t0 for each in parts), max(each.t0 + each.duration for each in parts)
+    length = math.ceil((end - start) / file.dt - WHOLE)
     headers = np.concatenate([each.headers for each in parts], dtype=file.headers.dtype)
-    data = np.vstack([each.data for each in parts])
-    return replace(parts[0], data=data, offsets=np.zeros(len(parts)), headers=headers)
+    data = np.vstack([delayed(each.data, np.array([(each.t0 - start) / each.dt]), length) for each in parts])
+    return replace(parts[0], data=data, t0=start, offsets=np.zeros(len(parts)), headers=headers)
 
 
 def near_traces(
-    input_file: Name, *, offsets: Sequence[float] | None = None, dt: float | None = None, by: str | None = None
+    input_file: Name,
+    *,
+    offsets: Sequence[float] | None = None,
+    dt: float | None = None,
+    by: str | None = None,
+    words: Words | None = None,
 ) -> Traces:
     """Return the trace of least offset from each field record of a file."""
-    file, key = open_gathers(input_file, usual="shot", by=by, offsets=offsets, dt=dt)
-    return file[nearest_rows(file.geometry(), key)].read()
+    with opened(input_file, dt=dt, words=words, doubts=offsets is None) as whole:
+        file, key, _ = gathers_of(whole, usual="shot", by=by, offsets=offsets)[0]
+        return file[nearest_rows(file.geometry(), key)].read()

@@ -14,8 +14,11 @@ WORDS = {
     "depth_scalar": (69, "i2"), "coordinate_scalar": (71, "i2"), "source_x": (73, "i4"),
     "source_y": (77, "i4"), "receiver_x": (81, "i4"), "receiver_y": (85, "i4"),
     "coordinate_unit": (89, "i2"), "delay": (109, "i2"), "samples": (115, "u2"), "interval": (117, "u2"),
-    "inline": (189, "i4"), "crossline": (193, "i4"), "time_scalar": (215, "i2"),
+    "weight": (169, "i2"), "inline": (189, "i4"), "crossline": (193, "i4"), "time_scalar": (215, "i2"),
+    "spare": (233, "i4"),
 }  # fmt: skip
+ARC_SECONDS, DEGREES, DEGREES_MINUTES_SECONDS = 2, 3, 4  # Codes of `coordinate_unit`
+EQUATOR_RADIUS, ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669438  # WGS 84
 
 
 def header_type(order: str) -> np.dtype:
@@ -44,24 +47,46 @@ def scaled(headers: Array, names: tuple[str, ...], scalar: str) -> Array:
     return np.column_stack([headers[name] for name in names]) * factor(headers[scalar])[:, None]
 
 
-def positions(headers: Array, end: str) -> Array:
-    """Return (x, y) of each "source" or "receiver" in the file's unit; zeros if they are angles."""
-    is_length = ~np.isin(headers["coordinate_unit"], (2, 3, 4))
-    return scaled(headers, (f"{end}_x", f"{end}_y"), "coordinate_scalar") * is_length[:, None]
+def positions(headers: Array, end: str, unit: float = 1.0) -> Array:
+    """Return (x, y) of each "source" or "receiver" in metres, of which a length in the headers has `unit`.
+
+    Longitudes and latitudes become metres east and north of the middle source.
+    """
+    stored = scaled(headers, (f"{end}_x", f"{end}_y"), "coordinate_scalar")
+    is_angle = (headers["coordinate_unit"] >= ARC_SECONDS) & (headers["coordinate_unit"] <= DEGREES_MINUTES_SECONDS)
+    if not is_angle.any():
+        return unit * stored
+    codes = headers["coordinate_unit"][is_angle, None]
+    sources = _in_degrees(scaled(headers, ("source_x", "source_y"), "coordinate_scalar")[is_angle], codes)
+    if (np.abs(sources) > (360, 90)).any():  # No place on earth, so the code is wrong.
+        return unit * stored
+    origin = np.quantile(sources, 0.5, axis=0, method="lower")
+    metres = unit * stored
+    metres[is_angle] = _projected(_in_degrees(stored[is_angle], codes), origin)
+    return metres
 
 
-def offsets_in(headers: Array) -> Array | None:
-    """Return signed offsets in the file's unit: from the coordinates unless the offset word disagrees."""
-    word = headers["offset"].astype(float)
-    vector = positions(headers, "receiver") - positions(headers, "source")
-    distance = np.hypot(*vector.T)
-    if not distance.any():
-        return word if word.any() else None
-    if not word.any():
-        along = vector[:, np.abs(vector).sum(axis=0).argmax()]
-        return np.where(along < 0, -distance, distance)
-    agree = np.abs(distance - np.abs(word)).max() <= 1
-    return np.where(word < 0, -distance, distance) if agree else word
+def _in_degrees(values: Array, codes: Array) -> Array:
+    degrees, rest = np.divmod(np.abs(values), 10000)  # DDDMMSS
+    sexagesimal = np.sign(values) * (degrees + rest // 100 / 60 + rest % 100 / 3600)
+    return np.select([codes == ARC_SECONDS, codes == DEGREES], [values / 3600, values], sexagesimal)
+
+
+def _projected(degrees: Array, origin: Array) -> Array:
+    """Return metres on a conformal map that is true at the origin: Mercator's, scaled to its latitude."""
+    longitude, latitude = np.radians((degrees[:, 0] - origin[0] + 180) % 360 - 180), np.radians(degrees[:, 1])
+    middle, eccentricity = np.radians(origin[1]), np.sqrt(ECCENTRICITY_SQUARED)
+
+    def northing(angle: Array) -> Array:
+        return np.arcsinh(np.tan(angle)) - eccentricity * np.arctanh(eccentricity * np.sin(angle))
+
+    radius = EQUATOR_RADIUS * np.cos(middle) / np.sqrt(1 - ECCENTRICITY_SQUARED * np.sin(middle) ** 2)
+    return radius * np.column_stack([longitude, northing(latitude) - northing(middle)])
+
+
+def lacks_coordinates(headers: Array) -> Array:
+    """Say which traces have zeros for all four."""
+    return (headers["source_x"] | headers["source_y"] | headers["receiver_x"] | headers["receiver_y"]) == 0
 
 
 def new_headers(count: int, **words: ArrayLike) -> Array:

@@ -74,12 +74,12 @@ class Traces:
     @property
     def sources(self) -> Array:
         """(x, y) of each trace's source, in metres."""
-        return self.header_unit * positions(self.headers, "source")
+        return positions(self.headers, "source", self.header_unit)
 
     @property
     def receivers(self) -> Array:
         """(x, y) of each trace's receiver, in metres."""
-        return self.header_unit * positions(self.headers, "receiver")
+        return positions(self.headers, "receiver", self.header_unit)
 
     @property
     def water_depths(self) -> Array:
@@ -153,6 +153,6 @@ def offsets_of(traces: Traces) -> Array:
     if traces.offsets is None:
         raise InputError(
             "The headers hold neither offsets nor coordinates. "
-            "Give them with --offsets FIRST STEP (in Python, offsets=)."
+            "Give them with --offsets FIRST STEP, or name their bytes with --word (in Python, offsets= or words=)."
         )
     return traces.offsets

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..core.gathers import finite, gather_key, notice, removing
 from ..core.traces import Separation, Traces
+from ..geometry.door import on_ordinary_traces
 from ..predict.mwd import WaterFindings, predict_water_layer, sea_floor_under
 from ..predict.water_layer import WEAKEST, Summation
 from ..regularise.grid import Grid, GridSettings
@@ -21,6 +22,7 @@ NOTHING_FOUND = (
 )
 
 
+@on_ordinary_traces("shot", navigates=True)
 def auto(
     traces: Traces,
     *,

@@ -11,6 +11,7 @@ from ..core.gathers import FEWEST_OFFSETS, finite, gather_key, notice, removing,
 from ..core.progress import announce
 from ..core.threads import in_parallel
 from ..core.traces import Separation, Traces, offsets_of
+from ..geometry.door import on_ordinary_traces
 from ..geometry.spread import sample_of
 from ..predict.mwd import WaterFindings, predict_water_layer, sea_floor_under
 from ..predict.srme import Amplitudes, Iteration, predict_surface
@@ -33,6 +34,7 @@ UNSURE_PICKS = 0.1  # Mean semblance along them.
 SRME = Iteration(steps=3, taper=None, undo_wavelet=True, pairing=None)
 
 
+@on_ordinary_traces("shot", navigates=True)
 def clean(
     traces: Traces,
     *,

@@ -16,6 +16,7 @@ from ..core.traces import Traces, offsets_of
 FEWEST_SHOTS = 5  # Of a line: cubic interpolation between shots takes four, and the end ones are poor.
 WIDEST_SHOT_STEP = 8  # In receiver intervals. Beyond it, flat earth is a better guess than interpolation.
 STRAYING_METRES, STRAYING_SHARE = 50.0, 0.03  # A line's shots may stray by either; the share is of its length.
+SHARPEST_TURN = 0.6  # The tangent of the angle, about 30 degrees, by which a cable may leave its mean heading.
 SAMPLED_RECEIVERS = 200  # Enough to find a cable's direction.
 
 
@@ -40,6 +41,8 @@ class Spread:
         (trace, x or y) in metres, turned so that x runs along the cables.
     spacing
         Between receivers, in metres.
+    reason
+        Why several gathers were not taken as a line.
     """
 
     layout: Layout
@@ -47,6 +50,10 @@ class Spread:
     sources: Array
     receivers: Array
     spacing: float
+    reason: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.layout.value} {self.reason}" if self.reason and len(self.gathers) > 1 else self.layout.value
 
     @property
     def midpoints(self) -> Array:
@@ -77,8 +84,10 @@ def spread_of(traces: Traces, by: str | None = None) -> Spread:
     spacing = typical_step(offsets_of(traces)[fullest]) if len(fullest) > 1 else 0.0
     lone = Spread(Layout.GATHERS, gathers, traces.sources, traces.receivers, spacing)
     receivers = np.unique(_complex(lone.receivers[fullest]))
-    if len(receivers) < 2 or not _are_placed_shots(lone, fullest, offsets_of(traces)):
-        return lone
+    if len(receivers) < 2:
+        return replace(lone, reason="The headers give no positions along a cable.")
+    if reason := _why_not_placed_shots(lone, fullest, offsets_of(traces)):
+        return replace(lone, reason=reason)
     shots = _complex(lone.sources[[rows[0] for rows in gathers]])
     heading, receiver_step = _cable_direction(receivers)
     if _is_one_cable(receivers / heading, receiver_step):
@@ -108,11 +117,14 @@ def sample_of(gathers: list[Array]) -> list[Array]:
     return [gathers[index] for index in sorted({0, len(gathers) // 2, len(gathers) - 1})]
 
 
-def _are_placed_shots(spread: Spread, gather: Array, offsets: Array) -> bool:
-    """Say whether the coordinates agree with the offsets, and a gather has one source."""
-    distances = np.hypot(*(spread.receivers - spread.sources).T)
-    agree = np.abs(distances - np.abs(offsets)).max() < max(2, spread.spacing / 2)
-    return bool(agree and np.ptp(spread.sources[gather], axis=0).max() <= 1)
+def _why_not_placed_shots(spread: Spread, gather: Array, offsets: Array) -> str | None:
+    """Return the reason, unless the coordinates agree with the offsets and a gather has one source."""
+    misfit = np.abs(np.hypot(*(spread.receivers - spread.sources).T) - np.abs(offsets)).max()
+    if misfit >= max(2, spread.spacing / 2):
+        return f"The coordinates differ from the offsets by up to {misfit:.0f} m, so they cannot place a line."
+    if np.ptp(spread.sources[gather], axis=0).max() > 1:
+        return "The traces of a gather have different sources, so these are not shots."
+    return None
 
 
 def _cable_direction(receivers: Array) -> tuple[complex, float]:
@@ -128,18 +140,23 @@ def _cable_direction(receivers: Array) -> tuple[complex, float]:
 
 
 def _is_one_cable(receivers: Array, step: float) -> bool:
-    """Say whether receivers that run along x lie on one curve, which may bow."""
+    """Say whether receivers that run along x lie on one curve, which may bow or snake."""
     along, across = receivers.real, receivers.imag
     bow = np.polynomial.Polynomial.fit(along, across, min(2, len(np.unique(along)) - 1))
-    return bool(np.abs(across - bow(along)).max() <= max(step, 0.01 * np.ptp(along)) / 2)
+    if np.abs(across - bow(along)).max() <= max(step, 0.01 * np.ptp(along)) / 2:
+        return True
+    hops = np.diff(receivers[np.argsort(along)])  # Among several cables, these jump from one to the next.
+    return bool((np.abs(hops.imag) < SHARPEST_TURN * np.maximum(hops.real, step)).all())
 
 
 def _as_line(lone: Spread, shots: Array) -> Spread:
     centred = shots - shots.mean()
     heading = np.exp(0.5j * np.angle((centred**2).sum()))  # The shots' principal axis.
     along, across = (centred / heading).real, (centred / heading).imag
-    if len(np.unique(shots)) < FEWEST_SHOTS or typical_step(along) > WIDEST_SHOT_STEP * lone.spacing:
-        return lone
+    if len(np.unique(shots)) < FEWEST_SHOTS:
+        return replace(lone, reason=f"A line needs shots at {FEWEST_SHOTS} places or more.")
+    if (step := typical_step(along)) > WIDEST_SHOT_STEP * lone.spacing:
+        return replace(lone, reason=f"Shots {step:.0f} m apart are too sparse for a line.")
     straying = np.abs(across).max()
     if straying > max(STRAYING_METRES, STRAYING_SHARE * np.ptp(along)):
         raise InputError(

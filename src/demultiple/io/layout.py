@@ -17,18 +17,35 @@ FORMATS = {
     12: ("u8", "8-byte unsigned"), 16: ("u1", "1-byte unsigned"),
 }  # fmt: skip
 REFUSED_FORMATS = {4: "fixed point with gain", 7: "3-byte integer", 15: "3-byte unsigned integer"}
-MOST_TEXT_HEADERS = 1000
+MOST_TEXT_HEADERS = 10_000
+MOST_SAMPLES = 2**24  # In a trace. Revision 2's wide word could ask for gigabytes.
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the traces are in a file. An SU file has an empty `file_header`."""
+    """Where the traces are in a file. An SU file has an empty `file_header`.
+
+    `start` is the byte at which the traces begin, counted from 0.
+    """
 
     order: str
     code: int
     samples: int
     count: int
     file_header: bytes = b""
+    start: int = 0
+
+    @property
+    def is_segy(self) -> bool:
+        return bool(self.file_header)
+
+    @property
+    def wide_interval(self) -> float:
+        """In microseconds, as revision 2 may give it in place of the other words; else zero."""
+        if not is_revision_2(self.file_header):
+            return 0.0
+        value = float(np.frombuffer(self.file_header[3272:3280], self.order + "f8")[0])
+        return value if 1 <= value <= 1e5 else 0.0
 
     @property
     def record(self) -> np.dtype:
@@ -42,6 +59,10 @@ class Layout:
 def word(raw: bytes, first: int, order: str, size: int = 2, signed: bool = False) -> int:
     """Return the integer that starts at byte `first`, counted from 1; zero if the bytes end before it."""
     return int.from_bytes(raw[first - 1 : first - 1 + size], "big" if order == ">" else "little", signed=signed)
+
+
+def is_revision_2(head: bytes) -> bool:
+    return head[3500:3501] == b"\2"
 
 
 def find_layout(path: Path) -> Layout:
@@ -106,33 +127,51 @@ def _as_segy(path: Path, file: BinaryIO, head: bytes, size: int, order: str) -> 
     code = word(head, 3225, order)
     if code in REFUSED_FORMATS:
         raise InputError(f"{path} holds {REFUSED_FORMATS[code]} samples (format {code}). Export IEEE floats.")
-    if head[3500] == 2 and any(head[3506:3510]):
+    is_new = is_revision_2(head)
+    # Revision 2.1 gives the last two of these bytes to the survey type.
+    if is_new and any(head[3506 : 3508 if head[3501] else 3510]):
         raise InputError(f"{path} has the extra trace headers of SEG-Y revision 2. Export it without them.")
     extended = word(head, 3505, order, signed=True)
     if extended == -1:
         extended = _count_text_headers(path, file)
+    if extended > MOST_TEXT_HEADERS and size > 3600 + 3200 * extended and _is_text(file.read(3200)):
+        raise InputError(f"{path} has {extended} extended text headers, and the limit is {MOST_TEXT_HEADERS}.")
     # Before revision 1 that word was free for any use, so try the file without extended headers too.
-    starts = [3600 + 3200 * extended] * (0 < extended <= MOST_TEXT_HEADERS) + [3600]
+    starts = [3600 + 3200 * extended, 3600] if 0 < extended <= MOST_TEXT_HEADERS else [3600]
+    text_end = starts[0]
+    if is_new and 3600 < (first_trace := word(head, 3521, order, 8)) <= size:
+        starts = [first_trace]
     if size == starts[0]:
         raise InputError(f"{path} has SEG-Y file headers but no traces.")
     width = int(FORMATS[code][0][1])
     readings = []
     for start in starts:
         file.seek(start)
-        counts = word(head, 3221, order), word(file.read(240), 115, order)
-        for samples in filter(None, counts):
+        in_trace = word(file.read(240), 115, order)
+        wide = word(head, 3269, order, 4) if is_new else 0
+        for samples in (count for count in (wide, word(head, 3221, order), in_trace) if 0 < count <= MOST_SAMPLES):
             record = 240 + width * samples
+            end = _end_of_traces(head, order, size=size, start=start, record=record) if is_new else size
             file.seek(start + record)
-            recurs = word(file.read(240), 115, order) in (counts[1], samples) or size == start + record
-            readings.append((not recurs, size <= start or (size - start) % record > 0, start, samples))
+            recurs = word(file.read(240), 115, order) in (in_trace, samples) or end == start + record
+            readings.append((not recurs, end <= start or (end - start) % record > 0, start, samples, end))
     if not readings:
         raise InputError(f"{path} gives no sample count in any SEG-Y header. Export it again.")
-    _, left_over, start, samples = min(readings, key=lambda each: each[:2])
+    _, left_over, start, samples, end = min(readings, key=lambda each: each[:2])
     record = 240 + width * samples
     if left_over:
-        raise _truncated(path, max(size - start, 0), record)
+        raise _truncated(path, max(end - start, 0), record)
     file.seek(0)
-    return Layout(order, code, samples, (size - start) // record, file.read(start))
+    file_header = file.read(text_end if text_end <= start else 3600)
+    return Layout(order, code, samples, (end - start) // record, file_header, start)
+
+
+def _end_of_traces(head: bytes, order: str, *, size: int, start: int, record: int) -> int:
+    """Return where revision 2's trailer begins: from its length, or else from the count of traces."""
+    trailers, traces = word(head, 3529, order, 4, signed=True), word(head, 3513, order, 8)
+    if trailers > 0:
+        return size - 3200 * trailers
+    return min(start + traces * record, size) if trailers == -1 and traces else size
 
 
 def _count_text_headers(path: Path, file: BinaryIO) -> int:

@@ -3,6 +3,8 @@
 NumPy reads the records directly: that keeps all 240 header bytes, and decodes unnormalised IBM floats.
 """
 
+import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -12,19 +14,30 @@ import numpy as np
 
 from ..core.array import Array
 from ..core.checks import InputError, within
-from ..core.gathers import gather_key, rows_by_label
-from ..core.headers import factor, offsets_in
+from ..core.gathers import rows_by_label
+from ..core.kinds import is_seismic, require_time, sensor_groups
+from ..core.labels import labelled
 from ..core.memory import fits_in_memory
+from ..core.offsets import Offsets, offsets_in
 from ..core.traces import Traces
+from ..signal.resample import delayed
+from .conversion import start_times
 from .layout import Layout, find_layout
+from .samples import from_ibm, looks_like_ieee, weights_of
+from .streams import name_of, on_disk
+from .words import Words, values_of, with_values
 
 FOOT = 0.3048
 CHUNK = 2**23  # Bytes read at a time.
+JUDGED_TRACES = 16
 
 
 @dataclass(frozen=True, eq=False)
 class SeismicFile:
-    """Some or all traces of a file, known by their headers; `read` fetches the samples."""
+    """Some or all traces of a file, known by their headers; `read` fetches the samples.
+
+    `headers` are those to work with, which may differ from the stored ones. `name` is the file's in messages.
+    """
 
     path: Path
     layout: Layout
@@ -32,6 +45,8 @@ class SeismicFile:
     rows: Array
     headers: Array
     offsets: Array | None
+    name: str = ""
+    offsets_origin: str = "as given"
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -43,42 +58,73 @@ class SeismicFile:
     @property
     def starts(self) -> Array:
         """The time of each trace's first sample."""
-        return start_times(self.headers, is_segy=bool(self.layout.file_header))
+        return start_times(self.headers, is_segy=self.layout.is_segy)
+
+    @property
+    def unit(self) -> float:
+        """Metres in one unit of the headers."""
+        return _header_unit(self.layout)
 
     def geometry(self) -> Traces:
         """Return the headers as `Traces` of one zero sample each."""
         return self.with_samples(np.zeros((len(self), 1)))
 
     def read(self) -> Traces:
+        """Return the traces on one axis of time, from the earliest start to the latest end."""
+        shifts = self._shifts()
+        length = self.layout.samples + math.ceil(shifts.max() - 1e-4)
+        fits_in_memory(4 * len(self) * length, self.name, "Use the command line, or check its recording delays.")
+        data = self.samples()
+        return self.with_samples(delayed(data, shifts, length) if shifts.any() else data)
+
+    def as_recorded(self, data: Array) -> Array:
+        """Take samples from the axis of `read` back to each trace's own."""
+        shifts = self._shifts()
+        return delayed(data, -shifts, self.layout.samples) if shifts.any() else data
+
+    def _shifts(self) -> Array:
         starts = self.starts
-        if np.ptp(starts) > 1e-7:
-            raise InputError(
-                f"{self.path} has traces that start at different times, from {starts.min():g} to "
-                f"{starts.max():g} s. Shift them to one recording delay."
-            )
-        fits_in_memory(4 * len(self) * self.layout.samples, str(self.path), "Use the command line.")
+        return (starts - starts.min()) / self.dt
+
+    def samples(self) -> Array:
+        """Return true amplitudes, each trace from its own start."""
         data = np.empty((len(self), self.layout.samples), np.float32)
         step = max(1, CHUNK // self.layout.record.itemsize)
         for first in range(0, len(self), step):
-            stored = _records(self.path, self.layout, self.rows[first : first + step])["data"]
+            some = slice(first, first + step)
+            stored = _records(self.path, self.layout, self.rows[some])["data"]
             with np.errstate(over="ignore", invalid="ignore"):  # Methods report what is not finite.
-                data[first : first + step] = _from_ibm(stored) if self.layout.code == 1 else stored
-        return self.with_samples(data)
+                data[some] = from_ibm(stored) if self.layout.code == 1 else stored
+                if self.layout.is_segy and self.headers["weight"][some].any():
+                    data[some] *= weights_of(self.headers[some])
+        return data
 
     def with_samples(self, data: Array) -> Traces:
         return Traces(
             data,
             self.dt,
             self.offsets,
-            t0=self[:1].starts[0],
+            t0=self.starts.min(),
             headers=self.headers,
             file_header=self.layout.file_header,
-            header_unit=_header_unit(self.layout),
+            header_unit=self.unit,
         )
 
+    def as_stored(self) -> "SeismicFile":
+        """Return the same traces with the very headers that the file has."""
+        return replace(self, headers=_headers(self.path, self.layout, self.rows))
 
-def read(path: str | PathLike[str], *, dt: float | None = None, offsets: Sequence[float] | None = None) -> Traces:
-    """Read a SEG-Y or Seismic Unix file, of either byte order, whatever its name.
+
+def read(
+    path: str | PathLike[str],
+    *,
+    dt: float | None = None,
+    offsets: Sequence[float] | None = None,
+    words: Words | None = None,
+) -> Traces:
+    """Read a SEG-Y or Seismic Unix file, of either byte order, whatever its name. "-" is standard input.
+
+    Traces that start at different times are padded with zeros to one axis.
 
     Parameters
     ----------
@@ -86,43 +132,58 @@ def read(path: str | PathLike[str], *, dt: float | None = None, offsets: Sequenc
         The sample interval in seconds, if the headers have none or contradict each other.
     offsets
         (first, step) in metres: the offsets of each field record's traces, in place of the headers'.
+    words
+        Header words that are kept elsewhere, each with its first byte and perhaps its type:
+        `{"cdp": 181, "offset": "37:f4"}`. They are copied to their standard bytes. Byte 0 clears a word.
     """
-    file = open_file(path, dt=dt)
-    return (file if offsets is None else with_offsets(file, offsets, gather_key(file.headers, "shot"))).read()
+    with on_disk(Path(path)) as local:
+        file = open_file(local, dt=dt, words=words, name=name_of(Path(path)), doubts=offsets is None)
+        require_time(file.headers, file.name)
+        if offsets is None:
+            return file.read()
+        values = np.zeros(len(file))
+        for rows in sensor_groups(file.headers):
+            headers, key, _ = labelled(file.headers[rows], "shot")
+            values[rows] = even_offsets(headers[key], offsets)
+        return replace(file, offsets=values).read()
 
 
-def open_file(path: str | PathLike[str], *, dt: float | None = None) -> SeismicFile:
-    """Read a file's headers."""
-    path = Path(path)
-    layout = find_layout(path)
+def open_file(
+    path: str | PathLike[str],
+    *,
+    dt: float | None = None,
+    words: Words | None = None,
+    name: str = "",
+    doubts: bool = True,
+) -> SeismicFile:
+    """Read a file's headers. With `doubts`, warn if they contradict each other about the offsets."""
+    path, name = Path(path), name or str(path)
+    try:
+        layout = _with_true_format(path, find_layout(path), name)
+    except InputError as error:
+        raise InputError(str(error).replace(str(path), name)) from None
     rows = np.arange(layout.count)
-    headers = np.empty(layout.count, layout.record["header"])
-    step = max(1, CHUNK // layout.record.itemsize)
-    for first in range(0, layout.count, step):
-        headers[first : first + step] = _records(path, layout, rows[first : first + step])["header"]
-    offsets = offsets_in(headers)
-    offsets = None if offsets is None else offsets * _header_unit(layout)
-    dt = _interval(path, layout, headers) if dt is None else within("dt", dt, 1e-6, 0.065, "seconds")
-    return SeismicFile(path, layout, dt, rows, headers, offsets)
+    headers = _headers(path, layout, rows)
+    values = values_of(headers, words)
+    headers = with_values(headers, values)
+    offsets = _offsets(headers, values.get("offset"), _header_unit(layout))
+    if doubts and offsets.doubt:
+        warnings.warn(f"{name}: {offsets.doubt}", stacklevel=3)
+    dt = _interval(name, layout, headers) if dt is None else within("dt", dt, 1e-6, 0.065, "seconds")
+    return SeismicFile(path, layout, dt, rows, headers, offsets.metres, name, offsets.origin)
 
 
-def with_offsets(file: SeismicFile, offsets: Sequence[float], key: str) -> SeismicFile:
-    """Give the traces of each gather the offsets first, first + step, and so on."""
+def even_offsets(labels: Array, offsets: Sequence[float]) -> Array:
+    """Return for the traces of each gather the offsets first, first + step, and so on."""
     if np.shape(offsets) != (2,):
         raise InputError(f"offsets must be two numbers, the first offset and the step, not {offsets!r}.")
     first, step = (within("offsets", value, -1e6, 1e6, "metres") for value in offsets)
     if not step:
         raise InputError("The step of --offsets is zero. Give the distance between traces, in metres.")
-    values = np.empty(len(file))
-    for rows in rows_by_label(file.headers[key]):
+    values = np.empty(len(labels))
+    for rows in rows_by_label(labels):
         values[rows] = first + step * np.arange(len(rows))
-    return replace(file, offsets=values)
-
-
-def start_times(headers: Array, *, is_segy: bool) -> Array:
-    """Return the recording delays in seconds. SU keeps other things where SEG-Y has its time scalar."""
-    is_scalar = is_segy & np.isin(np.abs(headers["time_scalar"]), (10, 100, 1000, 10000))
-    return headers["delay"] * factor(np.where(is_scalar, headers["time_scalar"], 1)) / 1000
+    return values
 
 
 def runs(rows: Array) -> list[slice]:
@@ -131,11 +192,44 @@ def runs(rows: Array) -> list[slice]:
     return [slice(edges[i], edges[i + 1]) for i in range(len(edges) - 1)]
 
 
+def _offsets(headers: Array, named: Array | None, unit: float) -> Offsets:
+    """A word that the user has named is trusted. Dead and auxiliary traces have no say."""
+    if named is not None and named.any():
+        return Offsets(unit * named.astype(float), "from the word that was named")
+    counts = is_seismic(headers)
+    if counts.all() or not counts.any():
+        return offsets_in(headers, unit)
+    found = offsets_in(headers[counts], unit)
+    if found.metres is None:
+        return found
+    metres = unit * headers["offset"].astype(float)
+    metres[counts] = found.metres
+    return found._replace(metres=metres)
+
+
+def _with_true_format(path: Path, layout: Layout, name: str) -> Layout:
+    if layout.code != 1:
+        return layout
+    rows = np.unique(np.linspace(0, layout.count - 1, JUDGED_TRACES).astype(int))
+    if not looks_like_ieee(_records(path, layout, rows)["data"]):
+        return layout
+    warnings.warn(f"{name} says that its samples are IBM floats, but they are IEEE, and were read so.", stacklevel=4)
+    return replace(layout, code=5)
+
+
+def _headers(path: Path, layout: Layout, rows: Array) -> Array:
+    headers = np.empty(len(rows), layout.record["header"])
+    step = max(1, CHUNK // layout.record.itemsize)
+    for first in range(0, len(rows), step):
+        headers[first : first + step] = _records(path, layout, rows[first : first + step])["header"]
+    return headers
+
+
 def _records(path: Path, layout: Layout, rows: Array) -> Array:
     raw = np.empty((len(rows), layout.record.itemsize), np.uint8)
     with path.open("rb") as file:
         for run in runs(rows):
-            file.seek(len(layout.file_header) + int(rows[run.start]) * raw.shape[1])
+            file.seek(layout.start + int(rows[run.start]) * raw.shape[1])
             if file.readinto(raw[run].data) != raw[run].size:
                 raise InputError(f"{path} was truncated while it was being read.")
     return raw.view(layout.record)[:, 0]
@@ -145,15 +239,14 @@ def _header_unit(layout: Layout) -> float:
     return FOOT if layout.binary_word(3255) == 2 else 1.0
 
 
-def _interval(path: Path, layout: Layout, headers: Array) -> float:
-    values = {layout.binary_word(3217), *np.unique(headers["interval"]).tolist()} - {0}
+def _interval(name: str, layout: Layout, headers: Array) -> float:
+    if layout.wide_interval:
+        return layout.wide_interval / 1e6
+    counts = is_seismic(headers)
+    stored = headers["interval"][counts] if counts.any() else headers["interval"]
+    values = {layout.binary_word(3217), *np.unique(stored).tolist()} - {0}
     valid = sorted({value for value in values if value < 2**15} or values)  # The rest may be negative.
     if len(valid) != 1:
         found = f"sample intervals of {valid[0]} and {valid[-1]} microseconds" if valid else "no sample interval"
-        raise InputError(f"{path} gives {found}. Give it in seconds with --dt (in Python, dt=).")
+        raise InputError(f"{name} gives {found}. Give it in seconds with --dt (in Python, dt=).")
     return valid[0] / 1e6
-
-
-def _from_ibm(words: Array) -> Array:
-    magnitude = np.ldexp((words & 0xFFFFFF).astype(float), 4 * (words >> 24 & 127).astype(np.int32) - 280)
-    return np.where(words >> 31, -magnitude, magnitude)

@@ -10,6 +10,7 @@ from ..core.array import Array
 from ..core.checks import switch, whole, within
 from ..core.threads import in_parallel
 from ..core.traces import Traces
+from ..geometry.door import on_ordinary_traces
 from ..regularise.grid import Grid, GridSettings, Weights
 from ..regularise.pipeline import Details, Prediction, each_grid
 from ..regularise.sampling import sources_to_try
@@ -49,6 +50,7 @@ def with_obliquity(record: Wavefield, k: Array, power: float) -> Wavefield:
     return record.filtered(response)
 
 
+@on_ordinary_traces("shot", navigates=True)
 def srme(
     traces: Traces,
     *,

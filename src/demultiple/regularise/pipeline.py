@@ -84,4 +84,4 @@ def assembled(traces: Traces, groups: Sequence[Array], parts: Sequence[Array]) -
 def details_of(spread: Spread, findings: Findings | None) -> Details:
     """Return the public details, whose first note says how the geometry was taken."""
     details = {} if findings is None else findings.details()
-    return details | {"notes": [spread.layout.value, *details.get("notes", [])]}
+    return details | {"notes": [str(spread), *details.get("notes", [])]}

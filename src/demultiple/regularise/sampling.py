@@ -9,6 +9,7 @@ from scipy import fft
 from ..core.array import Array
 from ..core.checks import InputError, one_of
 from ..core.traces import Traces
+from ..signal.resample import WHOLE, delayed
 from ..signal.spectra import band
 
 SOURCES = ("line", "point")
@@ -23,7 +24,10 @@ class Sampling:
     Attributes
     ----------
     skipped
-        The samples between the shot and the start of the record. It is negative if the record starts first.
+        The samples between the shot and the start of the record. It is negative if the record starts first, and need
+        not be whole.
+    recorded
+        The samples in a recorded trace.
     size
         Of the Fourier transform, padded so that what convolutions delay does not wrap round.
     omega
@@ -34,7 +38,8 @@ class Sampling:
 
     dt: float
     times: Array
-    skipped: int
+    skipped: float
+    recorded: int
     size: int
     omega: Array
     period: float
@@ -43,10 +48,10 @@ class Sampling:
     @classmethod
     def of(cls, traces: Traces, *, lag: float, max_frequency: float | None = None) -> "Sampling":
         """`lag` is the longest delay that convolutions will add, as a share of the record's last time."""
-        skipped = round(traces.t0 / traces.dt)
-        count = skipped + traces.data.shape[1]
-        if abs(traces.t0 / traces.dt - skipped) > 0.01 or count < FEWEST_SAMPLES:
-            raise InputError(f"Prediction needs samples after the shot, at whole intervals from it; got {traces}.")
+        skipped = traces.t0 / traces.dt
+        count = math.ceil(skipped - WHOLE) + traces.data.shape[1]
+        if count < FEWEST_SAMPLES:
+            raise InputError(f"Prediction needs samples after the shot; got {traces}.")
         signal = band(traces)
         padding = lag * traces.times[-1] + 2 * signal.period
         size = fft.next_fast_len(count + math.ceil(padding / traces.dt), real=True)
@@ -56,6 +61,7 @@ class Sampling:
             dt=traces.dt,
             times=traces.dt * np.arange(count, dtype=np.float32),
             skipped=skipped,
+            recorded=traces.data.shape[1],
             size=size,
             omega=2 * np.pi * frequencies[frequencies <= min(BEYOND_BAND * signal.high, limit)],
             period=signal.period,
@@ -64,11 +70,11 @@ class Sampling:
 
     def from_shot(self, data: Array) -> Array:
         """Return recorded traces on `times`."""
-        return np.pad(data, ((0, 0), (self.skipped, 0))) if self.skipped > 0 else data[:, -self.skipped :]
+        return delayed(data, np.full(len(data), self.skipped), len(self.times)) if self.skipped else data
 
     def as_recorded(self, samples: Array) -> Array:
         """Undo `from_shot`."""
-        return samples[:, self.skipped :] if self.skipped >= 0 else np.pad(samples, ((0, 0), (-self.skipped, 0)))
+        return delayed(samples, np.full(len(samples), -self.skipped), self.recorded) if self.skipped else samples
 
     def spectra(self, samples: Array) -> Array:
         """Return (frequency, trace) from (trace, time)."""

@@ -13,6 +13,7 @@ from ..core.checks import InputError, switch, whole, within
 from ..core.gathers import FEWEST_OFFSETS, finite, removing
 from ..core.threads import in_parallel
 from ..core.traces import Separation, Traces
+from ..geometry.door import on_ordinary_traces
 from ..geometry.spread import Layout, Spread, spread_of
 from ..regularise.grid import Grid, GridSettings
 from ..regularise.pipeline import assembled, details_of, grid_of, live_groups
@@ -26,6 +27,7 @@ from .second_order import Deconvolution, Deconvolved
 TRIAL_STEPS = 2  # On an excerpt, to tell the kind of source.
 
 
+@on_ordinary_traces("shot", navigates=True)
 def deconvolve(
     traces: Traces,
     *,

@@ -12,6 +12,7 @@ from ..core.array import Array
 from ..core.checks import InputError, one_of, within
 from ..core.gathers import each_gather, gather_key, is_too_small
 from ..core.traces import Separation, Traces, offsets_of
+from ..geometry.door import on_ordinary_traces
 from ..signal.gain import butterworth_gain
 from ..signal.spectra import band
 from ..signal.windows import ramp
@@ -20,6 +21,7 @@ from ..transforms.panel import Panel, local_amplitude
 from ..transforms.radon_axes import default_moveouts, moveout_range, reference_of, unsigned
 
 
+@on_ordinary_traces("cdp")
 def radon(
     traces: Traces,
     *,
@@ -87,6 +89,7 @@ def radon(
     return _by_zone(traces, transform, law, velocity, stretch, edge, taper, by)
 
 
+@on_ordinary_traces("cdp")
 def fk(
     traces: Traces,
     *,

@@ -10,12 +10,14 @@ from ..core.array import Array
 from ..core.checks import one_of, switch, within
 from ..core.gathers import each_gather, gather_key, is_too_small
 from ..core.traces import Separation, Traces, offsets_of
+from ..geometry.door import on_ordinary_traces
 from ..signal.gain import butterworth_gain, matching_scale
 from ..transforms.moveout import Velocity, as_picks
 from ..transforms.panel import Panel, local_amplitude
 from ..transforms.radon_axes import default_moveouts, reference_of, unsigned
 
 
+@on_ordinary_traces("cdp")
 def gain(
     traces: Traces,
     model: Traces,

@@ -10,6 +10,7 @@ from ..core.array import Array
 from ..core.checks import InputError, one_of, whole, within
 from ..core.gathers import each_gather, gather_key
 from ..core.traces import Separation, Traces
+from ..geometry.door import on_ordinary_traces
 from ..signal.matching import match
 from ..signal.spectra import band
 from .blend import Windows, is_dense
@@ -27,6 +28,7 @@ LONGEST_FILTER = 1  # Seconds
 SPARSE_ITERATIONS = 2  # Between sparse events a second pass gains 2 dB. Among dense ones it mostly fits primaries.
 
 
+@on_ordinary_traces("shot")
 def matching(
     traces: Traces,
     model: Traces | Sequence[Traces],

@@ -10,6 +10,7 @@ from ..core.array import Array
 from ..core.checks import one_of, whole, within
 from ..core.gathers import each_gather, gather_key
 from ..core.traces import Separation, Traces
+from ..geometry.door import on_ordinary_traces
 from ..transforms.morlet import MorletFrame
 from .unary_kernels import apply_filters, fit_filters
 
@@ -18,6 +19,7 @@ LONGEST_WINDOW = 60  # Seconds
 SLACK = 1e-6  # Keeps a time that is a whole number of coefficients from being rounded down to one fewer.
 
 
+@on_ordinary_traces("shot")
 def unary(
     traces: Traces,
     model: Traces,

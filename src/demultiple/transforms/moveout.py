@@ -9,8 +9,10 @@ from scipy.ndimage import uniform_filter1d
 
 from ..core.array import Array
 from ..core.checks import InputError, within
-from ..core.gathers import finite, gather_key, normalised, rows_by_label
-from ..core.headers import factor
+from ..core.gathers import finite, normalised, rows_by_label
+from ..core.headers import factor, scaled
+from ..core.kinds import sensor_groups
+from ..core.labels import labelled
 from ..core.traces import Traces, offsets_of
 from ..io.velocity import read_picks
 from ..io.velocity.picks import checked_picks
@@ -117,16 +119,19 @@ def velocity_spectrum(gather: Traces, velocities: ArrayLike, *, window: float = 
 
 
 def stack(traces: Traces, *, by: str | None = None) -> Traces:
-    """Average the live samples of each CDP, or of each gather of the header word `by`."""
-    gathers = rows_by_label(traces.headers[gather_key(traces.headers, "cdp", by)])
+    """Average the live samples of each CDP, or of each gather of the header word `by`, for the commonest sensor."""
+    groups = sensor_groups(traces.headers)
+    if groups and len(groups[0]) < len(traces):
+        traces = traces[groups[0]]
+    labels, key, _ = labelled(traces.headers, "cdp", by)
+    gathers = rows_by_label(labels[key])
     data = finite(traces).data
     means = [data[rows].sum(axis=0) / np.maximum((data[rows] != 0).sum(axis=0), 1) for rows in gathers]
     first = traces[np.array([rows[0] for rows in gathers])]
-    middles = np.array([(traces[rows].sources + traces[rows].receivers).mean(axis=0) / 2 for rows in gathers])
     headers = first.headers
     headers["offset"] = 0
-    for axis, middle in zip("xy", middles.T / traces.header_unit, strict=True):
-        headers[f"source_{axis}"] = headers[f"receiver_{axis}"] = (
-            middle / factor(headers["coordinate_scalar"])
-        ).round()
+    for ends in ("source_x", "receiver_x"), ("source_y", "receiver_y"):
+        places = scaled(traces.headers, ends, "coordinate_scalar")
+        middles = np.array([places[rows].mean() for rows in gathers]) / factor(headers["coordinate_scalar"])
+        headers[ends[0]] = headers[ends[1]] = middles.round()
     return replace(first, data=np.array(means), offsets=np.zeros(len(first)))
