@@ -185,10 +185,10 @@ PRIMARY_LOST = Measure("primary_lost", lambda case, result: max(dm.scores.damage
 RINGING = Measure("ringing", ringing, 1.0)
 
 
-def trial(family, draw, contenders, measures=()):
-    """A trial of one family, which gives it its name."""
+def trial(family, draw, contenders, measures=(), *, wider=None):
+    """A trial of one family, which gives it its name. `wider` holds contenders whose ranges differ on it."""
     name = family.replace(",", "").replace(" ", "_")
-    chosen = {contender: CONTENDERS[contender] for contender in contenders}
+    chosen = {contender: CONTENDERS[contender] for contender in contenders} | (wider or {})
     return Trial(name, [Family(family, draw)], chosen, ["gain", *measures], evaluations=60)
 
 
@@ -196,6 +196,11 @@ MODEL_1, MODEL_3 = (partial(like_the_papers, model=model) for model in ("model 1
 FK, LINEAR, PARABOLIC = ([f"{domain} mute", f"{domain} gain"] for domain in ("f-k", "linear", "parabolic"))
 SMOOTHED, SPARSE = "parabolic gain, A smoothed", "sparse parabolic mute"
 BY_ORDER = [f"{domain} gain, n = {order}" for domain in ("linear", "parabolic") for order in (2, 32)]
+# A prediction that misses the multiples wants a lower threshold, or else a larger window over both A and B.
+FOR_POOR_PREDICTIONS = {
+    "parabolic gain": Contender(gain_after_nmo, GAIN | LEAST_SQUARES | {"threshold": Range(0.025, 0.08, 0.6)}),
+    SMOOTHED: replace(CONTENDERS[SMOOTHED], ranges=GAIN | LEAST_SQUARES | {"smoothing": Range(0.5, 3.0, 10.0)}),
+}
 TRIALS = [
     trial(
         "model 1",
@@ -214,8 +219,8 @@ TRIALS = [
     trial("model 3, noisy", partial(MODEL_3, noise=0.2), PARABOLIC),
     trial("model 3, exact times", partial(MODEL_3, velocity_error=0), PARABOLIC),
     trial("aliased", partial(MODEL_1, spacing=125), [*FK, *PARABOLIC]),
-    trial("poor prediction", partial(MODEL_1, velocity_error=0.02), PARABOLIC),
-    trial("shelf", at_sea, ["f-k mute", *PARABOLIC, SMOOTHED, "L1 matching"]),
+    trial("poor prediction", partial(MODEL_1, velocity_error=0.02), [*PARABOLIC, SMOOTHED], wider=FOR_POOR_PREDICTIONS),
+    trial("shelf", at_sea, ["f-k mute", *PARABOLIC, SMOOTHED, "L1 matching"], wider=FOR_POOR_PREDICTIONS),
 ]  # fmt: skip
 
 
@@ -227,7 +232,8 @@ NOTICEABLE = -20.0  # dB: a hundredth of the primaries' energy.
 REGIMES = {
     "model 2": "model 2, shot down dip",
     "model 2, up dip": "model 2, shot up dip",
-    "model 3, noisy": "model 3, 20 % noise",
+    "model 3": "model 3, prediction up to 1 % wrong",
+    "model 3, noisy": "model 3, prediction up to 1 % wrong, 20 % noise",
     "model 3, exact times": "model 3, prediction exact in time",
     "aliased": "model 1, traces 125 m apart",
     "poor prediction": "model 1, prediction 2 % wrong in velocity",
@@ -266,6 +272,7 @@ CLAIMS = [
         measure="primary_lost",
         margin=NOTICEABLE,
     ),
+    claim(MATCHES_MUTE, "7-3", "model 3, exact times", "parabolic gain", "parabolic mute", margin=AS_GOOD),
     claim(MATCHES_MUTE, "7-3", "model 3", "parabolic gain", "parabolic mute", margin=AS_GOOD),
     claim(MATCHES_MUTE, "7-3", "model 3, noisy", "parabolic gain", "parabolic mute", margin=AS_GOOD),
     claim(BEATS_FK, "8", "model 3", "parabolic gain", "f-k mute"),
@@ -286,7 +293,6 @@ CLAIMS = [
     beside("In f-k, a prediction beats the record's own zone", "3-2", "model 3", "f-k gain", "f-k gain, own zone"),
     beside("In f-k, the gain copes with aliasing better than a mute", "8", "aliased", "f-k gain", "f-k mute"),
     # Other earths.
-    beside(MATCHES_MUTE, "7-3", "model 3, exact times", "parabolic gain", "parabolic mute", margin=AS_GOOD),
     beside(MATCHES_MUTE, "7-3", "model 1", "parabolic gain", "parabolic mute", margin=AS_GOOD),
     beside(MATCHES_MUTE, "7-3", "poor prediction", "parabolic gain", "parabolic mute", margin=AS_GOOD),
     beside(MATCHES_MUTE, "7-3", "shelf", "parabolic gain", "parabolic mute", margin=AS_GOOD),
@@ -294,6 +300,7 @@ CLAIMS = [
     beside(BEATS_FK, "8", "shelf", "parabolic gain", "f-k mute"),
     # Our variants and rivals.
     beside(SMOOTHING_HELPS, "5-2", "model 3", SMOOTHED, "parabolic gain"),
+    beside(SMOOTHING_HELPS, "5-2", "poor prediction", SMOOTHED, "parabolic gain"),
     beside(SMOOTHING_HELPS, "5-2", "shelf", SMOOTHED, "parabolic gain"),
     beside("Ours: parabolic beats linear when both get NMO", "8", "model 3", "parabolic gain", "linear gain after NMO"),
     beside(
