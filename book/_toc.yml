@@ -4,6 +4,8 @@ parts:
   - caption: Foundations
     chapters:
       - file: chapters/primer
+      - file: chapters/srme
+      - file: chapters/matching
       - file: chapters/synthetics
   - caption: The papers
     chapters:
@@ -12,6 +14,7 @@ parts:
       - file: chapters/ventosa
       - file: chapters/poole
       - file: chapters/sun_wang
+      - file: chapters/claims
       - file: chapters/gallery
   - caption: In practice
     chapters:

@@ -44,11 +44,17 @@ def entries(chapter: str, unit: str) -> dict[str, dict]:
 
 
 def claims() -> list[str]:
-    lines = ["| Paper | Claim | Verdict |", "|---|---|---|"]
+    lines = [
+        "# All the verdicts\n",
+        "Each claim is tested with the method and the rival as published, in the paper's own regime,",
+        "by [a trial](../trials.md).",
+        "The papers' field data is proprietary, so a verdict speaks of our stand-ins for it.",
+        "The chapters give each quantity and margin, and what happens at sea.",
+    ]
     for chapter, paper in PAPERS.items():
-        for index, (claim, each) in enumerate(entries(chapter, "verdict").items()):
-            link = f"[{paper}](chapters/{chapter}.ipynb)" * (not index)
-            lines.append(f"| {link} | {claim} | **{each['value']}** |")
+        lines += [f"\n## [{paper}]({chapter}.ipynb)\n", "| Claim | Measured | Verdict |", "|---|---|---|"]
+        for claim, each in entries(chapter, "verdict").items():
+            lines.append(f"| {claim} | {each['measured']} | **{each['value']}** |")
     return lines
 
 
