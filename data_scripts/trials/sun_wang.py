@@ -26,10 +26,10 @@ WHOLE_FLOOR = {"by_angle": False}  # The paper's water layer has no sediment und
 # The earths. The paper gives only its water depths, so the layers are drawn at random.
 
 
-def crossing(seed):
+def crossing(seed, slopes_apart=(0.3e-3, 0.6e-3)):
     """A straight primary crosses a straight multiple. One model is exact, and one has a distorted wavelet."""
     rng, x = np.random.default_rng([seed, 1]), 12.5 * np.arange(-30, 31)
-    slope, apart, frequency = rng.uniform(0.1e-3, 0.3e-3), rng.uniform(0.3e-3, 0.6e-3), rng.uniform(20, 30)
+    slope, apart, frequency = rng.uniform(0.1e-3, 0.3e-3), rng.uniform(*slopes_apart), rng.uniform(20, 30)
     event = partial(synthetic.events, x, duration=1, frequency=frequency)
     primary = event([(0.5 + (slope - apart) * x, rng.uniform(0.5, 1))])
     multiple = event([(0.5 + slope * x, 1)])
@@ -39,6 +39,11 @@ def crossing(seed):
     distorted = multiple.with_data(fft.irfft(fft.rfft(multiple.data) * distortion))
     given = Given(primary + multiple, np.empty((0, 2)), "line", {"exact": multiple, "distorted": distorted})
     return Case(given, primary, np.ones_like(primary.data))
+
+
+def glancing(seed):
+    """The events cross at so small an angle that they are correlated over many traces, as the paper's figure 6 asks."""
+    return crossing(seed, slopes_apart=(0.05e-3, 0.2e-3))
 
 
 def layers(rng, water_depth, delays):
@@ -182,22 +187,22 @@ def with_each_alpha(given, **settings):
 
 PREDICTION_SETTINGS = "hop", "taper_share", "by_angle", "pairing", "pairing_width", "pairing_iterations"
 LITERAL = {"pairing": ["literal"], "pairing_iterations": [1], "pairing_width": Range(3, 5, 21)}
-PAIRING_WIDTHS = {"pairing_width": [5, 3, 9]}  # A flow's tries share these few predictions.
+PAIRING_WIDTHS = {"pairing_width": [7, 4, 12]}  # A flow's tries share these few predictions.
 WEIGHTED = {"pairing": ["weighted"], "pairing_width": Range(5, 15, 31)}
 SHARP, TAPERED = {"taper_share": [0]}, {"taper_share": Range(0.05, 0.4, 1.0)}
 HOPS = {"hop": Range(1.5, 4.0, 10.0)}
 
 # The paper's filter weighs whole traces, once. Its semblance and its rival both divide by a power that can vanish, and
-# it says of neither how that is steadied. Each may add up to the gather's mean power. With more, semblance would be a
-# measure of amplitude, which the paper says that it is not. The "bare" contenders add next to nothing.
+# it says of neither how that is steadied. L2's damping is free. The semblance's floor stops at the gather's mean power:
+# beyond it semblance measures amplitude, which the paper says that it does not. "Bare" contenders add next to nothing.
 SEMBLANCE = partial(dm.subtract.local_filter, window=0, iterations=1)
 FILTER = {
-    "threshold": Range(0.6, 0.85, 1.1), "order": Range(8.0, 32.0, 100.0), "width": Range(9, 21, 45),
+    "threshold": Range(0.45, 0.85, 1.1), "order": Range(8.0, 32.0, 100.0), "width": Range(9, 21, 45),
     "smoothing": [0, 0.25, 0.5], "damping": Range(1e-4, 1e-3, 0.03), "noise_floor": [1, 0.3, 0.1],
 }  # fmt: skip
 # The caption of the paper's figure 6 sets all but the damping.
 L2 = partial(dm.subtract.matching, norm="l2", width=11, window=0.4, length=0.06, global_length=0, iterations=1)
-DAMPING = {"damping": Range(1e-3, 1.0, 1.0)}
+DAMPING = {"damping": Range(1e-3, 1.0, 10.0)}
 L1 = {
     "width": Range(12, 61, 400), "window": Range(0.15, 0.4, 4.0), "length": Range(0.004, 0.012, 0.06),
     "global_length": Range(0.02, 0.06, 0.2), "damping": Range(1e-4, 1e-3, 0.3),
@@ -215,6 +220,10 @@ FLOWS = {
     "MWD + L2": SUBTRACTIONS["L2"],
     "MWD + semblance": SUBTRACTIONS["semblance"],
     "MWD + our L1": SUBTRACTIONS["our L1"],
+}
+# A long record's constrained prediction is costly, so it keeps the width that suits a lone shot.
+FLOWS_AT_SEA = FLOWS | {
+    "literal + semblance": Contender(partial(flow, subtract=SEMBLANCE), LITERAL | {"pairing_width": [7]} | FILTER)
 }
 
 
@@ -286,10 +295,15 @@ def bandwidth(case, result):
     return float(10 * np.log10(width(result.primaries) / width(case.given.traces)))
 
 
+def bandwidth_error(case, result):
+    return abs(bandwidth(case, result) - bandwidth(case, dm.Separation(case.truth, case.given.traces - case.truth)))
+
+
 ACCURACY, CHANGE = Measure("accuracy", accuracy), Measure("change", change, 1.0, more_is_better=False)
 OF_FLOWS = [
     Measure("stack_gain", stack_gain), Measure("ringing", ringing, 1.0, more_is_better=False),
-    Measure("bandwidth", bandwidth, 0.1), "gain", "damage",
+    Measure("bandwidth", bandwidth, 0.1), Measure("bandwidth_error", bandwidth_error, 0.1, more_is_better=False),
+    "gain", "damage",
 ]  # fmt: skip
 CROSSING = Family("crossing", crossing)
 EVALUATIONS = 24
@@ -331,40 +345,48 @@ TRIALS = [
         evaluations=6,
     ),
     Trial(
-        "subtraction",
-        [Family("interfering", interfering), Family("deep", deep)],
-        SUBTRACTIONS,
-        evaluations=EVALUATIONS,
+        "subtraction", [Family("interfering", interfering), Family("deep", deep)], SUBTRACTIONS, evaluations=EVALUATIONS
     ),
     Trial(
         "sensitivity",
-        [CROSSING],
+        [CROSSING, Family("glancing", glancing)],
         {
             "semblance": Contender(partial(with_each_wavelet, subtract=SEMBLANCE), FILTER),
             "L2": Contender(partial(with_each_wavelet, subtract=L2), DAMPING),
             "two alphas": Contender(with_each_alpha, {name: FILTER[name] for name in FILTER if name != "threshold"}),
         },
-        ["gain", CHANGE],
+        ["gain", CHANGE, "damage"],
         evaluations=EVALUATIONS,
     ),
-    Trial("flow", [Family("towed", towed)], FLOWS, OF_FLOWS, evaluations=EVALUATIONS),
-    Trial("sea", [Family("at sea", at_sea)], FLOWS, OF_FLOWS),
+    Trial(
+        "flow",
+        [Family("towed", towed)],
+        FLOWS | {"MWD + bare L2": SUBTRACTIONS["bare L2"]},
+        OF_FLOWS,
+        evaluations=EVALUATIONS,
+    ),
+    Trial("sea", [Family("at sea", at_sea)], FLOWS_AT_SEA, OF_FLOWS),
 ]
 
 
 # "Better" is by 1 dB or more, which is about what shows in a figure. "Broader" is by any amount.
 
 TRANSFORM = {"section": "figure 1", "trial": "transform", "family": "crossing", "regime": "crossing events"}
-PREDICTION = {"section": "figures 4 and 5", "trial": "prediction", "family": "shot"}
+PREDICTION = {"section": "figures 4 and 5", "trial": "prediction", "family": "shot", "measure": "accuracy"}
 LINE = {"section": "figure 4", "trial": "line", "family": "coarse line", "measure": "accuracy"}
-INTERFERING = {"section": "figure 6", "trial": "subtraction", "family": "interfering"}
-DEEP = {"section": "figure 8", "trial": "subtraction", "family": "deep"}
-SENSITIVITY = {"section": "equations 14-16", "trial": "sensitivity", "family": "crossing", "regime": "crossing events"}
-TOWED = {"section": "figures 9-11", "trial": "flow", "family": "towed"}
-SEA = {"section": "figures 6 and 9", "trial": "sea", "family": "at sea"}
-PREDICTS, KEEPS = "The Snell constraint predicts multiples more accurately", "The filter keeps primaries that L2 damages"
+INTERFERING = {"section": "figure 6", "trial": "subtraction", "family": "interfering", "measure": "damage"}
+DEEP = {"section": "figure 8", "trial": "subtraction", "family": "deep", "regime": "1400 m of water"}
+STEEP = {"section": "equations 14-16", "trial": "sensitivity", "family": "crossing", "regime": "crossing events"}
+GLANCING = {"section": "figure 6", "trial": "sensitivity", "family": "glancing", "measure": "damage"}
+TOWED = {"section": "figures 9-11", "trial": "flow", "family": "towed", "regime": "80 m of water"}
+STACKED = TOWED | {"measure": "stack_gain"}
+SEA = {"section": "figures 6 and 9", "trial": "sea", "family": "at sea", "regime": "field-like shots"}
+PREDICTS, KEEPS = (
+    "The Snell constraint predicts multiples more accurately",
+    "The filter keeps primaries that L2 damages",
+)
 SEPARATES, CLEANER = "The filter separates interfering events better", "The flow leaves a cleaner stack"
-PUBLISHED = "literal + semblance", "MWD + L2"
+TRANSFORMS, PUBLISHED = ("sparse", "slant stack"), ("literal + semblance", "MWD + L2")
 
 
 def claim(statement, contender, rival, where, **others):
@@ -373,30 +395,43 @@ def claim(statement, contender, rival, where, **others):
 
 beside = partial(claim, decides=False)
 CLAIMS = [
-    claim("The sparse transform is sharper than a slant stack", "sparse", "slant stack", TRANSFORM, measure="sharpness"),
-    claim("The sparse transform inverts more exactly", "sparse", "slant stack", TRANSFORM, measure="exactness"),
-    claim("The Snell constraint fades the tails of the sum", "literal", "MWD", PREDICTION, regime="100 m of water", measure="tails"),
-    claim(PREDICTS, "literal", "MWD", PREDICTION, regime="aperture of 3 water depths", measure="accuracy"),
-    claim(PREDICTS, "literal, 2 depths", "MWD, 2 depths", PREDICTION, regime="aperture of 2 water depths", measure="accuracy"),
-    claim(KEEPS, "semblance", "L2", INTERFERING, regime="100 m of water, where events overlap", measure="damage"),
-    claim(SEPARATES, "semblance", "L2", DEEP, regime="1400 m of water"),
-    claim("The filter is less sensitive to the model's wavelet", "semblance", "L2", SENSITIVITY, measure="change"),
-    # No change is taken to be one of less than a hundredth of the multiples' energy.
-    claim("Where events part in tau-p, alpha does not matter", "two alphas", None, SENSITIVITY, measure="change", margin=20),
-    claim(CLEANER, *PUBLISHED, TOWED, regime="80 m of water", measure="stack_gain"),
-    claim("The flow leaves a quieter autocorrelation", *PUBLISHED, TOWED, regime="80 m of water", measure="ringing"),
-    claim("The flow leaves a broader spectrum", *PUBLISHED, TOWED, regime="80 m of water", measure="bandwidth", margin=0),
-    beside(PREDICTS, "weighted", "MWD", PREDICTION, regime="our pairing, aperture of 3 depths", measure="accuracy"),
-    beside(PREDICTS, "weighted", "tapered MWD", PREDICTION, regime="our pairing, against a taper", measure="accuracy"),
+    claim("The sparse transform is sharper than a slant stack", *TRANSFORMS, TRANSFORM, measure="sharpness"),
+    claim("The sparse transform inverts more exactly", *TRANSFORMS, TRANSFORM, measure="exactness"),
+    claim(
+        "The Snell constraint fades the tails of the sum",
+        "literal",
+        "MWD",
+        PREDICTION,
+        regime="100 m of water",
+        measure="tails",
+    ),
+    claim(PREDICTS, "literal, 2 depths", "MWD, 2 depths", PREDICTION, regime="aperture of 2 water depths"),
+    claim(PREDICTS, "literal", "MWD", PREDICTION, regime="aperture of 3 water depths"),
+    claim(KEEPS, "semblance", "L2", GLANCING, regime="events that cross at a small angle"),
+    claim(KEEPS, "semblance", "L2", INTERFERING, regime="100 m of water, wherever events overlap"),
+    claim(SEPARATES, "semblance", "L2", DEEP),
+    claim("The filter is less sensitive to the model's wavelet", "semblance", "L2", STEEP, measure="change"),
+    # A change of less than a hundredth of the multiples' energy counts as none.
+    claim("Where events part in tau-p, alpha does not matter", "two alphas", None, STEEP, measure="change", margin=20),
+    claim(CLEANER, *PUBLISHED, STACKED),
+    claim("The flow leaves a quieter autocorrelation", *PUBLISHED, TOWED, measure="ringing"),
+    claim("The flow leaves a broader spectrum", *PUBLISHED, TOWED, measure="bandwidth", margin=0),
+    beside(PREDICTS, "weighted", "MWD", PREDICTION, regime="our pairing, aperture of 3 depths"),
+    beside(PREDICTS, "weighted", "tapered MWD", PREDICTION, regime="our pairing, against a taper"),
     beside(PREDICTS, "literal", "tapered MWD", LINE, regime="25 m line, against a taper"),
     beside(PREDICTS, "weighted", "tapered MWD", LINE, regime="our pairing, 25 m line, against a taper"),
-    beside(KEEPS, "bare semblance", "bare L2", INTERFERING, regime="100 m, no floor and no damping", measure="damage"),
-    beside(KEEPS, "semblance", "our L1", INTERFERING, regime="100 m, against our L1", measure="damage"),
-    beside(KEEPS, "semblance", "L2", DEEP, regime="1400 m of water", measure="damage"),
-    beside(KEEPS, "MWD + semblance", "MWD + L2", SEA, regime="field-like shots", measure="damage"),
+    beside(KEEPS, "semblance", "L2", STEEP, regime="events that cross steeply", measure="damage"),
+    beside(KEEPS, "semblance", "bare L2", INTERFERING, regime="100 m, against undamped L2"),
+    beside(KEEPS, "bare semblance", "bare L2", INTERFERING, regime="100 m, no floor and no damping"),
+    beside(KEEPS, "semblance", "our L1", INTERFERING, regime="100 m, against our L1"),
+    beside(KEEPS, "semblance", "L2", DEEP, measure="damage"),
+    beside(KEEPS, "MWD + semblance", "MWD + L2", SEA, measure="damage"),
+    beside(SEPARATES, "semblance", "L2", INTERFERING, regime="100 m of water", measure="gain"),
     beside(SEPARATES, "bare semblance", "bare L2", DEEP, regime="1400 m, no floor and no damping"),
     beside(SEPARATES, "semblance", "our L1", DEEP, regime="1400 m, against our L1"),
-    beside(CLEANER, "MWD + semblance", "MWD + L2", TOWED, regime="80 m, the filter alone", measure="stack_gain"),
-    beside(CLEANER, PUBLISHED[0], "MWD + our L1", TOWED, regime="80 m, against our L1", measure="stack_gain"),
-    beside(CLEANER, *PUBLISHED, SEA, regime="field-like shots", measure="stack_gain"),
-]  # fmt: skip
+    beside(CLEANER, "MWD + semblance", "MWD + L2", STACKED, regime="80 m, the filter alone"),
+    beside(CLEANER, "literal + semblance", "MWD + bare L2", STACKED, regime="80 m, against undamped L2"),
+    beside(CLEANER, "literal + semblance", "MWD + our L1", STACKED, regime="80 m, against our L1"),
+    beside(CLEANER, *PUBLISHED, SEA, measure="stack_gain"),
+    beside("The spectrum's width is nearer the primaries'", *PUBLISHED, TOWED, measure="bandwidth_error", margin=0),
+]

@@ -138,3 +138,20 @@ def test_the_constraint_needs_only_a_comb_of_frequencies_at_a_time(monkeypatch):
     at_once = local_mwd(data, **given)
     monkeypatch.setattr(grid, "WHOLE_BAND_BLOCK", 25 * 73**2)
     assert snr(at_once[MIDDLE], local_mwd(data, **given)[MIDDLE]) > 30
+
+
+def test_a_narrower_window_lets_the_literal_pairing_keep_more_of_the_fresnel_zone():
+    earth = Earth.layers([100, 250], [1500, 1600, 2100], [1000, 1900, 2100])
+    shot = reflectivity(earth, Survey.split_spread(0, 12.5, 30, duration=0.8)).recorded
+    whole_zone = contributions(shot, 35, aperture=300).data.sum(axis=0)
+
+    def score(**options):
+        return snr(whole_zone, contributions(shot, 35, aperture=300, pairing="literal", **options).data.sum(axis=0))
+
+    assert score(pairing_width=5) > score(pairing_width=21) + 3
+    assert score(pairing_iterations=1) != score(pairing_iterations=2)
+    plain = mwd(shot, source="line")
+    narrow, wide = (local_mwd(shot, source="line", pairing="literal", pairing_width=width) for width in (5, 21))
+    assert snr(plain, narrow) > snr(plain, wide) + 3
+    with pytest.raises(dm.InputError, match="pairing_width"):
+        local_mwd(shot, pairing_width=2)

@@ -24,6 +24,7 @@ def ringing(floor=False):
     n, (data, truth) = np.arange(14), np.zeros((2, 1000))
     data[325 + 50 * n], truth[325] = 0.2 * (n + 1) * (-1 / 3) ** n, 0.2
     if floor:
+        n = np.arange(19)
         data[50 + 50 * n], truth[50] = (-1 / 3) ** n / 3, 1 / 3
     return dm.Traces(data, 0.004), truth
 

@@ -5,7 +5,7 @@ from typing import Protocol
 from ..core.array import Array
 from ..regularise.grid import Grid
 from ..regularise.wavefield import Taper, Wavefield
-from .snell import SnellBounce, SnellLaw
+from .snell import Pairing, SnellBounce, SnellLaw
 
 
 class Bounce(Protocol):
@@ -30,8 +30,12 @@ class PlainBounce:
         return self.operator.T.shots @ field.T
 
 
-def bounce(grid: Grid, omega: Array, operator: Wavefield, *, taper: Taper | None, pairing: str | None) -> Bounce:
+def bounce(
+    grid: Grid, omega: Array, operator: Wavefield, *, taper: Taper | None, pairing: Pairing | str | None
+) -> Bounce:
     """Return the plain sum; or with a `pairing`, the sum under Snell's law, which must be fed the whole band."""
     if pairing is None:
         return PlainBounce(operator, taper)
+    if isinstance(pairing, str):
+        pairing = Pairing(pairing)
     return SnellBounce(operator, taper, SnellLaw(grid, omega, pairing))

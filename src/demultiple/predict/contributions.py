@@ -15,7 +15,7 @@ from ..water.depth import depths_on
 from ..water.events import WaterEvents
 from ..water.green import Floor
 from .mwd import sea_floor_under
-from .snell import SnellLaw, check_pairing
+from .snell import ITERATIONS, WIDTH, Pairing, SnellLaw, pairing_of
 from .water_layer import gain_for
 
 
@@ -28,6 +28,8 @@ def contributions(
     aperture: float = 400.0,
     taper_share: float = 0.4,
     pairing: str | None = None,
+    pairing_width: int = WIDTH,
+    pairing_iterations: int = ITERATIONS,
     water_velocity: float = 1500.0,
 ) -> Traces:
     """Return the contribution gather of one trace: its receiver-side multiples, before the sum over bounce points.
@@ -37,7 +39,7 @@ def contributions(
     """
     floor = Floor(within("reflection", reflection, -1, 1))
     within("taper_share", taper_share, 0, 1)
-    check_pairing(pairing)
+    constraint = pairing_of(pairing, width=pairing_width, iterations=pairing_iterations)
     traces, spread = finite(traces), spread_of(traces)
     spread.require_2d()
     index = whole("index", index, 0, len(traces) - 1)
@@ -57,11 +59,11 @@ def contributions(
     )
     weights = taper(gathers.from_receiver)
     inside = weights > 0
-    samples = grid.sampling.in_time((_products(grid, gathers, pairing) * weights)[:, inside])
+    samples = grid.sampling.in_time((_products(grid, gathers, constraint) * weights)[:, inside])
     return Traces(grid.peak * samples / gain, traces.dt, gathers.from_source[inside])
 
 
-def _products(grid: Grid, gathers: TraceGathers, pairing: str | None) -> Array:
+def _products(grid: Grid, gathers: TraceGathers, pairing: Pairing | None) -> Array:
     """Return (frequency, station): the terms of Sun and Wang's equation 9, or with a pairing those of equation 10."""
     if pairing is None:
         return (gathers.shot * gathers.receiver)[:, 0]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import one_of, switch, within
 from ..core.traces import Traces
+from ..geometry.door import on_ordinary_traces
 from ..regularise.gather_grid import GatherGrid
 from ..regularise.grid import Grid, GridSettings
 from ..regularise.line_grid import LineGrid
@@ -19,12 +20,13 @@ from ..regularise.sampling import sources_to_try
 from ..water.depth import DepthRange, Origin, depths_on
 from ..water.green import Floor
 from .flat_floor import FlatFloor
-from .snell import PAIRINGS, check_pairing
+from .snell import ITERATIONS, PAIRINGS, WIDTH, pairing_of
 from .sun_wang import TERMS
 from .uneven_floor import UnevenFloor
 from .water_layer import SeaFloor, Summation, Unknowns, WaterModel, water_multiples
 
 
+@on_ordinary_traces("shot", navigates=True)
 def mwd(
     traces: Traces,
     *,
@@ -34,6 +36,8 @@ def mwd(
     aperture: float | None = None,
     taper_share: float = 0.4,
     pairing: str | None = None,
+    pairing_width: int = WIDTH,
+    pairing_iterations: int = ITERATIONS,
     terms: Sequence[str] = TERMS,
     source: str | None = None,
     water_velocity: float = 1500.0,
@@ -60,6 +64,8 @@ def mwd(
     pairing
         None sums over every bounce point. "literal" pairs each local slope of the data with the opposite
         slope of g, as equation 10 does. "weighted" also takes neighbouring slopes, by the window's resolution.
+    pairing_width, pairing_iterations
+        The `width` and `iterations` of the local transform, as for `transforms.LocalTauP`. The paper has 1 iteration.
     terms
         Which of "receiver", "source", "both" and "first-order" to sum.
     source
@@ -76,11 +82,10 @@ def mwd(
         words, and the "misfit": the L1 norm that is left, over the data's.
     """
     names = [terms] if isinstance(terms, str) or not terms else terms
-    check_pairing(pairing)
     summation = Summation(
         aperture=None if aperture is None else within("aperture", aperture, 1, unit="metres"),
         taper_share=within("taper_share", taper_share, 0, 1),
-        pairing=pairing,
+        pairing=pairing_of(pairing, width=pairing_width, iterations=pairing_iterations),
         terms=frozenset(one_of("term", name, TERMS) for name in names),
     )
     sources, by_angle = sources_to_try(source), switch("by_angle", by_angle)

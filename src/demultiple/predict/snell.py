@@ -1,9 +1,11 @@
 """The constraint in equations 10-13 of Sun and Wang (2016): at the surface, a slope p goes on only as -p."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..core.array import Array
-from ..core.checks import one_of
+from ..core.checks import one_of, whole
 from ..core.memory import blocks
 from ..core.threads import in_parallel
 from ..regularise.grid import Grid
@@ -12,10 +14,25 @@ from ..transforms.plane_waves import PlaneWaves
 
 PAIRINGS = ("weighted", "literal")
 WIDTH = 15  # Traces in a window of the local transform.
+ITERATIONS = 2  # Of its weights. The paper has 1.
 ENERGY_STEP = 2  # Every second frequency is enough for the energy of equation 4, since the transform is padded.
 ENERGY_GATHERS = 64  # Weighed at a time.
 RESOLUTION = 5.0  # Radians of phase across a window, by which two slopes must differ to be told apart.
 NEGLIGIBLE = 1e-3  # Of the pairing's largest eigenvalue.
+
+
+class Pairing(NamedTuple):
+    """One of `PAIRINGS`, and the `width` and `iterations` of the local transform whose slopes it pairs."""
+
+    rule: str
+    width: int = WIDTH
+    iterations: int = ITERATIONS
+
+
+def pairing_of(rule: str | None, *, width: int, iterations: int) -> Pairing | None:
+    """Check a caller's options, and return them as one."""
+    width, iterations = whole("pairing_width", width, 3, 101), whole("pairing_iterations", iterations, 1, 20)
+    return None if rule is None else Pairing(one_of("pairing", rule, PAIRINGS), width, iterations)
 
 
 def check_pairing(pairing: str | None) -> None:
@@ -42,10 +59,11 @@ class SnellLaw:
     incident slopes on B, and the outgoing ones on B upside down, turns the double sum over slopes into a short one.
     """
 
-    def __init__(self, grid: Grid, omega: Array, pairing: str) -> None:
-        self._omega = omega
-        self._waves = waves = PlaneWaves(grid.spacing * np.arange(grid.width), WIDTH, grid.sampling.highest)
-        sizes, vectors = np.linalg.eigh([pairing_weights(waves.slopes, each, waves.span, pairing) for each in omega])
+    def __init__(self, grid: Grid, omega: Array, pairing: Pairing) -> None:
+        self._omega, self.pairing = omega, pairing
+        self._waves = waves = PlaneWaves(grid.spacing * np.arange(grid.width), pairing.width, grid.sampling.highest)
+        weights = [pairing_weights(waves.slopes, each, waves.span, pairing.rule) for each in omega]
+        sizes, vectors = np.linalg.eigh(weights)
         sizes, vectors = sizes[:, ::-1], vectors[..., ::-1]  # The strongest first.
         counts = sizes > NEGLIGIBLE * sizes[:, :1]
         self._basis = (vectors * np.sqrt(sizes * counts)[:, None]).astype(np.float32)  # (frequency, slope, part)
@@ -78,7 +96,7 @@ class SnellLaw:
             shape /= max(shape.max(), 1e-30)
 
         def energy(rows: slice) -> Array:
-            return self._waves.energy(gathers[::ENERGY_STEP, rows] * shape, omega, iterations=2)
+            return self._waves.energy(gathers[::ENERGY_STEP, rows] * shape, omega, iterations=self.pairing.iterations)
 
         return np.concatenate(in_parallel(energy, blocks(gathers.shape[1], 1, ENERGY_GATHERS)))
 
@@ -89,7 +107,7 @@ class SnellBounce:
     def __init__(self, operator: Wavefield, taper: Taper | None, law: SnellLaw) -> None:
         # The taper comes after the split, so the operator is kept a window further.
         if taper is not None:
-            operator = operator.tapered(Taper(taper.aperture + WIDTH * operator.spacing, share=0))
+            operator = operator.tapered(Taper(taper.aperture + law.pairing.width * operator.spacing, share=0))
         self._operator, self._taper, self._law = operator, taper, law
         self._outgoing: Parts | None = None
 

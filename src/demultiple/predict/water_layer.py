@@ -16,6 +16,7 @@ from ..signal.phase import phasors
 from ..water.events import WaterEvents
 from ..water.green import Floor
 from .bounce import bounce
+from .snell import Pairing
 from .sun_wang import TERMS, water_layer_terms
 
 VELOCITY_RATIOS = (1.0, 1.07, 1.14, 1.22, 1.33, 1.5, 1.8)  # Of sediment to water, from which searches start.
@@ -67,7 +68,7 @@ class Summation:
 
     aperture: float | None = None
     taper_share: float = 0.4
-    pairing: str | None = None
+    pairing: Pairing | None = None
     terms: frozenset[str] = frozenset(TERMS)
     after_floor: bool = False
 

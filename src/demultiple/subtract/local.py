@@ -1,7 +1,7 @@
 """Subtraction by a filter in the local tau-p domain (Sun and Wang, 2016)."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -10,12 +10,27 @@ from ..core.array import Array
 from ..core.checks import one_of, within
 from ..core.gathers import each_gather, gather_key, is_too_small
 from ..core.traces import Separation, Traces, offsets_of
+from ..geometry.door import on_ordinary_traces
 from ..signal.gain import butterworth_gain, matching_scale
 from ..transforms.local import LocalTauP
 
-# The default alpha of each method. They differ because each is compared with something else: a ratio of semblances,
-# a ratio of amplitudes, and the model's semblance alone.
-THRESHOLDS = {"semblance": 0.7, "butterworth": 0.42, "binary": 0.4}
+
+class Defaults(NamedTuple):
+    """What a method of `local_filter` takes unless it is told."""
+
+    threshold: float
+    smoothing: float = 1.0
+    noise_floor: float = 0.03
+
+
+# The thresholds differ because each is compared with something else: a ratio of semblances, a ratio of amplitudes, and
+# the model's semblance alone. A ratio of semblances gains 2 to 6 dB on layered earths from a shorter sum and a higher
+# floor. A still shorter one suits a good model, but fails where the model is a few milliseconds out.
+DEFAULTS = {
+    "semblance": Defaults(threshold=0.7, smoothing=0.5, noise_floor=0.3),
+    "butterworth": Defaults(threshold=0.42),
+    "binary": Defaults(threshold=0.4),
+}
 SMOOTHED_SLOPES = 3  # Amplitudes are averaged with the slope on each side, as a model's dips are never exact.
 
 
@@ -32,6 +47,7 @@ def semblance_filter(data_semblance: Array, model_semblance: Array, *, threshold
     return butterworth_gain(data_semblance, model_semblance, threshold=threshold, order=order)
 
 
+@on_ordinary_traces("shot")
 def local_filter(
     traces: Traces,
     model: Traces,
@@ -42,8 +58,8 @@ def local_filter(
     width: int = 31,
     window: float = 0.3,
     iterations: int = 1,
-    smoothing: float = 1.0,
-    noise_floor: float = 0.03,
+    smoothing: float | None = None,
+    noise_floor: float | None = None,
     damping: float = 0.01,
     by: str | None = None,
 ) -> Separation:
@@ -61,18 +77,18 @@ def local_filter(
     threshold, order
         Alpha and n, for which the paper gives no values. A lower threshold removes more.
     smoothing
-        The measures are summed over this many periods.
+        The measures are summed over this many periods: by default 0.5 for "semblance", and else 1. Equation 14 has 0.
     noise_floor
-        As for `LocalTauP.semblance`.
+        As for `LocalTauP.semblance`: by default 0.3 for "semblance", and 0.03 for "binary". Equation 14 has 0.
     width, window, iterations, damping
         As for `transforms.LocalTauP`. The paper's transform is `window=0`.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     """
-    one_of("method", method, THRESHOLDS)
-    alpha = THRESHOLDS[method] if threshold is None else within("threshold", threshold, 1e-3, 100)
-    within("smoothing", smoothing, 0, 100)
-    within("noise_floor", noise_floor, 0, 100)
+    usual = DEFAULTS[one_of("method", method, DEFAULTS)]
+    alpha = usual.threshold if threshold is None else within("threshold", threshold, 1e-3, 100)
+    periods = usual.smoothing if smoothing is None else within("smoothing", smoothing, 0, 100)
+    floor = usual.noise_floor if noise_floor is None else within("noise_floor", noise_floor, 0, 100)
     local_tau_p = partial(LocalTauP, width=width, window=window, iterations=iterations, damping=damping)
 
     def estimate(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
@@ -82,14 +98,14 @@ def local_filter(
         predicted = gather.with_data(predicted.data * (gather.data != 0))  # The model is muted as the data is.
 
         if method == "butterworth":
-            samples = round(smoothing * transform.period / gather.dt)
+            samples = round(periods * transform.period / gather.dt)
             of_data = _smoothed_amplitude(transform, samples)
             of_model = _smoothed_amplitude(local_tau_p(predicted, like=gather), samples)
             of_model *= matching_scale(of_data, of_model)
             kept = butterworth_gain(of_data, of_model, threshold=alpha, order=order)
         else:
-            of_data = transform.semblance(gather, smoothing=smoothing, noise_floor=noise_floor)
-            of_model = transform.semblance(predicted, smoothing=smoothing, noise_floor=noise_floor)
+            of_data = transform.semblance(gather, smoothing=periods, noise_floor=floor)
+            of_model = transform.semblance(predicted, smoothing=periods, noise_floor=floor)
             if method == "binary":
                 kept = binary_filter(of_model, threshold=alpha)
             else:

@@ -74,7 +74,7 @@ def shoot(
         faster = rng.uniform(0.96, 1.04, len(velocity))
         velocity *= faster
         thickness *= faster[:-1] * rng.uniform(0.9, 1.1)
-    earth = Earth.layers(thickness, velocity, dip=dip)
+    earth = Earth.layers(thickness.tolist(), velocity.tolist(), dip=dip)
     wrong_earth = replace(earth, velocity=(1 + velocity_error) * velocity)
     offsets = np.arange(0, FAR_OFFSET + 1, spacing)
     survey = Survey.fixed_spread(0, offsets, duration=DURATION, frequency=frequency)
