@@ -18,9 +18,10 @@ SOURCES := $(shell find src -name '*.py')
 EXECUTED := $(CHAPTERS:%=book/chapters/%.ipynb)
 FIELD_RECORDS := $(wildcard $(addprefix $(or $(DEMULTIPLE_DATA),data/field)/,gom_cdp_nmo.su cmp807_raw.HH ozdata.30 ozdata.16 gom_data.npz))
 LINES := data/shallow_line/version data/deep_line/version data/thin_bed_line/version
+WITH_TRIALS := $(basename $(notdir $(wildcard data_scripts/trials/*.py)))
 PAGES := $(wildcard book/*.* book/_static/*)
 
-.PHONY: book trials test types pytest lab field-data help clean $(CHAPTERS)
+.PHONY: book slides trials test types pytest lab field-data help clean $(CHAPTERS)
 .DELETE_ON_ERROR:
 .PRECIOUS: data/%_line/version
 
@@ -30,6 +31,9 @@ book:  ## Run every chapter that is out of date, and build the book (the default
 	@$(ONE_THREAD) $(MAKE) -s -j$(JOBS) $(filter-out speed,$(CHAPTERS))
 	@$(MAKE) -s -j1 book/_build/html/index.html
 	@echo "The book is at book/_build/html/index.html"
+
+slides: book  ## Turn the chapters into slides, in book/_build/slides
+	$(BIN)/python book/slides.py
 
 trials: $(INSTALLED)  ## Recompute the stored trials that are missing or out of date
 	@$(MAKE) -s -j1 $(LINES)
@@ -62,7 +66,10 @@ clean:  ## Delete the built book and the executed notebooks, but not the data
 $(CHAPTERS): %: book/chapters/%.ipynb
 
 book/chapters/synthetics.ipynb: $(LINES) $(FIELD_RECORDS)
-book/chapters/comparison.ipynb: data_scripts/trials/comparison.py $(wildcard figures/comparison/*.csv)
+$(foreach name,$(WITH_TRIALS),$(eval \
+  book/chapters/$(name).ipynb: data_scripts/trials/$(name).py $(wildcard figures/$(name)/*.csv)))
+book/chapters/sun_wang.ipynb: figures/comparison/trials_shots.csv
+book/chapters/ventosa_abstract.ipynb: data_scripts/trials/ventosa.py
 book/chapters/ventosa.ipynb: data/deep_line/version
 book/chapters/poole.ipynb book/chapters/sun_wang.ipynb: data/shallow_line/version
 book/chapters/sweep.ipynb: notebooks/sweep.yml notebooks/ventosa_abstract.ipynb

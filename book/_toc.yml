@@ -7,6 +7,7 @@ parts:
       - file: chapters/srme
       - file: chapters/matching
       - file: chapters/synthetics
+      - file: teaching
   - caption: The papers
     chapters:
       - file: chapters/sellam

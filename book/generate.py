@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -50,9 +51,14 @@ def claims() -> list[str]:
         "by [a trial](../trials.md).",
         "The papers' field data is proprietary, so a verdict speaks of our stand-ins for it.",
         "The chapters give each quantity and margin, and what happens at sea.",
+        "A row without an interval is algebra.",
     ]
     for chapter, paper in PAPERS.items():
-        lines += [f"\n## [{paper}]({chapter}.ipynb)\n", "| Claim | Measured | Verdict |", "|---|---|---|"]
+        lines += [
+            f"\n## [{paper}]({chapter}.ipynb)\n",
+            "| Claim | Lead, and its 95 % interval | Verdict |",
+            "|---|---|---|",
+        ]
         for claim, each in entries(chapter, "verdict").items():
             lines.append(f"| {claim} | {each['measured']} | **{each['value']}** |")
     return lines
@@ -90,16 +96,17 @@ def command_line() -> list[str]:
     return lines
 
 
+def public_names() -> dict[str, list[str]]:
+    top = [name for name in dm.__all__ if name not in PARTS]
+    return {"demultiple": top} | {f"demultiple.{part}": getattr(dm, part).__all__ for part in PARTS}
+
+
 def api() -> list[str]:
     lines = [
         "# The Python package\n",
         "Everything public is on this page, and is reached from `import demultiple as dm`.",
     ]
-    top = [name for name in dm.__all__ if name not in PARTS]
-    for module, names in {
-        "demultiple": top,
-        **{f"demultiple.{part}": getattr(dm, part).__all__ for part in PARTS},
-    }.items():
+    for module, names in public_names().items():
         lines += [f"\n## {module}\n", "```{eval-rst}"]
         for name in names:
             item = getattr(sys.modules[module], name)
@@ -115,6 +122,21 @@ def api() -> list[str]:
     return lines
 
 
+def reference_links(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """Return a last cell that links the public functions and classes that a chapter's code uses to the reference."""
+    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    used = set(re.findall(r"\bdm\.((?:\w+\.)?\w+)", code))
+    used |= {".".join(pair) for pair in re.findall(r"\b(synthetic|trials)\.(\w+)", code)}
+    for part, names in re.findall(r"^from demultiple\.(\w+) import (.+)", code, flags=re.M):
+        used |= {f"{part}.{name}" for name in names.split(", ")}
+    rows = ["## In the package\n", "Each name leads to its reference, and from there to its source.\n"]
+    for module, names in public_names().items():
+        prefix = f"{module}.".removeprefix("demultiple.")
+        if links := [f"[`{prefix}{name}`](#{module}.{name})" for name in names if prefix + name in used]:
+            rows.append(f"- {', '.join(links)}")
+    return nbformat.v4.new_markdown_cell("\n".join(rows), metadata={"tags": ["reference-links"]})
+
+
 def tidy(path: Path) -> None:
     """Take papermill's additions out of an executed chapter, so that a download runs as the original does."""
     notebook = nbformat.read(path, 4)
@@ -125,6 +147,7 @@ def tidy(path: Path) -> None:
             outputs = [out.get("metadata", {}).get("image/png", {}) for out in cell.get("outputs", ())]
             if words := "; ".join(each["alt"] for each in outputs if "alt" in each):
                 cell.metadata["mystnb"] = {"image": {"alt": words}}
+        notebook.cells.append(reference_links(notebook))
         times = path.stat()
         nbformat.write(notebook, path)
         os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))  # So that make still sees later edits.

@@ -25,7 +25,9 @@ def numbers(path: Path, **parameters: float) -> dict[str, object]:
     """Run a notebook, and return its results but for the timings and captions."""
     folder = ROOT / "runs/reruns" / "_".join([path.stem, *(f"{k}_{v}" for k, v in parameters.items())])
     folder.mkdir(parents=True, exist_ok=True)
-    given = parameters | {"quick": True, "output_dir": str(folder)}
+    given = parameters | {"output_dir": str(folder)}
+    if "quick" in papermill.inspect_notebook(path):
+        given["quick"] = True
     papermill.execute_notebook(path, folder / "out.ipynb", given, kernel_name="python3", progress_bar=False)
     results = json.loads((folder / "results.json").read_text())
     return {name: each for name, each in results.items() if each["tolerance"] is not None}

@@ -2,6 +2,7 @@ import json
 import re
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 import papermill
 import pytest
@@ -70,3 +71,23 @@ def test_verdicts(tmp_path):
     for name, tests in {"holds": (True, True), "partly": (True, False), "does not hold": (False,)}.items():
         chapter.claim(name, "", *tests)
         assert json.loads((tmp_path / "results.json").read_text())[name]["value"] == name
+
+
+@pytest.mark.parametrize("by_papermill", [True, False])
+def test_a_slider_is_a_still_in_the_book_and_redraws_in_a_live_notebook(by_papermill, tmp_path, monkeypatch):
+    shown, drawn = [], []
+    monkeypatch.setattr("ipywidgets.widgets.interaction.display", shown.append)
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: plt.close("all"))
+
+    def draw(value):
+        drawn.append(value)
+        return plt.figure()
+
+    chapter = dm.notebook.Chapter({"output_dir": tmp_path, "In": ["# Parameters\n"] * by_papermill})
+    chapter.slider(draw, "fig01", "A caption.", label="Depth", values=[1, 2, 3], still=2)
+    assert (tmp_path / "fig01.png").exists() == by_papermill
+    if by_papermill:
+        assert drawn == [2]
+    else:
+        shown[0].children[0].value = 3
+        assert drawn[-1] == 3

@@ -3,7 +3,7 @@
 import ast
 import io
 import json
-from collections.abc import Mapping, MutableMapping, Sequence
+from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +59,26 @@ class Chapter:
         self.results[name] = {"value": caption, "unit": "figure", "tolerance": None}
         self._save()
         self._show(name)
+
+    def slider(
+        self, draw: Callable[[Any], Figure], name: str, caption: str, *, label: str, values: Sequence[Any], still: Any
+    ) -> None:
+        """Show `draw(value)` under a slider over `values`. A run by papermill saves the figure of `still` instead."""
+        if self.is_batch:
+            self.figure(draw(still), name, f"{caption} This is a still. In JupyterLab (`make lab`) it has a slider.")
+            return
+        from ipywidgets import SelectionSlider, interact
+
+        def show(value: Any) -> None:
+            draw(value)
+            plt.show()
+
+        whole_label = {"description_width": "initial"}
+        control = SelectionSlider(
+            options=list(values), value=still, description=label, style=whole_label, continuous_update=False
+        )
+        interact(show, value=control)
+        self.say(caption)
 
     def replay(self, folder: Path, *, only: str | None = None) -> None:
         """Take over and show an earlier run's figures and results, or `only` one, for a chapter that lacks its data."""
@@ -128,7 +148,9 @@ class Chapter:
         for number, finding in enumerate(findings, first):
             claim = finding.claim
             names = " against ".join(f"*{name}*" for name in claim.names)
-            what = f"{claim.measure.replace('_', ' ').capitalize()} of {names}; it needs {claim.margin:+g} dB"
+            what = (
+                f"{claim.measure.replace('_', ' ').capitalize()} of {names}; the lead must exceed {claim.margin:g} dB"
+            )
             statement = f"{claim.statement} ({claim.section}; {claim.regime})"
             rows.append(f"| {number} | {statement} | {what} | {finding.lead} | **{finding.verdict}** |")
             self.results[f"{claim.statement} ({claim.regime})"] = {
@@ -141,7 +163,7 @@ class Chapter:
         self.say("\n".join(rows))
 
     def claim(self, statement: str, measured: str, *tests: Any) -> None:
-        """Record a claim. It holds if all its tests are true, and partly if some are."""
+        """Record a claim of algebra. It holds if all its tests are true, and partly if some are."""
         verdict = "holds" if all(tests) else "partly" if any(tests) else "does not hold"
         self.results[statement] = {"value": verdict, "unit": "verdict", "tolerance": 0, "measured": measured}
         self._save()
