@@ -15,6 +15,7 @@ from demultiple.batch.info import describe
 from demultiple.core.labels import labelled
 from demultiple.geometry.mending import mended
 from demultiple.geometry.spread import Layout, spread_of
+from demultiple.io.samples import from_ibm
 from demultiple.synthetic import Earth, Survey, reflectivity
 
 RADON = {"moveout": (-0.1, 0.4), "cut": 0.06, "method": "ls"}
@@ -223,6 +224,13 @@ def test_newer_layouts_are_read_and_written_so_that_others_open_them(tmp_path, r
 def test_ieee_samples_that_are_labelled_ibm(tmp_path):
     with pytest.warns(UserWarning, match="they are IEEE"):
         assert (opened(tmp_path, raw_file(GATHER.data, code=1)).data == GATHER.data).all()
+
+
+def test_one_trace_does_not_overrule_the_label(tmp_path):
+    trace = np.sin(np.arange(400, dtype=np.float32) / 5)[None] * np.geomspace(1, 1e-3, 400, dtype=np.float32)
+    with pytest.warns(UserWarning, match="too few traces to be sure"):
+        read = opened(tmp_path, raw_file(trace, code=1))
+    assert np.allclose(read.data, from_ibm(trace.view(np.uint32)))
 
 
 def test_little_endian_su_becomes_standard_segy_and_loses_its_own_words_aloud(tmp_path):

@@ -30,6 +30,7 @@ from .words import Words, values_of, with_values
 FOOT = 0.3048
 CHUNK = 2**23  # Bytes read at a time.
 JUDGED_TRACES = 16
+FEWEST_TO_OVERRULE = 4  # Traces. A format is a property of the file, and one odd trace is poor evidence against it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,6 +213,13 @@ def _with_true_format(path: Path, layout: Layout, name: str) -> Layout:
         return layout
     rows = np.unique(np.linspace(0, layout.count - 1, JUDGED_TRACES).astype(int))
     if not looks_like_ieee(_records(path, layout, rows)["data"]):
+        return layout
+    if len(rows) < FEWEST_TO_OVERRULE:
+        warnings.warn(
+            f"{name} says that its samples are IBM floats, and they were read so, but they look like IEEE. It has too "
+            "few traces to be sure. If they are IEEE, set bytes 3225-3226 to 5.",
+            stacklevel=4,
+        )
         return layout
     warnings.warn(f"{name} says that its samples are IBM floats, but they are IEEE, and were read so.", stacklevel=4)
     return replace(layout, code=5)
