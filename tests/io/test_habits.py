@@ -166,6 +166,18 @@ def test_wild_soundings_and_lost_positions_are_mended():
     assert result.receivers == pytest.approx(line.receivers, abs=0.02)
 
 
+def test_a_shot_without_navigation_and_soundings_of_9999_are_mended():
+    line = streamer()
+    spoilt = replace(line, headers=line.headers.copy())
+    spoilt.headers["receiver_water_depth"] = 999_900
+    for word in "source_x", "source_y", "receiver_x", "receiver_y":
+        spoilt.headers[word][40:60] = 0
+    with pytest.warns(UserWarning, match="no coordinates|wild"):
+        result = mended(spoilt, "shot")
+    assert set(result.water_depths.ravel()) == {0, 120}
+    assert np.c_[result.sources, result.receivers] == pytest.approx(np.c_[line.sources, line.receivers], abs=0.02)
+
+
 def test_a_prediction_takes_a_delay_that_is_not_whole_samples():
     earth = Earth.layers([150], [1500, 1700])
     fine = reflectivity(earth, Survey.streamer(0, 25, 12.5, 30, duration=0.9, dt=0.002))

@@ -1,6 +1,7 @@
 """Flaws of navigation that the neighbours can mend: wild soundings, and a few traces without coordinates."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,12 +11,14 @@ from ..core.gathers import notice, rows_by_label
 from ..core.headers import lacks_coordinates
 from ..core.traces import Traces
 
-DEEPEST = 11_000.0  # Metres. More is a code for "unknown".
+DEEPEST, ALL_NINES = 11_000.0, 9999.0  # Metres. More than the first, or exactly the second, is a code for "unknown".
+MOST_LOST_SHOTS = 4  # In a row. Over so few, a boat keeps its course and speed.
 NEIGHBOURS, FEWEST_STATIONS = 15, 5  # Soundings that vote on each one; and the fewest that can.
 WILD_SHARE, WILD_SCATTERS = 0.3, 6.0  # A wild one differs by this share of the depth, and by so many usual deviations.
 WILD = "water depths in the headers are wild among their neighbours, and were ignored."
 UNPLACED = "traces have no coordinates, and were placed between their neighbours."
 COORDINATES = "source_x", "source_y", "receiver_x", "receiver_y"
+UNITS = "coordinate_scalar", "coordinate_unit"
 
 
 def mended(traces: Traces, key: str) -> Traces:
@@ -35,9 +38,10 @@ def _with_every_position(traces: Traces, key: str) -> Traces:
             for word in COORDINATES:
                 curve = np.polynomial.Polynomial.fit(along[known], headers[word][known], 2)
                 headers[word][wanted] = curve(along[wanted]).round()
-            for word in "coordinate_scalar", "coordinate_unit":
+            for word in UNITS:
                 headers[word][wanted] = headers[word][known[0]]
             count += len(wanted)
+    count += _place_lost_shots(headers, rows_by_label(headers[key]))
     if not count:
         return traces
     notice(count, UNPLACED)
@@ -48,11 +52,31 @@ def _with_every_position(traces: Traces, key: str) -> Traces:
     return replace(placed, offsets=np.where(is_unplaced & (traces.offsets == 0), distances, traces.offsets))
 
 
+def _place_lost_shots(headers: Array, shots: list[Array]) -> int:
+    """Put shots that have no coordinates at all between the two that flank them, and count their traces."""
+    placed = [index for index, rows in enumerate(shots) if not lacks_coordinates(headers[rows]).all()]
+    count = 0
+    for first, last in pairwise(placed):
+        before, *lost, after = shots[first : last + 1]
+        if not 0 < len(lost) <= MOST_LOST_SHOTS or len({len(rows) for rows in (before, *lost, after)}) > 1:
+            continue
+        if len(before) < 2 or any((headers[word][before] != headers[word][after]).any() for word in UNITS):
+            continue
+        for step, rows in enumerate(lost, 1):
+            share = step / (last - first)
+            for word in COORDINATES:
+                headers[word][rows] = ((1 - share) * headers[word][before] + share * headers[word][after]).round()
+            for word in UNITS:
+                headers[word][rows] = headers[word][before]
+            count += len(rows)
+    return count
+
+
 def _without_wild_soundings(traces: Traces, key: str) -> Traces:
     depths = traces.water_depths
     if not depths.any():
         return traces
-    is_wild = depths > DEEPEST
+    is_wild = (depths > DEEPEST) | (depths == ALL_NINES)
     for end, places in enumerate((traces.sources, traces.receivers)):
         rows = np.flatnonzero((depths[:, end] > 0) & ~is_wild[:, end])
         if len(rows) and np.ptp(depths[rows, end]):
