@@ -76,7 +76,7 @@ def layers(seed):
 
 
 class Stacked(Case):
-    """A line that is scored on the stack of its near offsets."""
+    """A record that is scored on the stack of its near offsets."""
 
     def stack(self, traces):
         return dm.transforms.stack(dm.transforms.nmo(traces[traces.offsets <= NEAR], self.given.picks))
@@ -84,6 +84,14 @@ class Stacked(Case):
     def weighted(self, result):
         kept, removed = self.stack(result.primaries), self.stack(self.given.traces - result.primaries)
         return self.stack(self.truth), dm.Separation(kept, removed)
+
+
+def near_stack(seed):
+    """Over flat beds a shot is also a CMP gather, so its near offsets stack into one trace."""
+    shot, picks = deep(seed), synthetic.draw("deep", seed)[0].rms_velocity()
+    for traces in shot.given.traces, shot.truth:
+        traces.headers["cdp"] = 1
+    return Stacked(replace(shot.given, picks=picks), shot.truth, shot.weights)
 
 
 def line(seed, water_depth=500.0, noise=0.05, small=False):
@@ -158,6 +166,12 @@ def attenuation(case, result):
     return min(decibels(case.given.traces.data, result.primaries.data), 40.0)
 
 
+def gain_at_crossing(case, result):
+    """With a perfect model, 2D is exact but for rounding. So here too 40 dB is the most that counts."""
+    truth, scored = case.weighted(result)
+    return min(decibels((scored.input - truth).data, (scored.primaries - truth).data), 40.0)
+
+
 def unlike_over_like(case, result):
     like, unlike = np.split((result.primaries - case.truth).data, 2)
     return decibels(like, unlike)
@@ -165,6 +179,7 @@ def unlike_over_like(case, result):
 
 NOISE = Measure("incoherent_noise", incoherent_noise, tolerance=0.2, more_is_better=False)
 ATTENUATION = Measure("attenuation", attenuation)
+AT_MOST_40 = Measure("gain", gain_at_crossing)
 
 
 # The contenders.
@@ -206,11 +221,12 @@ def trial(name, families, contenders, measures=("gain", "damage", "multiple_left
 
 LAYERS = Family("layers", layers)
 SHOTS = [Family("deep", deep), Family("mistimed", mistimed), Family("raw", partial(deep, designatured=False)), LAYERS]
+STACKS = [Family("near stack", near_stack, tuned_on=SHOTS[0]), Family("line", line, earths=3, tuned_on=LAYERS)]
 UNLIKE = Measure("unlike_over_like", unlike_over_like)
 TRIALS = [
     trial("shots", SHOTS, CONTENDERS, ("gain", "damage", "multiple_left", NOISE)),
-    trial("stacks", [Family("line", line, earths=3, tuned_on=LAYERS)], ["unary", "1D", "1D, global step", "2D"]),
-    trial("crossing", [Family("crossing", crossing)], ["unary", "1D", "2D"], ["gain"]),
+    trial("stacks", STACKS, ["unary", "1D", "1D, global step", "2D"]),
+    trial("crossing", [Family("crossing", crossing)], ["unary", "1D", "2D"], [AT_MOST_40]),
     trial("wavelets", [Family("like and unlike", like_and_unlike)], ["unary"], ["gain", UNLIKE]),
     trial("squared", [Family("squared wavelet", squared_wavelet)], ["unary"], [ATTENUATION]),
 ]
@@ -224,7 +240,8 @@ REGIMES = {
     "mistimed": ("shots", "field-like shots, mistimed model"),
     "raw": ("shots", "field-like shots, raw air gun"),
     "layers": ("shots", "shots over thick layers"),
-    "line": ("stacks", "near stack of a line"),
+    "near stack": ("stacks", "near stacks of field-like shots"),
+    "line": ("stacks", "near stack of a line over thick layers"),
     "crossing": ("crossing", "two crossing events"),
     "like and unlike": ("wavelets", "two crossing events, an octave apart"),
     "squared wavelet": ("squared", "multiples alone"),
@@ -239,6 +256,8 @@ def claim(statement, family, contender="unary", *, section="field example", **te
 beside = partial(claim, decides=False)
 BEATS_1D, GENTLER = "Unary improves on standard 1D", "Unary harms primaries less than standard 1D"
 NEAR_2D = "Unary comes close to standard 2D"
+GENTLER_STACK = "Unary harms primaries less than 1D's global step"
+A_LITTLE_MORE = "Unary leaves only a little more multiple than 2D"
 CLAIMS = [
     claim(BEATS_1D, "deep", rival="1D"),
     claim(BEATS_1D, "mistimed", rival="1D"),
@@ -246,10 +265,10 @@ CLAIMS = [
     claim(NEAR_2D, "deep", rival="2D", margin=CLOSE),
     claim(NEAR_2D, "mistimed", rival="2D", margin=CLOSE),
     claim("Unary leaves less incoherent noise than 2D", "deep", rival="2D", measure="incoherent_noise"),
-    claim("Unary harms primaries less than 1D's global step", "line", rival="1D, global step", measure="damage"),
-    claim(
-        "Unary leaves only a little more multiple than 2D", "line", rival="2D", measure="multiple_left", margin=CLOSE
-    ),
+    claim(GENTLER_STACK, "near stack", rival="1D, global step", measure="damage"),
+    claim(A_LITTLE_MORE, "near stack", rival="2D", measure="multiple_left", margin=CLOSE),
+    claim(GENTLER_STACK, "line", rival="1D, global step", measure="damage"),
+    claim(A_LITTLE_MORE, "line", rival="2D", measure="multiple_left", margin=CLOSE),
     claim("Unary fails where like events cross", "crossing", "2D", rival="unary", margin=FAILS, section="synthetic"),
     claim(
         "Unary does better if the wavelets differ",
