@@ -99,3 +99,22 @@ def test_a_weak_channel_is_measured_and_gets_no_multiples_printed_into_it():
     weak = data.with_data(data.data * np.where(np.arange(len(data)) == 20, 0.05, 1)[:, None])
     assert (channel_sensitivities(weak) / channel_sensitivities(data))[20] == pytest.approx(0.05, rel=0.15)
     assert dm.clean(weak).multiples.data[20].std() < 0.1 * cleaned().multiples.data[20].std()
+
+
+def line_over(dip):
+    """A streamer over a flat floor and three beds, with every peg-leg."""
+    beds = [synthetic.Interface(depth, dip) for depth in (520, 700, 900)]
+    earth = synthetic.Earth(
+        [synthetic.Interface(250), *beds], [1500, 1700, 1950, 2200, 2500], [1000, 1800, 2000, 2150, 2300]
+    )
+    survey = synthetic.Survey.streamer(25.0 * np.arange(14), 25, 25, 30, dt=0.008, duration=1.6, frequency=15)
+    parts = [synthetic.peg_legs(earth, survey, interface=each) for each in range(1, 5)]
+    truth = sum((orders[0] for orders in parts[1:]), parts[0][0])
+    return sum((order for orders in parts for order in orders[1:]), truth)
+
+
+@pytest.mark.parametrize(("dip", "is_skipped"), [(0, False), (12, True)])
+def test_radon_is_tried_on_a_line_only_if_its_beds_are_flat(dip, is_skipped):
+    details = dm.clean(line_over(dip)).details
+    assert ("the beds dip" if is_skipped else "moveout enough") in details["notes"][-1]
+    assert all(shot["picks"] is not None for shot in details["shots"])

@@ -23,6 +23,7 @@ from ..transforms.moveout import Velocity, as_picks
 from ..water.depth import Origin
 from .clean_shot import CleanShot, Models, clean_shot
 from .evidence import Evidence, evidence_of, why_not_a_raw_shot
+from .flatness import LEAST_LIKENESS, ShotPair, likeness, pairs_apart
 
 LEFT_ALONE = "gathers or blocks of shots showed no surface multiples, and were left as they were."
 NO_OFFSETS = (
@@ -49,8 +50,8 @@ def clean(
 
     It finds the water layer, and goes on only if that layer's predicted multiples fit the record far better than the
     same ones out of step. Then it predicts by MWD and by SRME, matches both to each shot, picks the primaries'
-    velocities, and lets a Radon mute take what is left, as far as the prediction bears that out. Nothing before the
-    first multiple is touched.
+    velocities, and lets a Radon mute take what is left, as far as the prediction bears that out. On a line whose
+    beds dip, the mute would take primaries, and is skipped. Nothing before the first multiple is touched.
 
     `details` holds "notes" in words. Unless the record was left alone, it also has the "water_depth", and "shots": for
     each, a dictionary of its "row" of least offset, its "water_depth", its "picks" as rows of (time, RMS velocity), and
@@ -110,10 +111,14 @@ class LeftAlone:
 
 @dataclass(frozen=True, eq=False)
 class CleanFindings:
-    """The water layer and the evidence for it, each shot's report, and the steps on a typical shot, at `rows`."""
+    """The water layer and the evidence for it, each shot's report, and the steps on a typical shot, at `rows`.
+
+    `flatness` is the least likeness of the primaries of shots that are far apart, or 1 for a lone shot.
+    """
 
     water_layer: WaterFindings
     evidence: Evidence
+    flatness: float
     shots: list[ShotReport]
     rows: Array
     record: Traces
@@ -151,6 +156,12 @@ class CleanFindings:
             ]
             if picked.semblance < UNSURE_PICKS:
                 notes.append("Few primaries show, so it leans on a usual compaction law. Give --velocity if you can.")
+        if self.flatness < LEAST_LIKENESS:
+            return [
+                *notes,
+                f"Radon was skipped: the beds dip, so on shot gathers it would remove primaries. Shots a quarter of a "
+                f"cable apart correlate by only {self.flatness:.2f}. You can run radon on the CDP gathers afterwards.",
+            ]
         if not self.typical.used_moveout:
             return [*notes, f"Radon was skipped: only {share:.0%} of the multiples have moveout enough."]
         return [
@@ -192,11 +203,29 @@ def _clean_grid(
         peg_legs=predict_water_layer(sea_floor, mwd.findings.scaled, Summation(after_floor=True), origin="").multiples,
         surface=predict_surface(grid, water.depths, amplitudes, SRME),
     )
+
+    def cleaned(rows: Array, *, try_radon: bool) -> CleanShot:
+        floor_time = float(floor_times[rows].min())
+        return clean_shot(
+            traces[rows],
+            models.at(rows),
+            floor_time=floor_time,
+            picks=picks,
+            velocity=grid.velocity,
+            try_radon=try_radon,
+        )
+
+    def likeness_of(pair: ShotPair) -> float:
+        first, second = (traces[rows].with_data(cleaned(rows, try_radon=False).matched) for rows in pair)
+        return likeness(first, second, after=2 * float(floor_times[pair.first].min()))
+
+    announce("matching, picking and Radon")
+    flatness = min(in_parallel(likeness_of, pairs_apart(traces, shots)), default=1.0)
     multiples, shown = models.surface, []  # A shot's model is spent once it is cleaned, so the result takes its place.
 
     def clean_one(rows: Array) -> ShotReport:
         gather, floor_time = traces[rows], float(floor_times[rows].min())
-        shot = clean_shot(traces[rows], models.at(rows), floor_time=floor_time, picks=picks, velocity=grid.velocity)
+        shot = cleaned(rows, try_radon=flatness >= LEAST_LIKENESS)
         multiples[rows] = gather.data - shot.primaries
         if rows is typical:
             shown.append(shot)
@@ -204,9 +233,8 @@ def _clean_grid(
         depth, fall = float(floor_times[nearest] * grid.velocity / 2), _fall(gather, shot.primaries, floor_time)
         return ShotReport(int(grid.rows[nearest]), depth, shot.picked and shot.picked.picks, fall, shot.used_moveout)
 
-    announce("matching, picking and Radon")
     reports = in_parallel(clean_one, shots)
-    findings = CleanFindings(mwd.findings, evidence, reports, grid.rows[typical], traces[typical], shown[0])
+    findings = CleanFindings(mwd.findings, evidence, flatness, reports, grid.rows[typical], traces[typical], shown[0])
     return Prediction(multiples, findings)
 
 

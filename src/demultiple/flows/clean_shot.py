@@ -55,7 +55,7 @@ class CleanShot:
     """One shot's result after each step, on the scale of the record.
 
     `picked` is None if velocities were given, or the traces too few. `share` is that of the predicted multiples which
-    have moveout enough for Radon.
+    have moveout enough for Radon, and zero if Radon was not tried.
     """
 
     matched: Array
@@ -69,7 +69,9 @@ class CleanShot:
         return self.share >= LEAST_SHARE
 
 
-def clean_shot(gather: Traces, models: Models, *, floor_time: float, picks: Array | None, velocity: float) -> CleanShot:
+def clean_shot(
+    gather: Traces, models: Models, *, floor_time: float, picks: Array | None, velocity: float, try_radon: bool = True
+) -> CleanShot:
     """Return the primaries of live traces that are in order of offset. `floor_time` is the water's two-way time."""
     work = _Workspace(gather)
     unit, period = work.record, band(work.record).period
@@ -88,6 +90,8 @@ def clean_shot(gather: Traces, models: Models, *, floor_time: float, picks: Arra
         balanced = (unit.with_data(samples * windows.balance) for samples in (matched, predicted))
         picked = pick_velocities(*balanced, floor_time=floor_time, water_velocity=velocity)
         picks = picked.picks
+    if not try_radon:
+        return CleanShot(result(matched), result(matched), picks, picked, share=0.0)
     first_multiple = np.hypot(offsets_of(unit) / velocity, 2 * floor_time)[:, None]
     counts = ramp((unit.times - first_multiple) / period + 3)
     primaries, share = separate_by_moveout(
