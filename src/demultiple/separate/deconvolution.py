@@ -80,6 +80,7 @@ def deconvolve(
     follow_floor
         False is the paper's plain operator: a free filter for every hop, each with the same `gap` and `length`, which
         are by default 0.8 of the water's period. Keep its `aperture` short, or it will predict primaries.
+        On a line it is poorly constrained at receivers beyond the last shot.
     design_window
         Fit only below the floor's primary and the waves that the water guides, which a plain operator would predict.
     solver_steps
