@@ -159,8 +159,9 @@ class CleanFindings:
         if self.flatness < LEAST_LIKENESS:
             return [
                 *notes,
-                f"Radon was skipped: the beds dip, so on shot gathers it would remove primaries. Shots a quarter of a "
-                f"cable apart correlate by only {self.flatness:.2f}. You can run radon on the CDP gathers afterwards.",
+                "Radon was skipped: the beds dip, or noise hides them, so on shot gathers it could remove primaries. "
+                f"Shots a quarter of a cable apart correlate by only {self.flatness:.2f}. You can run radon on the CDP "
+                "gathers afterwards.",
             ]
         if not self.typical.used_moveout:
             return [*notes, f"Radon was skipped: only {share:.0%} of the multiples have moveout enough."]

@@ -13,7 +13,7 @@ from ..core.traces import Traces, offsets_of
 
 APART = 0.25  # Of the cable. The reflection points of one shot span half of it, and so lie this far from their middle.
 NEAR = 0.25  # The share of the traces, from the nearest on, that are compared. The far ones hold guided waves.
-LEAST_LIKENESS = 0.5  # The correlation of an event with itself, once it has moved by a sixth of a period.
+LEAST_LIKENESS = 0.7  # The shots then share half their energy, as if each event had moved by an eighth of a period.
 
 
 class ShotPair(NamedTuple):
