@@ -129,7 +129,7 @@ class Chapter:
     def verdicts(self, findings: Sequence[Finding], name: str) -> None:
         """Record and show what the stored trials say: the paper's claims, and then the rows that stand beside them.
 
-        Each part gets a figure, saved as `name` and `name`_beside, and a table.
+        Each part gets a figure, saved as `<name>` and `<name>_beside`, and a table.
         """
         deciding, beside = ([each for each in findings if each.claim.decides is wanted] for wanted in (True, False))
         how = (

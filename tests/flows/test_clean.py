@@ -6,6 +6,7 @@ import pytest
 
 import demultiple as dm
 from demultiple import synthetic
+from demultiple.flows.evidence import evidence_of
 from demultiple.scores import snr
 from demultiple.signal.channels import channel_sensitivities
 
@@ -99,6 +100,29 @@ def test_a_weak_channel_is_measured_and_gets_no_multiples_printed_into_it():
     weak = data.with_data(data.data * np.where(np.arange(len(data)) == 20, 0.05, 1)[:, None])
     assert (channel_sensitivities(weak) / channel_sensitivities(data))[20] == pytest.approx(0.05, rel=0.15)
     assert dm.clean(weak).multiples.data[20].std() < 0.1 * cleaned().multiples.data[20].std()
+
+
+def test_a_burst_on_a_failing_channel_is_not_smeared_over_its_neighbours():
+    data = shelf()[1]
+    samples = data.data.copy()
+    samples[30] *= 0.02
+    quiet = dm.clean(data.with_data(samples.copy())).primaries.data
+    samples[30, 350:353] += np.abs(data.data[30, 330:380]).max() * np.array([-0.5, 1, -0.5])
+    noisy = dm.clean(data.with_data(samples)).primaries.data
+    others = np.arange(len(data)) != 30
+    assert snr(quiet[others, 300:], noisy[others, 300:]) > 20
+
+
+def test_a_long_tail_of_noise_does_not_hide_the_multiples():
+    data = shelf()[1]
+    tail = data.data[:, -50:].std() * np.random.default_rng(0).standard_normal((len(data), 4000), "f4")
+    short, long = (dm.Traces(np.hstack([data.data, tail[:, :size]]), data.dt, data.offsets) for size in (600, 4000))
+    falls = []
+    for record in short, long:
+        model = np.zeros_like(record.data)
+        model[:, : data.data.shape[1]] = cleaned().multiples.data
+        falls.append(evidence_of(record, model, floor_time=DEPTH / 750).fall)
+    assert falls[1] > 0.8 * falls[0] > 0.05
 
 
 def line_over(dip):

@@ -20,6 +20,7 @@ from ..subtract.matching import matching
 
 FEWEST_TRACES = 12  # For a velocity spectrum, or a Radon transform that can be trusted.
 DAMPING = 0.01
+FAILING = 0.25  # A channel this weak has its noise raised fourfold when it is evened, and Radon would smear that.
 USABLE_BAND = 0.36  # Of the sampling rate: what resampling passes unharmed.
 
 
@@ -95,7 +96,7 @@ def clean_shot(
     first_multiple = np.hypot(offsets_of(unit) / velocity, 2 * floor_time)[:, None]
     counts = ramp((unit.times - first_multiple) / period + 3)
     primaries, share = separate_by_moveout(
-        unit.with_data(matched), predicted, picks, windows, counts=counts, period=period
+        unit.with_data(matched), predicted, picks, windows, counts=counts, is_sound=work.is_sound, period=period
     )
     return CleanShot(result(matched), result(primaries), picks, picked, share)
 
@@ -107,6 +108,7 @@ class _Workspace:
         self._gather = gather
         self._step = max(int(USABLE_BAND / (band(gather).high * gather.dt)), 1)
         self._sensitivities = channel_sensitivities(gather)  # A prediction sums over channels, and so has lost them.
+        self.is_sound = self._sensitivities[:, 0] > FAILING
         samples = gather.data[:, :: self._step] / self._sensitivities
         self.record, self._peak = normalised(replace(gather, data=samples, dt=gather.dt * self._step))
         self.record.headers["cdp"] = gather.headers["cdp"][np.abs(offsets_of(gather)).argmin()]  # One set of picks

@@ -12,12 +12,13 @@ from ..signal.spectra import band
 from ..subtract.blend import Windows
 from ..subtract.matching import matching
 
-LEAST_FALL = 0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.11 and more.
+LEAST_FALL = 0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.09 and more.
 # In periods. One decoy may well land on the water's period or the bubble's, so their median stands for chance.
 DECOY_SHIFTS = (-7.1, -2.7, 3.3, 5.9, 9.4)
 OVER_CHANCE = 2.5
 SHORTEST_ECHO = 1.5  # Periods. An earlier one cannot be told from the source's own ghost and ringing.
 MOST_TRACES = 120
+LONGEST_TEST = 3.0  # Seconds from the first multiple on. The tail of a long record is noise, and would dilute the fall.
 TRIAL_VELOCITIES = (1500, 1800, 2200, 2800, 3600)
 LEAST_COHERENCE = 0.2  # Between neighbouring traces.
 
@@ -44,6 +45,7 @@ def evidence_of(gather: Traces, model: Array, *, floor_time: float) -> Evidence:
     offsets = np.abs(offsets_of(gather))[:, None]
     first_multiple, guided_waves = np.hypot(2 * floor_time, offsets / 1500) - 2 * period, offsets / 1300 + 0.1
     weights = Windows(gather, period).balance * (gather.times > np.maximum(first_multiple, guided_waves))
+    weights = weights * (gather.times < 2 * floor_time + LONGEST_TEST)
     data, model = gather.with_data(gather.data * weights), model[rows] / np.float32(peak or 1)
     if floor_time < SHORTEST_ECHO * period or not (data.data.any() and model.any()):
         return Evidence(0.0, 0.0)

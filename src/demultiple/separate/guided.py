@@ -46,13 +46,14 @@ class ByMoveout(NamedTuple):
 
 
 def separate_by_moveout(
-    matched: Traces, predicted: Array, picks: Array, windows: Windows, *, counts: Array, period: float
+    matched: Traces, predicted: Array, picks: Array, windows: Windows, *, counts: Array, is_sound: Array, period: float
 ) -> ByMoveout:
     """Take more multiples from a gather from which the `predicted` ones have been taken.
 
-    `counts` (trace, sample) is 1 where multiples can lie, and 0 where nothing may be removed.
+    `counts` (trace, sample) is 1 where multiples can lie, and 0 where nothing may be removed. Only the traces that
+    `is_sound` marks are fitted.
     """
-    radon = _FlatRadon(matched, picks, period)
+    radon = _FlatRadon(matched, picks, period, is_sound=is_sound)
     predicted_panel = radon.panel(predicted, iterations=GUIDE_ITERATIONS)
     zone = _multiples_zone(predicted_panel, period)
     slow_predicted = counts * radon.events(predicted_panel, zone)
@@ -94,14 +95,15 @@ def _trust(found: Array, expected: Array, shares: Array, allowance: float) -> Ar
 class _FlatRadon:
     """The way to the sparse Radon panel of an NMO-corrected gather, and back."""
 
-    def __init__(self, gather: Traces, picks: Array, period: float) -> None:
+    def __init__(self, gather: Traces, picks: Array, period: float, *, is_sound: Array) -> None:
         self._gather, self._picks, self._period = gather, picks, period
         offsets = np.abs(offsets_of(gather))
         longest = float(np.clip(LONGEST_MOVEOUT * offsets.max() / 1500, 0.3, 2))
         self._moveouts = FASTEST * longest, longest
         self._below_direct_wave = ramp((gather.times - offsets[:, None] / 1400) / 0.1 - 1)
         stride = max(round(len(gather) / FITTED_TRACES), 1)
-        self._is_fitted = (np.arange(len(gather)) % stride == 0)[:, None]  # The rest count as dead, and are predicted.
+        # The other traces count as dead, and are predicted.
+        self._is_fitted = ((np.arange(len(gather)) % stride == 0) & is_sound)[:, None]
         self._flat = self._corrected(gather.data)
         # A sparse panel holds only the strong events, so late times are raised to the level of early ones.
         level = gaussian_filter1d(np.abs(self._flat.data).mean(axis=0), 2 * SMOOTHING / gather.dt)
