@@ -50,7 +50,8 @@ def claims() -> list[str]:
         "Each claim is tested with the method and the rival as published, in the paper's own regime,",
         "by [a trial](../trials.md).",
         "The papers' field data is proprietary, so a verdict speaks of our stand-ins for it.",
-        "The chapters give each quantity and margin, and what happens at sea.",
+        "A claim holds if the whole interval lies above what it needs.",
+        "The chapters give each quantity, and what happens at sea.",
         "A row without an interval is algebra.",
     ]
     for chapter, paper in PAPERS.items():

@@ -144,20 +144,20 @@ class Chapter:
             self._findings(beside, first=len(deciding) + 1)
 
     def _findings(self, findings: Sequence[Finding], *, first: int) -> None:
-        rows = ["| | Claim | What is measured | Lead, and its interval | Verdict |", "|--:|---|---|---|---|"]
+        rows = ["| Claim, and what is measured | Verdict, lead and interval |", "|---|---|"]
         for number, finding in enumerate(findings, first):
             claim = finding.claim
             names = " against ".join(f"*{name}*" for name in claim.names)
             what = (
                 f"{claim.measure.replace('_', ' ').capitalize()} of {names}; the lead must exceed {claim.margin:g} dB"
             )
-            statement = f"{claim.statement} ({claim.section}; {claim.regime})"
-            rows.append(f"| {number} | {statement} | {what} | {finding.lead} | **{finding.verdict}** |")
+            statement = f"{number}. **{claim.statement}** ({claim.section}; {claim.regime})"
+            rows.append(f"| {statement}. {what}. | **{finding.verdict}**: {finding.lead} |")
             self.results[f"{claim.statement} ({claim.regime})"] = {
                 "value": finding.verdict,
                 "unit": "verdict" if claim.decides else "verdict beside",
                 "tolerance": 0,
-                "measured": str(finding.lead),
+                "measured": f"{finding.lead}; needs {claim.margin:g}",
             }
         self._save()
         self.say("\n".join(rows))

@@ -28,7 +28,9 @@ def leads(findings: Sequence[Finding], *, first: int = 1) -> Figure:
             ax.plot(finding.own, row, "*", color="#FFCC00", markeredgecolor="black", markersize=11)
         statement = textwrap.shorten(claim.statement, LABEL_WIDTH, placeholder="...")
         labels.append(f"{first + row}. {statement}\n({claim.regime})")
-    ax.set(yticks=range(len(labels)), ylim=(len(labels) - 0.5, -0.5), xlabel="Lead (dB): further right is better")
+    ax.set(
+        yticks=range(len(labels)), ylim=(len(labels) - 0.5, -0.5), xlabel="Lead (dB): further right supports the claim"
+    )
     ax.set_yticklabels(labels, fontsize=9)
     ax.grid(axis="x", alpha=0.3)
     key = [Line2D([], [], color=colour, linewidth=5, label=name) for name, colour in VERDICT_COLOURS.items()]
