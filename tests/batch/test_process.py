@@ -100,14 +100,14 @@ def test_a_model_that_does_not_match_is_refused_with_the_difference(gathers, tmp
 
 
 def test_a_full_disk_leaves_only_the_older_output(gathers, monkeypatch):
-    real, calls = process.put, []
+    real, calls = process.Output.put, []
 
     def fills_up(*arguments):
         calls.append(real(*arguments))
         if len(calls) == 3:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(process, "put", fills_up)
+    monkeypatch.setattr(process.Output, "put", fills_up)
     with pytest.raises(OSError, match=r"No space.*out\.sgy"):
         lines.process("radon", *gathers, RADON)
     assert sorted(gathers[0].parent.iterdir()) == list(gathers) and gathers[1].read_text() == "older"
@@ -132,13 +132,19 @@ def test_local_workers_leave_ctrl_c_to_the_command(scheduler):
         assert list(run(signal.getsignal, [signal.SIGINT])) == [signal.SIG_IGN]
 
 
-def test_a_header_that_promises_an_absurd_grid_is_refused(shots):
+def test_offsets_that_promise_an_absurd_grid_are_refused():
+    traces = dm.Traces(np.ones((12, 112)), 0.008, np.r_[25.0 * np.arange(11), 2e9])
+    with pytest.raises(dm.InputError, match=r"GB of memory.*offsets right"):
+        dm.predict.mwd(traces)
+
+
+def test_an_absurd_offset_word_gives_way_to_the_coordinates(shots):
     _, *files = shots
     raw = bytearray(files[0].read_bytes()[: 3600 + 12 * (240 + 4 * 112)])
     struct.pack_into(">i", raw, 3600 + 36, 2_000_000_000)
     files[0].write_bytes(raw)
-    with pytest.raises(dm.InputError, match=r"GB of memory.*offsets right"):
-        lines.process("mwd", *files)
+    lines.process("mwd", *files)
+    assert np.abs(dm.read(files[1]).offsets).max() < 1000
 
 
 def test_kernels_run_where_no_cache_can_be_written(monkeypatch):

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -87,7 +89,6 @@ def test_layers_are_not_taken_as_rms_in_silence(tmp_path):
         read_velocity(write(tmp_path / "v.sgy", np.where(TIMES < 0.8, 1500, 2000)[None]))
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["v.sgy", "v.su"])
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.integers(1, 960), st.integers(0, 255)), max_size=8), st.sampled_from([0, 0, 0, 7, 280]))
@@ -98,7 +99,8 @@ def test_any_damage_gives_usable_picks_or_a_refusal(tmp_path_factory, name, dama
         raw[-from_the_end % len(raw)] = byte
     path.write_bytes(raw[: len(raw) - lost])
     try:
-        picks = read_velocity(path)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            picks = read_velocity(path)
     except dm.InputError as error:
         assert str(path) in str(error)
     else:

@@ -146,7 +146,8 @@ def test_a_narrower_window_lets_the_literal_pairing_keep_more_of_the_fresnel_zon
     whole_zone = contributions(shot, 35, aperture=300).data.sum(axis=0)
 
     def score(**options):
-        return snr(whole_zone, contributions(shot, 35, aperture=300, pairing="literal", **options).data.sum(axis=0))
+        total = contributions(shot, 35, aperture=300, pairing="literal", **options).data.sum(axis=0)
+        return snr(whole_zone, total * (total @ whole_zone) / (total @ total))  # The literal sum has no true scale.
 
     assert score(pairing_width=5) > score(pairing_width=21) + 3
     assert score(pairing_iterations=1) != score(pairing_iterations=2)

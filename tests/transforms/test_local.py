@@ -48,10 +48,10 @@ def test_semblance_is_equation_14():
     assert found[inside] == pytest.approx(expected[inside], abs=0.02)
 
 
-def test_the_default_filter_spares_primaries_under_a_deep_multiple():
-    earth = dm.synthetic.Earth.layers([600, 500, 200, 200], [1500, 1700, 2000, 2300, 2600])
-    record = dm.synthetic.reflectivity(earth, dm.synthetic.Survey.streamer(0, 100, 25, 60, duration=2.2))
-    data, truth = record.recorded.between(1.2, 2.1), record.truth.between(1.2, 2.1)
-    usual = dm.subtract.local_filter(data, data - truth)
-    blurred = dm.subtract.local_filter(data, data - truth, smoothing=1, noise_floor=0.03)
-    assert snr(truth, usual) > max(snr(truth, blurred) + 2, snr(truth, data) + 6)
+def test_the_default_filter_beats_a_longer_sum_in_shallow_water():
+    case = dm.trials.declared("sun_wang")["subtraction"].family("interfering").draw(203)
+    data, truth = case.given.traces, case.truth
+    model = dm.predict.mwd(data, source="line", by_angle=False)
+    usual = dm.subtract.local_filter(data, model)
+    blurred = dm.subtract.local_filter(data, model, smoothing=1, noise_floor=0.03)
+    assert snr(truth, usual) > max(snr(truth, blurred) + 1, snr(truth, data) + 2)

@@ -33,7 +33,7 @@ SAYS_RMS = re.compile(r"\bv?_?(rms|nmo)\b|\bstacking")
 
 def read(path: Path) -> Columns:
     try:
-        file = open_file(path)
+        file = open_file(path, doubts=False)  # A field's offsets mean nothing.
     except InputError as error:
         raise InputError(f"{path} is not text, and cannot be read as a velocity field in time. {error}") from None
     if np.isin(file.headers["trace_id"], NOT_IN_TIME).any():
