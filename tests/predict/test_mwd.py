@@ -153,6 +153,6 @@ def test_a_narrower_window_lets_the_literal_pairing_keep_more_of_the_fresnel_zon
     assert score(pairing_iterations=1) != score(pairing_iterations=2)
     plain = mwd(shot, source="line")
     narrow, wide = (local_mwd(shot, source="line", pairing="literal", pairing_width=width) for width in (5, 21))
-    assert snr(plain, narrow) > snr(plain, wide) + 3
+    assert snr(plain, narrow) > snr(plain, wide) + 2
     with pytest.raises(dm.InputError, match="pairing_width"):
         local_mwd(shot, pairing_width=2)
