@@ -11,6 +11,7 @@ sphinx:
   config:
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
+    smartquotes_action: q  # Quotes only: two hyphens begin an option.
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_custom_sections: [[Attributes, params_style]]  # So that one entry may name several.
