@@ -4,7 +4,8 @@ from records import corrected, events
 
 import demultiple as dm
 from demultiple.scores import snr
-from demultiple.subtract.unary_kernels import apply_filters, fit_filters
+from demultiple.subtract import unary_kernels
+from demultiple.subtract.unary_kernels import adapt_in_place
 
 DATA, _ = corrected()
 
@@ -34,10 +35,8 @@ def test_a_delay_turns_the_phase_of_a_coefficient_backwards():
 def test_the_kernel_is_equations_6_and_7(delay_half, reach, by_error):
     rng = np.random.default_rng(0)
     d, x = (rng.normal(size=(2, 1, 7, 30)) + 1j * rng.normal(size=(2, 1, 7, 30))).astype("c8")
-    filters, delays = fit_filters(
-        d, x, half_window=4, half_delay_window=delay_half, max_lag=2, reach=reach, by_error=by_error, damping=0.0
-    )
-    filtered = apply_filters(x.copy(), filters, delays)
+    filtered, windows = x.copy(), {"half_window": 4, "half_delay_window": delay_half, "reach": reach}
+    filters, delays = adapt_in_place(d, filtered, **windows, max_lag=2, by_error=by_error, damping=0.0, reported=7)
     for trace, r in np.ndindex(7, 30):
         fit, test = (
             np.s_[0, max(trace - reach, 0) : trace + reach + 1, max(r - h, 0) : r + h + 1] for h in (4, delay_half)
@@ -53,6 +52,19 @@ def test_the_kernel_is_equations_6_and_7(delay_half, reach, by_error):
         _, lag, adapted = max(trials)
         assert delays[0, trace, r] == lag
         assert filtered[0, trace, r] == pytest.approx(adapted, abs=1e-4)
+        assert filters[0, trace, r] * x[0, trace, (r - lag) % 30] == pytest.approx(adapted, abs=1e-4)
+
+
+@pytest.mark.parametrize("damping", [1e-2, 1e-3, 1e-8])
+def test_sums_in_single_precision_are_used_only_where_they_change_nothing(damping, monkeypatch):
+    data, truth = corrected()
+    fading = np.geomspace(1, 1e-4, data.data.shape[1])  # Late sums are small differences of large ones.
+    data, model = data.with_data(data.data * fading), data.with_data((data - truth).data * fading)
+    chosen = dm.subtract.unary(data, model, width=1, damping=damping).multiples.data
+    monkeypatch.setattr(unary_kernels, "DAMPING_OVER_ROUNDING", np.inf)
+    double = dm.subtract.unary(data, model, width=1, damping=damping).multiples.data
+    assert snr(double, chosen) > 60
+    assert snr(double / fading, chosen / fading) > 40
 
 
 @pytest.mark.parametrize("options", [{}, {"window": 0}, {"phase_smoothing": 2}])

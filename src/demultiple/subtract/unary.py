@@ -12,7 +12,7 @@ from ..core.gathers import each_gather, gather_key
 from ..core.traces import Separation, Traces
 from ..geometry.door import on_ordinary_traces
 from ..transforms.morlet import MorletFrame
-from .unary_kernels import apply_filters, fit_filters
+from .unary_kernels import adapt_in_place
 
 BLOCK = 32  # Traces that are adapted at a time if they share nothing, so that they stay in the cache.
 LONGEST_WINDOW = 60  # Seconds
@@ -100,8 +100,12 @@ def unary(
 
 
 class _Fit(NamedTuple):
-    """One octave's complex filters and their delays in coefficients, each (voice, trace, time)."""
+    """One octave's adapted model, complex filters and delays in coefficients, each (voice, trace, time).
 
+    The last two may be those of the first trace alone.
+    """
+
+    adapted: Array
     filters: Array
     delays: Array
 
@@ -117,10 +121,10 @@ class _Search:
     reach: int
     by_error: bool
 
-    def fit(self, data: Array, model: Array, *, interval: float) -> _Fit:
-        """Fit one octave, whose coefficients are `interval` seconds apart."""
+    def fit(self, data: Array, model: Array, *, interval: float, reported: int) -> _Fit:
+        """Fit one octave, whose coefficients are `interval` seconds apart. The model is overwritten."""
         _, traces, size = data.shape
-        filters, delays = fit_filters(
+        filters, delays = adapt_in_place(
             data,
             model,
             half_window=min(int(self.window / interval / 2 + SLACK), size),
@@ -129,30 +133,31 @@ class _Search:
             reach=min(self.reach, traces),
             by_error=self.by_error,
             damping=self.damping,
+            reported=reported,
         )
-        return _Fit(filters, delays)
+        return _Fit(model, filters, delays)
 
 
 def _adapt(frame: MorletFrame, data: Array, model: Array, search: _Search, neighbours: int) -> tuple[Array, list[_Fit]]:
     """Transform, fit, filter and transform back. Return the adapted model, and each octave's fit."""
     recorded = frame.forward(data)
     modelled = frame.forward(model * (data != 0))  # The model is muted where the data is.
+    reported = len(data) if neighbours else 1
     fits = [
-        search.fit(d, x, interval=step * frame.dt) for d, x, step in zip(recorded, modelled, frame.steps, strict=True)
+        search.fit(d, x, interval=step * frame.dt, reported=reported)
+        for d, x, step in zip(recorded, modelled, frame.steps, strict=True)
     ]
     if neighbours:
-        fits = _smooth_phase(frame, fits, modelled, neighbours)
-    adapted = [apply_filters(x, fit.filters, fit.delays) for x, fit in zip(modelled, fits, strict=True)]
-    return frame.inverse_in_place(adapted), fits
+        fits = _smooth_phase(frame, fits, neighbours)
+    return frame.inverse_in_place([fit.adapted for fit in fits]), fits
 
 
-def _smooth_phase(frame: MorletFrame, fits: list[_Fit], modelled: list[Array], neighbours: int) -> list[_Fit]:
+def _smooth_phase(frame: MorletFrame, fits: list[_Fit], neighbours: int) -> list[_Fit]:
     """Give each filter the mean phase of the nearby scales, each restated for this scale's integer delay."""
     votes: list[Array] = []  # For each scale: the filter's phase, weighted by the power of the adapted model.
     seconds: list[Array] = []  # For each scale: the delays.
-    for fit, x, step in zip(fits, modelled, frame.steps, strict=True):
-        delayed = apply_filters(x.copy(), np.ones_like(x), fit.delays)
-        votes.extend(fit.filters * np.abs(fit.filters) * np.abs(delayed) ** 2)
+    for fit, step in zip(fits, frame.steps, strict=True):
+        votes.extend(np.exp(1j * np.angle(fit.filters)) * np.abs(fit.adapted) ** 2)
         seconds.extend(fit.delays * np.float32(step * frame.dt))
     omegas = (2 * np.pi * frame.frequencies.ravel()).tolist()
 
@@ -163,10 +168,11 @@ def _smooth_phase(frame: MorletFrame, fits: list[_Fit], modelled: list[Array], n
         for other in range(max(scale - neighbours, 0), min(scale + neighbours + 1, len(votes))):
             times = np.arange(size) * votes[other].shape[1] // size
             total += votes[other][:, times] * np.exp(1j * omegas[other] * (own_delay - seconds[other][:, times]))
-        phases.append(np.exp(1j * np.angle(total)))
+        phases.append(np.angle(total))
 
     voices = frame.frequencies.shape[1]
-    return [
-        _Fit(np.abs(fit.filters) * phases[octave * voices : (octave + 1) * voices], fit.delays)
-        for octave, fit in enumerate(fits)
-    ]
+    smoothed = []
+    for octave, fit in enumerate(fits):
+        turn = np.exp(1j * (phases[octave * voices : (octave + 1) * voices] - np.angle(fit.filters)))
+        smoothed.append(_Fit(fit.adapted * turn, fit.filters * turn, fit.delays))
+    return smoothed

@@ -13,10 +13,37 @@ from ..core.compiled import kernel, step
 # Added to every <x_l, x_l>: a share of the trace's whole power that exceeds the running sums' rounding
 # errors, and a little more for a model that is all zeros.
 ROUNDING, TINY = 1e-12, 1e-18
+# Running sums are differenced, which lays their rounding errors bare. Single precision is faster, and serves if the
+# damping is this many times the bound on those errors. The result then differs by less than a thousandth.
+DAMPING_OVER_ROUNDING = 20
+
+
+def adapt_in_place(
+    data: Array,
+    model: Array,
+    *,
+    half_window: int,
+    half_delay_window: int,
+    max_lag: int,
+    reach: int,
+    by_error: bool,
+    damping: float,
+    reported: int,
+) -> tuple[Array, Array]:
+    """Overwrite one octave of the model (voice, trace, time) with a x_l.
+
+    Return the filters a and the lags l of the first `reported` traces.
+    The boxcars extend `half_window` or `half_delay_window` coefficients and `reach` traces each way.
+    The transform is periodic, so delays wrap through its padding; the boxcars do not.
+    """
+    single_rounding = data.shape[2] * np.finfo(np.float32).eps / 2
+    single = damping >= DAMPING_OVER_ROUNDING * single_rounding and not reach  # Sums over traces are always double.
+    zero = np.float32(0) if single else np.float64(0)
+    return _adapt(data, model, half_window, half_delay_window, max_lag, reach, by_error, damping, reported, zero)
 
 
 @kernel
-def fit_filters(
+def _adapt(
     data: Array,
     model: Array,
     half_window: int,
@@ -25,39 +52,39 @@ def fit_filters(
     reach: int,
     by_error: bool,
     damping: float,
+    reported: int,
+    zero: float,
 ) -> tuple[Array, Array]:
-    """Return the filter and its delay, for one octave (voice, trace, time).
-
-    The boxcars extend `half_window` or `half_delay_window` coefficients and `reach` traces each way.
-    The transform is periodic, so delays wrap through its padding; the boxcars do not.
-    """
+    """Do the work of `adapt_in_place`, with running sums in the precision of `zero`."""
     voices, traces, size = data.shape
-    filters, delays = np.empty_like(data), np.empty(data.shape, np.int16)
+    filters, delays = np.empty((voices, reported, size), data.dtype), np.empty((voices, reported, size), np.int16)
     lags, margin = 2 * max_lag + 1, max(half_window, half_delay_window)
     damping_share = damping * min((2 * half_window + 1) / size, 1) + ROUNDING
 
-    # Working rows, which every trace reuses. Long sums are in double precision, since they are differenced.
+    # Working rows, which every trace reuses.
     d, x = np.empty((2, size), np.float32), np.empty((2, size + 2 * max_lag), np.float32)
     moments = np.empty((3, size), np.float32)
     lateral = np.empty((lags if reach else 0, 3, size))
-    running = np.zeros((3, size + 2 * margin + 1))
+    running = np.full((3, size + 2 * margin + 1), zero)
     fits, tests = np.empty((lags, 2, size), np.float32), np.empty((3, size), np.float32)
     merits, best = np.empty(size, np.float32), np.empty((lags, size), np.float32)
+    winners = np.empty(size, np.uint32)
 
     for voice in range(voices):
+        original = model[voice].copy() if reach else model[voice]  # A trace leaves the sums after it is overwritten.
         lateral[:] = 0
         for trace in range(min(reach, traces)):
-            _add_trace(lateral, data[voice, trace], model[voice, trace], 1.0, d, x, moments)
+            _add_trace(lateral, data[voice, trace], original[trace], 1.0, d, x, moments)
         for trace in range(traces):
             if reach:  # The lateral window slides on by one trace.
                 entering, leaving = trace + reach, trace - reach - 1
                 if entering < traces:
-                    _add_trace(lateral, data[voice, entering], model[voice, entering], 1.0, d, x, moments)
+                    _add_trace(lateral, data[voice, entering], original[entering], 1.0, d, x, moments)
                 if leaving >= 0:
-                    _add_trace(lateral, data[voice, leaving], model[voice, leaving], -1.0, d, x, moments)
+                    _add_trace(lateral, data[voice, leaving], original[leaving], -1.0, d, x, moments)
             else:
                 _split(data[voice, trace], d, 0)
-                _split(model[voice, trace], x, max_lag)
+            _split(original[trace], x, max_lag)
 
             for index in range(lags):
                 if reach:
@@ -65,21 +92,17 @@ def fit_filters(
                 else:
                     _moments(d, x, index - max_lag, moments)
                     power = _accumulate(moments, running, margin)
-                floor = damping_share * abs(power) + TINY
+                floor = running.dtype.type(damping_share * abs(power) + TINY)
                 _wiener(running, margin, half_window, floor, fits[index], merits)
                 if half_delay_window != half_window:
                     _boxcar(running, margin, half_delay_window, floor, tests)
                     _judged(fits[index], tests, by_error, merits)
                 _keep_best(merits, best[index - 1] if index else merits, best[index])
-            _choose(fits, best, filters[voice, trace], delays[voice, trace])
+            _winners(best, winners)
+            _apply(fits, winners, x, model[voice, trace])
+            if trace < reported:
+                _report(fits, winners, filters[voice, trace], delays[voice, trace])
     return filters, delays
-
-
-@step
-def _copy(source: Array, target: Array) -> None:
-    """Several times faster than a compiled assignment to a slice."""
-    for r in range(len(source)):
-        target[r] = source[r]
 
 
 @step
@@ -124,7 +147,7 @@ def _accumulate(moments: Array, running: Array, margin: int) -> float:
     """Write running sums, which stay level for `margin` places beyond each end. Return the whole power."""
     real, imag, power, size = moments[0], moments[1], moments[2], moments.shape[1]
     to_real, to_imag, to_power = running[0, margin + 1 :], running[1, margin + 1 :], running[2, margin + 1 :]
-    a, b, c = 0.0, 0.0, 0.0
+    a = b = c = running[0, 0]  # Zero, in the precision of the sums.
     for r in range(size):
         a, b, c = a + real[r], b + imag[r], c + power[r]
         to_real[r], to_imag[r], to_power[r] = a, b, c
@@ -175,46 +198,32 @@ def _keep_best(merits: Array, best_before: Array, best_now: Array) -> None:
 
 
 @step
-def _choose(fits: Array, best: Array, filters: Array, delays: Array) -> None:
-    """Write the filter of greatest merit, and its delay.
-
-    `best` is the greatest merit up to each lag, so the winner's index is how many rows fall short of the last.
-    """
-    lags, size = best.shape
-    winners, greatest = np.zeros(size, np.uint32), best[lags - 1]
-    for index in range(lags - 1):
+def _winners(best: Array, winners: Array) -> None:
+    """Write the index of the lag of greatest merit: how many rows of `best` fall short of the last."""
+    greatest = best[-1]
+    winners[:] = 0
+    for index in range(len(best) - 1):
         so_far = best[index]
-        for r in range(size):
+        for r in range(len(winners)):
             winners[r] += np.uint32(so_far[r] < greatest[r])
+
+
+@step
+def _apply(fits: Array, winners: Array, x: Array, adapted: Array) -> None:
+    """Write the adapted model a x_l, with each time's winning filter a and lag l."""
+    lags, _, size = fits.shape
     if lags == 1:  # Nothing need be looked up, so this loop vectorises.
         for r in range(size):
-            filters[r] = complex(fits[0, 0, r], fits[0, 1, r])
-    else:
-        for r in range(size):
-            filters[r] = complex(fits[winners[r], 0, r], fits[winners[r], 1, r])
+            adapted[r] = complex(fits[0, 0, r], fits[0, 1, r]) * complex(x[0, r], x[1, r])
+        return
     for r in range(size):
-        delays[r] = np.int32(winners[r]) - lags // 2
+        index = winners[r]
+        late = np.uint64(r + lags - 1 - index)
+        adapted[r] = complex(fits[index, 0, r], fits[index, 1, r]) * complex(x[0, late], x[1, late])
 
 
-def apply_filters(model: Array, filters: Array, delays: Array) -> Array:
-    """Delay and multiply the model's coefficients, in place."""
-    return _delay_and_multiply(model, filters, delays, reach=int(max(-delays.min(), delays.max())))
-
-
-@kernel
-def _delay_and_multiply(model: Array, filters: Array, delays: Array, reach: int) -> Array:
-    voices, traces, size = model.shape
-    periodic = np.empty(size + 2 * reach, np.int64)  # A row and its wrapped ends, each complex number as one word.
-    for voice in range(voices):
-        for trace in range(traces):
-            row, factors, delay = model[voice, trace], filters[voice, trace], delays[voice, trace]
-            if reach:
-                words = row.view(np.int64)
-                _copy(words[size - reach :], periodic)
-                _copy(words, periodic[reach:])
-                _copy(words[:reach], periodic[reach + size :])
-                for r in range(size):
-                    words[r] = periodic[np.uint64(reach + r - delay[r])]
-            for r in range(size):
-                row[r] *= factors[r]
-    return model
+@step
+def _report(fits: Array, winners: Array, filters: Array, delays: Array) -> None:
+    """Write each time's winning filter and its lag."""
+    for r, index in enumerate(winners):
+        filters[r], delays[r] = complex(fits[index, 0, r], fits[index, 1, r]), np.int32(index) - len(fits) // 2
