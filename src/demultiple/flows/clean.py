@@ -15,12 +15,13 @@ from ..geometry.door import on_ordinary_traces
 from ..geometry.spread import sample_of
 from ..predict.mwd import WaterFindings, predict_water_layer, sea_floor_under
 from ..predict.srme import Amplitudes, Iteration, predict_surface
-from ..predict.water_layer import Summation
+from ..predict.water_layer import SeaFloor, Summation, WaterModel
 from ..regularise.grid import Grid, GridSettings
-from ..regularise.pipeline import Details, Prediction, each_grid
+from ..regularise.pipeline import Prediction, each_grid
 from ..regularise.sampling import sources_to_try
 from ..transforms.moveout import Velocity, as_picks
 from ..water.depth import Origin
+from .clean_findings import CleanFindings, LeftAlone, ShotReport, energy_fall
 from .clean_shot import CleanShot, Models, clean_shot
 from .evidence import Evidence, evidence_of, why_not_a_raw_shot
 from .flatness import LEAST_LIKENESS, ShotPair, likeness, pairs_apart
@@ -30,8 +31,11 @@ NO_OFFSETS = (
     "No gather has traces at several offsets, so this looks like a stack or a section. If these are shots, give their "
     "offsets (--offsets) or the word that tells them apart (--by)."
 )
-WEAKEST_MODEL = 0.1  # The floor's coefficient in a model that is to be matched. A failed fit may have left it at zero.
-UNSURE_PICKS = 0.1  # Mean semblance along them.
+NO_FIT = (
+    "The likeliest sea floor is {depth} down, {origin}, but its model {evidence}. So no multiples could be fitted. "
+    "That is so on land, and once they have been removed. If you can see some, give --water-depth."
+)
+WEAKEST_MODEL = 0.1  # The floor's reflection coefficient, in a model that is to be matched.
 SRME = Iteration(steps=3, taper=None, undo_wavelet=True, pairing=None)
 
 
@@ -89,154 +93,132 @@ def clean(
     return removing(traces, multiples.data, details)
 
 
-class ShotReport(NamedTuple):
-    """What became of one shot. `row` is that of its nearest trace, among all the traces."""
-
-    row: int
-    water_depth: float
-    picks: Array | None
-    fall: float
-    used_moveout: bool
-
-
-@dataclass(frozen=True)
-class LeftAlone:
-    """Why nothing was removed."""
-
-    reason: str
-
-    def details(self) -> Details:
-        return {"notes": [self.reason, "Nothing was removed."]}
-
-
-@dataclass(frozen=True, eq=False)
-class CleanFindings:
-    """The water layer and the evidence for it, each shot's report, and the steps on a typical shot, at `rows`.
-
-    `flatness` is the least likeness of the primaries of shots that are far apart, or 1 for a lone shot.
-    """
-
-    water_layer: WaterFindings
-    evidence: Evidence
-    flatness: float
-    shots: list[ShotReport]
-    rows: Array
-    record: Traces
-    typical: CleanShot
-
-    def details(self) -> Details:
-        water, typical = self.water_layer.details(), self.typical
-        floor_time = 2 * self.water_layer.depth_range.least / 1500
-        falls = [_fall(self.record, samples, floor_time) for samples in (typical.matched, typical.primaries)]
-        notes = [
-            *water["notes"],
-            f"The multiples are there: under one short filter their model {self.evidence}.",
-            f"MWD's and SRME's models were matched together. On a typical shot, from the first multiple on, that "
-            f"lowered the energy by {falls[0]:.1f} dB.",
-            *self._moveout_notes(falls[1] - falls[0]),
-        ]
-        return {
-            "notes": notes,
-            "settings": water["settings"],
-            "water_depth": water["water_depth"],
-            "typical": self.rows,
-            "matched": self.record.with_data(typical.matched),
-            "spectrum": typical.picked and typical.picked.spectrum,
-        }
-
-    def _moveout_notes(self, fall: float) -> list[str]:
-        picked, share = self.typical.picked, self.typical.share
-        if picked is None and self.typical.picks is None:
-            return ["Radon was skipped: a shot has too few traces."]
-        notes = ["The velocities are those that were given."]
-        if picked is not None:
-            time, velocity = picked.picks[-1]
-            notes = [
-                f"The primaries' RMS velocity was picked on each shot, and reaches {velocity:.0f} m/s at {time:.1f} s."
-            ]
-            if picked.semblance < UNSURE_PICKS:
-                notes.append("Few primaries show, so it leans on a usual compaction law. Give --velocity if you can.")
-        if self.flatness < LEAST_LIKENESS:
-            return [
-                *notes,
-                "Radon was skipped: the beds dip, or noise hides them, so on shot gathers it could remove primaries. "
-                f"Shots a quarter of a cable apart correlate by only {self.flatness:.2f}. You can run radon on the CDP "
-                "gathers afterwards.",
-            ]
-        if not self.typical.used_moveout:
-            return [*notes, f"Radon was skipped: only {share:.0%} of the multiples have moveout enough."]
-        return [
-            *notes,
-            f"{share:.0%} of the multiples have moveout enough for Radon, which made it {fall:.1f} dB more.",
-        ]
-
-
 def _clean_grid(
     grid: Grid, *, key: str, water_depth: ArrayLike | None, sources: tuple[str, ...], picks: Array | None
 ) -> Prediction[CleanFindings] | LeftAlone:
-    traces, shots = grid.traces, _live_shots(grid, key)
-    typical = max(shots[len(shots) // 2 :], key=len)
-    if reason := why_not_a_raw_shot(traces[typical]):
+    """Take one lone shot, or one block of a line, through the whole sequence."""
+    shots = _Shots.of(grid, key)
+    if reason := why_not_a_raw_shot(grid.traces[shots.typical]):
         return LeftAlone(reason)
 
     announce("finding the water layer")
-    sea_floor, origin = sea_floor_under(grid), Origin.of(traces, water_depth)
-    water = sea_floor.search(water_depth, sources)
-    if water.is_scaled:
-        water = replace(water, floor=water.floor._replace(reflection=max(water.floor.reflection, WEAKEST_MODEL)))
+    sea_floor, origin = sea_floor_under(grid), Origin.of(grid.traces, water_depth)
+    water = _never_silent(sea_floor.search(water_depth, sources))
     mwd = predict_water_layer(sea_floor, water, Summation(), origin=origin.refined)
     floor_times = 2 * grid.at_traces(water.depths) / grid.velocity
-    tests = [
-        evidence_of(traces[rows], mwd.multiples[rows], floor_time=floor_times[rows].min()) for rows in sample_of(shots)
-    ]
-    evidence = max(tests, key=lambda test: (test.is_clear, test.fall))
+    evidence = _best_evidence(grid.traces, mwd.multiples, shots, floor_times)
     if not evidence.is_clear:
-        return LeftAlone(
-            f"The likeliest sea floor is {mwd.findings.depth_range} down, {origin.refined}, but its model {evidence}. "
-            "So no multiples could be fitted. That is so on land, and once they have been removed. If you can see "
-            "some, give --water-depth."
-        )
+        return LeftAlone(NO_FIT.format(depth=mwd.findings.depth_range, origin=origin.refined, evidence=evidence))
 
     announce("predicting by MWD and SRME")
+    cleaner = _Cleaner(grid, _all_models(sea_floor, water, mwd), floor_times, picks)
+
+    announce("matching, picking and Radon")
+    flatness = min(in_parallel(cleaner.likeness, pairs_apart(grid.traces, shots.rows)), default=1.0)
+    multiples, reports, typical = cleaner.clean_all(shots, try_radon=flatness >= LEAST_LIKENESS)
+    findings = CleanFindings(
+        water_layer=mwd.findings,
+        evidence=evidence,
+        flatness=flatness,
+        shots=reports,
+        rows=grid.rows[shots.typical],
+        record=grid.traces[shots.typical],
+        typical=typical,
+    )
+    return Prediction(multiples, findings)
+
+
+class _Shots(NamedTuple):
+    """The rows of each shot's live traces, in order of offset. `typical` is a full one, well into a line."""
+
+    rows: list[Array]
+    typical: Array
+
+    @classmethod
+    def of(cls, grid: Grid, key: str) -> "_Shots":
+        offsets = offsets_of(grid.traces)
+        live = (grid.live[rows] for rows in rows_by_label(grid.traces.headers[key][grid.live]))
+        shots = [rows[np.argsort(offsets[rows], kind="stable")] for rows in live]
+        return cls(shots, typical=max(shots[len(shots) // 2 :], key=len))
+
+
+def _never_silent(water: WaterModel) -> WaterModel:
+    """Give the floor some strength, since a failed fit may have left it at zero, and matching will scale it."""
+    if not water.is_scaled:
+        return water
+    return replace(water, floor=water.floor._replace(reflection=max(water.floor.reflection, WEAKEST_MODEL)))
+
+
+def _best_evidence(traces: Traces, model: Array, shots: _Shots, floor_times: Array) -> Evidence:
+    """Test the model on a few shots. One that shows multiples is enough."""
+    tests = [
+        evidence_of(traces[rows], model[rows], floor_time=floor_times[rows].min()) for rows in sample_of(shots.rows)
+    ]
+    return max(tests, key=lambda test: (test.is_clear, test.fall))
+
+
+def _all_models(sea_floor: SeaFloor, water: WaterModel, mwd: Prediction[WaterFindings]) -> Models:
+    """Return MWD's prediction with the other two."""
     amplitudes = Amplitudes(obliquity=-1 if water.source == "point" else 1, source=water.source)  # Boats have ghosts.
-    models = Models(
+    return Models(
         water_layer=mwd.multiples,
         peg_legs=predict_water_layer(sea_floor, mwd.findings.scaled, Summation(after_floor=True), origin="").multiples,
-        surface=predict_surface(grid, water.depths, amplitudes, SRME),
+        surface=predict_surface(sea_floor.grid, water.depths, amplitudes, SRME),
     )
 
-    def cleaned(rows: Array, *, try_radon: bool) -> CleanShot:
-        floor_time = float(floor_times[rows].min())
+
+@dataclass(frozen=True, eq=False)
+class _Cleaner:
+    """A grid's traces with their predictions, the water's two-way time at each, and any velocities that were given."""
+
+    grid: Grid
+    models: Models
+    floor_times: Array
+    picks: Array | None
+
+    def clean(self, rows: Array, *, try_radon: bool) -> CleanShot:
         return clean_shot(
-            traces[rows],
-            models.at(rows),
-            floor_time=floor_time,
-            picks=picks,
-            velocity=grid.velocity,
+            self.grid.traces[rows],
+            self.models.at(rows),
+            floor_time=self._floor_time(rows),
+            picks=self.picks,
+            velocity=self.grid.velocity,
             try_radon=try_radon,
         )
 
-    def likeness_of(pair: ShotPair) -> float:
-        first, second = (traces[rows].with_data(cleaned(rows, try_radon=False).matched) for rows in pair)
-        return likeness(first, second, after=2 * float(floor_times[pair.first].min()))
+    def likeness(self, pair: ShotPair) -> float:
+        """Return how alike two shots are, once matching has taken their multiples."""
+        first, second = (self.grid.traces[rows].with_data(self.clean(rows, try_radon=False).matched) for rows in pair)
+        return likeness(first, second, after=2 * self._floor_time(pair.first))
 
-    announce("matching, picking and Radon")
-    flatness = min(in_parallel(likeness_of, pairs_apart(traces, shots)), default=1.0)
-    multiples, shown = models.surface, []  # A shot's model is spent once it is cleaned, so the result takes its place.
+    def clean_all(self, shots: _Shots, *, try_radon: bool) -> tuple[Array, list[ShotReport], CleanShot]:
+        """Return the multiples of every shot, the reports, and the typical shot's steps. The models are used up."""
+        multiples = self.models.surface  # A shot's result takes the place of its spent model, to save memory.
+        typical: list[CleanShot] = []
 
-    def clean_one(rows: Array) -> ShotReport:
-        gather, floor_time = traces[rows], float(floor_times[rows].min())
-        shot = cleaned(rows, try_radon=flatness >= LEAST_LIKENESS)
-        multiples[rows] = gather.data - shot.primaries
-        if rows is typical:
-            shown.append(shot)
+        def clean_one(rows: Array) -> ShotReport:
+            shot = self.clean(rows, try_radon=try_radon)
+            multiples[rows] = self.grid.traces.data[rows] - shot.primaries
+            if rows is shots.typical:
+                typical.append(shot)
+            return self._report(rows, shot)
+
+        reports = in_parallel(clean_one, shots.rows)
+        return multiples, reports, typical[0]
+
+    def _report(self, rows: Array, shot: CleanShot) -> ShotReport:
+        gather = self.grid.traces[rows]
         nearest = rows[np.abs(offsets_of(gather)).argmin()]
-        depth, fall = float(floor_times[nearest] * grid.velocity / 2), _fall(gather, shot.primaries, floor_time)
-        return ShotReport(int(grid.rows[nearest]), depth, shot.picked and shot.picked.picks, fall, shot.used_moveout)
+        return ShotReport(
+            row=int(self.grid.rows[nearest]),
+            water_depth=float(self.floor_times[nearest] * self.grid.velocity / 2),
+            picks=None if shot.picked is None else shot.picked.picks,
+            fall=energy_fall(gather, shot.primaries, self._floor_time(rows)),
+            used_moveout=shot.used_moveout,
+        )
 
-    reports = in_parallel(clean_one, shots)
-    findings = CleanFindings(mwd.findings, evidence, flatness, reports, grid.rows[typical], traces[typical], shown[0])
-    return Prediction(multiples, findings)
+    def _floor_time(self, rows: Array) -> float:
+        return float(self.floor_times[rows].min())
 
 
 def _has_offsets(traces: Traces, key: str) -> bool:
@@ -244,18 +226,3 @@ def _has_offsets(traces: Traces, key: str) -> bool:
         return False
     offsets = np.abs(traces.offsets)
     return any(len(np.unique(offsets[rows])) >= FEWEST_OFFSETS for rows in rows_by_label(traces.headers[key]))
-
-
-def _live_shots(grid: Grid, key: str) -> list[Array]:
-    """Return the rows of each shot's live traces, in order of offset."""
-    offsets = offsets_of(grid.traces)
-    shots = (grid.live[rows] for rows in rows_by_label(grid.traces.headers[key][grid.live]))
-    return [rows[np.argsort(offsets[rows], kind="stable")] for rows in shots]
-
-
-def _fall(record: Traces, primaries: Array, floor_time: float) -> float:
-    """Return by how many decibels the energy fell, from the first multiple on, with a gain of t."""
-    first_multiple = np.hypot(offsets_of(record) / 1500, 2 * floor_time)[:, None]
-    weights = record.times * (record.times > first_multiple - 0.05)
-    before, after = (np.square(samples * weights).sum() for samples in (record.data, primaries))
-    return float(10 * np.log10(before / after)) if before and after else 0.0

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.array import Array
 from ..core.traces import Traces, offsets_of
+from ..water.events import after_guided_waves
 
 APART = 0.25  # Of the cable. The reflection points of one shot span half of it, and so lie this far from their middle.
 NEAR = 0.25  # The share of the traces, from the nearest on, that are compared. The far ones hold guided waves.
@@ -42,7 +43,7 @@ def likeness(first: Traces, second: Traces, *, after: float) -> float:
     ours, theirs = np.abs(offsets_of(first)), np.abs(offsets_of(second))
     rows = np.flatnonzero(ours <= np.quantile(ours, NEAR))
     partners = np.abs(offsets_of(first)[rows, None] - offsets_of(second)).argmin(axis=1)
-    weights = first.times * (first.times > np.maximum(after, theirs[partners, None] / 1300 + 0.1))
+    weights = first.times * (first.times > np.maximum(after, after_guided_waves(theirs[partners, None])))
     one, other = (samples.astype(float) * weights for samples in (first.data[rows], second.data[partners]))
     norm = np.sqrt(np.vdot(one, one) * np.vdot(other, other))
     return float(np.vdot(one, other) / norm) if norm else 1.0

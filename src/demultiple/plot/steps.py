@@ -154,7 +154,7 @@ def _cleaned_shot(figure: SubFigure, shot: Separation, velocity: Velocity | None
     if velocity is not None:
         nearest = recorded[np.abs(offsets_of(recorded)).argmin()]
         picks = np.column_stack([recorded.times, velocity_field(nearest, velocity)[0]])
-    _spectra(axes, recorded, matched, view, picks=picks, label="Picks" if velocity is None else "As given")
+    _spectra(axes, recorded, matched, view, picks=picks, label="Velocities used" if velocity is None else "As given")
     _autocorrelations(axes, shot, view, floor_time)
 
 

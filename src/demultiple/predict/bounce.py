@@ -30,12 +30,8 @@ class PlainBounce:
         return self.operator.T.shots @ field.T
 
 
-def bounce(
-    grid: Grid, omega: Array, operator: Wavefield, *, taper: Taper | None, pairing: Pairing | str | None
-) -> Bounce:
+def bounce(grid: Grid, omega: Array, operator: Wavefield, *, taper: Taper | None, pairing: Pairing | None) -> Bounce:
     """Return the plain sum; or with a `pairing`, the sum under Snell's law, which must be fed the whole band."""
     if pairing is None:
         return PlainBounce(operator, taper)
-    if isinstance(pairing, str):
-        pairing = Pairing(pairing)
     return SnellBounce(operator, taper, SnellLaw(grid, omega, pairing))

@@ -29,15 +29,10 @@ class Pairing(NamedTuple):
     iterations: int = ITERATIONS
 
 
-def pairing_of(rule: str | None, *, width: int, iterations: int) -> Pairing | None:
+def pairing_of(rule: str | None, *, width: int = WIDTH, iterations: int = ITERATIONS) -> Pairing | None:
     """Check a caller's options, and return them as one."""
     width, iterations = whole("pairing_width", width, 3, 101), whole("pairing_iterations", iterations, 1, 20)
     return None if rule is None else Pairing(one_of("pairing", rule, PAIRINGS), width, iterations)
-
-
-def check_pairing(pairing: str | None) -> None:
-    if pairing is not None:
-        one_of("pairing", pairing, PAIRINGS)
 
 
 def pairing_weights(slopes: Array, omega: float, span: float, pairing: str) -> Array:

@@ -20,7 +20,7 @@ from ..water.depth import Origin, depths_of_excerpt, depths_on
 from ..water.events import WaterEvents
 from .bounce import Bounce, bounce
 from .inverse_wavelet import InverseWavelet
-from .snell import check_pairing
+from .snell import Pairing, pairing_of
 
 OBLIQUITIES = (1, 0, -1)
 TRIAL_STEPS = 2  # After only one, the wrong amplitudes of the higher orders would mislead the choice.
@@ -99,12 +99,11 @@ def srme(
     details
         A dictionary to be filled with "notes" on what was chosen.
     """
-    check_pairing(pairing)
     plan = Iteration(
         steps=whole("iterations", iterations, 1, 20),
         taper=None if aperture is None else Taper(within("aperture", aperture, 1, unit="metres")),
         undo_wavelet=switch("undo_wavelet", undo_wavelet),
-        pairing=pairing,
+        pairing=pairing_of(pairing),
     )
     powers = OBLIQUITIES if obliquity is None else (within("obliquity", obliquity, -2, 2),)
     choices = [Amplitudes(power, kind) for power, kind in itertools.product(powers, sources_to_try(source))]
@@ -129,7 +128,7 @@ class Iteration:
     steps: int
     taper: Taper | None
     undo_wavelet: bool
-    pairing: str | None
+    pairing: Pairing | None
 
 
 @dataclass(frozen=True)

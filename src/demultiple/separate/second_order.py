@@ -17,7 +17,7 @@ from ..regularise.pipeline import Details
 from ..regularise.wavefield import Wavefield
 from ..signal.windows import ramp
 from ..water.depth import DepthRange, Origin
-from ..water.events import WaterEvents
+from ..water.events import GUIDED_VELOCITY, WaterEvents
 from .gated_operator import Gate, GatedOperator, TapSystem
 from .plan import Plan
 from .poole import shallow_corrected, source_corrected, two_sided
@@ -28,7 +28,6 @@ TIE = 1.003  # Rounding moves a misfit by 0.1 %. The conventional step is far fr
 FIRST_SOLVES = 3  # The conventional step starts from nothing, and its robust weights need a residual.
 SOLVER_STEPS = 15  # Stopping early is the only damping.
 ONE_TRACE_SOLVER_STEPS = 200  # Its few taps can be solved for exactly.
-GUIDED_VELOCITY = 1300.0  # m/s. What the water guides has passed by the time that a wave this slow arrives.
 
 
 class Operator(NamedTuple):

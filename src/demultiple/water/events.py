@@ -10,7 +10,14 @@ from ..signal.windows import ramp
 
 WIDE_ANGLE = 1.3  # The floor's time over the direct wave's. Below it, deeper events can overtake the floor's.
 AFTER_FLOOR = 0.05, 0.2  # Seconds after the floor's primary, between which guided waves give way to reflections.
+GUIDED_VELOCITY = 1300.0  # m/s. What the water guides has passed by the time that a wave this slow arrives.
+GUIDED_RINGING = 0.1  # Seconds more, for the source's own length.
 SLOPE_STATIONS = 4.0  # The floor is smoothed over this many before its slope is taken.
+
+
+def after_guided_waves(offsets: Array) -> Array:
+    """Return the time at each offset by which the direct wave, and what travels with it in the water, has passed."""
+    return np.abs(offsets) / GUIDED_VELOCITY + GUIDED_RINGING
 
 
 class WaterEvents:
