@@ -122,6 +122,13 @@ def test_diffractions_match_reflectivity_under_a_refracting_floor():
     assert snr(full - floor, sum(events[1:], events[0])) > 25
 
 
+def test_the_edge_of_the_patch_of_diffractors_sends_no_echo():
+    earth, survey = Earth.layers([150, 1500], [1500, 1900, 2500]), Survey.cmp([150], duration=2.4, frequency=20)
+    event = synthetic.diffraction(earth, survey)
+    arrival = event.times[np.abs(event.data).argmax()]
+    assert np.abs(event.between(arrival + 0.1, 2.4).data).max() < 0.006 * np.abs(event.data).max()
+
+
 @pytest.mark.parametrize("bounces", [(0, 0), (2, 0), (1, 1)])
 def test_diffractions_come_from_the_image_source(bounces):
     earth = Earth([Interface(150), Interface(1200, 10, 6)], [1500] * 3, [1000, 2000, 3000])

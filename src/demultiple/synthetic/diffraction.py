@@ -16,7 +16,8 @@ from .survey import Survey, require_water
 
 FINER = 8  # Diffractions are summed on a time axis this much finer than the record's.
 PERIODS = 4  # The patch of diffractors ends where they arrive this many periods after the reflection.
-HALF_PATCH = 26  # Diffractors from its centre to its edge: enough not to alias at 3.2 times the peak.
+SPARE = 1.15  # The patch is this much larger in area, since times rise more slowly than the parabola that sizes it.
+HALF_PATCH = 29  # Diffractors from its centre to its edge: enough not to alias at 3.2 times the peak.
 
 
 def diffraction(earth: Earth, survey: Survey, *, bounces: tuple[int, int] = (0, 0)) -> Traces:
@@ -64,6 +65,7 @@ def diffraction(earth: Earth, survey: Survey, *, bounces: tuple[int, int] = (0, 
     impedance = np.multiply(earth.velocity, earth.density)
     shaping = survey.wavelet(omega) * 1j * omega / earth.velocity[1] * np.diff(impedance)[1] / impedance[1:].sum()
     shaping /= np.sinc(omega * survey.dt / FINER / (2 * np.pi)) ** 2  # Undoes the linear interpolation.
+    shaping /= _patch_response(omega, PERIODS / survey.frequency)
     data = np.zeros((len(survey.sources), survey.samples), np.float32)
     for rows in np.array_split(np.arange(len(data)), len(data) // 2000 + 1):
         for (sign, down), (other, up) in itertools.product(*ends):
@@ -82,6 +84,25 @@ def diffraction(earth: Earth, survey: Survey, *, bounces: tuple[int, int] = (0, 
             spectra = fft.rfft(spikes)[:, : len(omega)] * shaping
             data[rows] += sign * other * fft.irfft(spectra, size)[:, : survey.samples]
     return survey.traces(data, earth)
+
+
+def _patch_response(omega: Array, delay: float) -> Array:
+    """Return the filter that a fading patch is, compared with a whole plane.
+
+    Rings of equal area arrive at equal steps of time. So the patch's edge sends an echo of the wavelet: the fall of the
+    weights, from the centre to `delay` seconds later.
+    """
+    shares = np.linspace(0, 1, 201)  # Of the delay
+    falls = -np.diff([_fade(share) for share in shares])
+    echo = np.exp(-1j * np.outer(omega, delay * (shares[1:] + shares[:-1]) / 2)) @ falls
+    return np.where(omega > 0, 1 - echo, 1)
+
+
+@numba.njit(fastmath=True, forceinline=True)
+def _fade(share: float) -> float:
+    """Return the weight of a diffractor that arrives this share of the way from the reflection to the patch's end."""
+    level = min((1 - share) / 0.9, 1.0)
+    return level * level * (3 - 2 * level)
 
 
 def _one_way(earth: Earth, bounces: int, extra: float, distances: Array, depths: Array) -> Array:
@@ -126,15 +147,17 @@ def _sum_diffractors(
             y -= step * min(max((north - south) / (2 * bend_y), -2), 2)
         if first > latest:
             continue
-        dx, dy = (step * math.sqrt(2 * delay / bend_x) / HALF_PATCH, step * math.sqrt(2 * delay / bend_y) / HALF_PATCH)
+        half_width = step * math.sqrt(2 * SPARE * delay)
+        dx, dy = half_width / math.sqrt(bend_x) / HALF_PATCH, half_width / math.sqrt(bend_y) / HALF_PATCH
         for a in range(-HALF_PATCH, HALF_PATCH + 1):
             for b in range(-HALF_PATCH, HALF_PATCH + 1):
-                fade = min((1 - (a * a + b * b) / HALF_PATCH**2) / 0.9, 1.0)
-                if fade > 0:
+                area = (a * a + b * b) / HALF_PATCH**2  # The share of the patch that lies nearer its centre.
+                if area < 1:
                     time, amplitude = _scatter(pairs[i], tables, cell, plane, x + a * dx, y + b * dy)
                     sample = int(time / dt)
-                    if sample < samples - 1:
-                        amplitude *= fade * fade * (3 - 2 * fade) * dx * dy
+                    share = max((time - first) / delay, area)
+                    if share < 1 and sample < samples - 1:
+                        amplitude *= _fade(share) * dx * dy
                         spikes[i, sample] += amplitude * (sample + 1 - time / dt)
                         spikes[i, sample + 1] += amplitude * (time / dt - sample)
     return spikes
