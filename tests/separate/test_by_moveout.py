@@ -8,6 +8,7 @@ from records import OFFSETS, corrected, events
 
 import demultiple as dm
 from demultiple.scores import snr
+from demultiple.signal.spectra import spectrum
 
 RANGE = {"moveout": (-0.1, 0.4), "cut": 0.06}
 
@@ -109,3 +110,12 @@ def test_defaults_follow_the_reference_offset(reference):
 def test_linear_moveout_ignores_the_sign_of_offset():
     kept = [dm.separate.radon(corrected(x)[0], **RANGE, curve="linear").primaries for x in (OFFSETS, -OFFSETS)]
     assert snr(*kept) > 60
+
+
+def test_radon_adds_no_low_frequencies_where_the_stretch_mute_cuts_strong_events():
+    earth = dm.synthetic.Earth.layers([150, 500], [1500, 2400, 3000])
+    survey = dm.synthetic.Survey.streamer(0, 100, 25, 80, duration=2.4, frequency=35, tow_depths=(6, 8))
+    record = dm.synthetic.reflectivity(earth, survey).recorded
+    result = dm.separate.radon(record, velocity=earth.rms_velocity(), moveout=(-0.2, 0.8), cut=0.06)
+    frequencies, amplitudes = spectrum(result.multiples)
+    assert amplitudes[frequencies < 2].max() < 0.03 * amplitudes.max()

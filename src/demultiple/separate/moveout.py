@@ -1,11 +1,14 @@
 """Separation by moveout: transform, keep the multiples' zone, go back, and subtract."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
 from .. import transforms
 from ..core.array import Array
@@ -19,6 +22,10 @@ from ..signal.windows import ramp
 from ..transforms.moveout import Velocity, as_picks
 from ..transforms.panel import Panel, local_amplitude
 from ..transforms.radon_axes import default_moveouts, moveout_range, reference_of, unsigned
+
+LOWS = 0.25  # Of the central frequency. Below it a marine record has little, and moveouts can hardly be told apart.
+LOWS_SMOOTHING = 9  # Frequencies, so that a notch of the record is not printed into its multiples.
+LOWS_ALLOWANCE = 2  # In power. Multiples can exceed the record where primaries cancel them.
 
 
 @on_ordinary_traces("cdp")
@@ -86,7 +93,7 @@ def radon(
         sparsity=sparsity,
         iterations=iterations,
     )
-    return _by_zone(traces, transform, law, velocity, stretch, edge, taper, by)
+    return _by_zone(traces, transform, law, velocity, stretch, edge, taper, by, is_sparse=method == "sparse")
 
 
 @on_ordinary_traces("cdp")
@@ -139,6 +146,8 @@ def _by_zone(
     edge: str,
     taper: float | None,
     by: str | None,
+    *,
+    is_sparse: bool = False,
 ) -> Separation:
     one_of("edge", edge, ("mute", "gain"))
     if taper is not None:
@@ -160,6 +169,25 @@ def _by_zone(
         multiples = flat.with_data(panel.inverse(zone * panel.values))
         if picks is not None:
             multiples = transforms.inverse_nmo(multiples, picks, stretch=stretch)
+        if is_sparse:
+            multiples = _without_false_lows(multiples, gather)
         return multiples.data, {"panel": panel, "cut": cut}
 
     return each_gather(estimate, traces, key=gather_key(traces.headers, "cdp", by))
+
+
+def _without_false_lows(multiples: Traces, record: Traces) -> Traces:
+    """Hold the multiples' lowest frequencies to the record's own strength there.
+
+    The stretch mute and the threshold both make such frequencies, and they cancel across the panel until it is cut.
+    """
+    samples = record.data.shape[1]
+    size = fft.next_fast_len(2 * samples, real=True)
+    spectra = fft.rfft(multiples.data, size)
+    lows = np.s_[:, : math.ceil(LOWS * band(record).centre * size * record.dt)]
+    ours, allowed = (
+        uniform_filter1d((np.abs(each[lows]) ** 2).sum(axis=0, dtype=float), LOWS_SMOOTHING)
+        for each in (spectra, fft.rfft(record.data, size))
+    )
+    spectra[lows] *= np.sqrt(np.clip(LOWS_ALLOWANCE * allowed / np.maximum(ours, 1e-30), 0, 1))
+    return multiples.with_data(fft.irfft(spectra, size)[:, :samples] * (multiples.data != 0))
