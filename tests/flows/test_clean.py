@@ -142,3 +142,16 @@ def test_radon_is_tried_on_a_line_only_if_its_beds_are_flat(dip, is_skipped):
     details = dm.clean(line_over(dip)).details
     assert ("the beds dip" if is_skipped else "moveout enough") in details["notes"][-1]
     assert all(shot["picks"] is not None for shot in details["shots"])
+
+
+@pytest.mark.filterwarnings("ignore:.*left as they were")
+def test_the_notes_do_not_deny_a_cleaning_when_only_the_largest_gather_is_left_alone():
+    data = shelf()[1]
+    both = data[np.r_[: len(data) - 1, : len(data)]]
+    is_noise = np.arange(len(both)) >= len(data) - 1
+    both.data[is_noise] = np.random.default_rng(0).normal(size=data.data.shape)
+    both = dm.Traces(both.data, both.dt, both.offsets)
+    both.headers["shot"] = 1 + is_noise
+    details = dm.clean(both).details
+    assert "Nothing was removed." not in details["notes"]
+    assert not is_noise[details["typical"]].any() and len(details["shots"]) == 1

@@ -55,12 +55,13 @@ def clean(
     It finds the water layer, and goes on only if that layer's predicted multiples fit the record far better than the
     same ones out of step. Then it predicts by MWD and by SRME, matches both to each shot, picks the primaries'
     velocities, and lets a Radon mute take what is left, as far as the prediction bears that out. On a line whose
-    beds dip, the mute would take primaries, and is skipped. Nothing before the first multiple is touched.
+    beds dip, the mute would take primaries, and is skipped. Nothing is touched until three periods before
+    the first multiple's time at zero offset.
 
     `details` holds "notes" in words. Unless the record was left alone, it also has the "water_depth", and "shots": for
-    each, a dictionary of its "row" of least offset, its "water_depth", its "picks" as rows of (time, RMS velocity), and
-    the "fall" in dB of its energy from the first multiple on. For one typical shot it has the "typical" rows, those
-    traces once "matched", and the velocity "spectrum".
+    each, a dictionary of its "row" of least offset, its "water_depth", its "picks" as rows of (time, RMS velocity) or
+    None if none were made, whether it "used_moveout", and the "fall" in dB of its energy from the first multiple on.
+    For one typical shot it has the "typical" rows, those traces once "matched", and the velocity "spectrum".
 
     Parameters
     ----------
@@ -77,19 +78,23 @@ def clean(
     if not _has_offsets(traces, key):
         notice(1, LEFT_ALONE)
         return removing(traces, np.zeros_like(traces.data), LeftAlone(NO_OFFSETS).details())
-    reports: list[ShotReport] = []
+    cleaned: list[CleanFindings] = []
 
     def clean_grid(grid: Grid) -> Prediction[CleanFindings | LeftAlone]:
         outcome = _clean_grid(grid, key=key, water_depth=water_depth, sources=sources, picks=picks)
         if isinstance(outcome, LeftAlone):
             notice(1, LEFT_ALONE)
             return Prediction(np.zeros_like(grid.traces.data), outcome)
-        reports.extend(outcome.findings.shots)
+        cleaned.append(outcome.findings)
         return Prediction(outcome.multiples, outcome.findings)
 
     multiples, details = each_grid(clean_grid, traces, settings, by=key)
-    if reports:
-        details["shots"] = [report._asdict() for report in sorted(reports, key=lambda report: report.row)]
+    if cleaned:
+        if "typical" not in details:  # The largest gather was left alone, so another must tell what was done.
+            shown = max(cleaned, key=lambda findings: (len(findings.rows), findings.rows[0])).details()
+            details = shown | {"notes": [details["notes"][0], *shown["notes"]]}
+        reports = sorted((report for findings in cleaned for report in findings.shots), key=lambda report: report.row)
+        details["shots"] = [report._asdict() for report in reports]
     return removing(traces, multiples.data, details)
 
 
@@ -124,6 +129,7 @@ def _clean_grid(
         rows=grid.rows[shots.typical],
         record=grid.traces[shots.typical],
         typical=typical,
+        velocity=grid.velocity,
     )
     return Prediction(multiples, findings)
 
@@ -144,7 +150,7 @@ class _Shots(NamedTuple):
 
 def _never_silent(water: WaterModel) -> WaterModel:
     """Give the floor some strength, since a failed fit may have left it at zero, and matching will scale it."""
-    if not water.is_scaled:
+    if not water.is_scaled:  # Its strength is yet to be fitted, by the prediction.
         return water
     return replace(water, floor=water.floor._replace(reflection=max(water.floor.reflection, WEAKEST_MODEL)))
 
@@ -159,7 +165,8 @@ def _best_evidence(traces: Traces, model: Array, shots: _Shots, floor_times: Arr
 
 def _all_models(sea_floor: SeaFloor, water: WaterModel, mwd: Prediction[WaterFindings]) -> Models:
     """Return MWD's prediction with the other two."""
-    amplitudes = Amplitudes(obliquity=-1 if water.source == "point" else 1, source=water.source)  # Boats have ghosts.
+    # A point source means a boat, whose two ghosts each carry the cosine of the angle: one more than SRME needs.
+    amplitudes = Amplitudes(obliquity=-1 if water.source == "point" else 1, source=water.source)
     return Models(
         water_layer=mwd.multiples,
         peg_legs=predict_water_layer(sea_floor, mwd.findings.scaled, Summation(after_floor=True), origin="").multiples,
@@ -213,7 +220,7 @@ class _Cleaner:
             row=int(self.grid.rows[nearest]),
             water_depth=float(self.floor_times[nearest] * self.grid.velocity / 2),
             picks=None if shot.picked is None else shot.picked.picks,
-            fall=energy_fall(gather, shot.primaries, self._floor_time(rows)),
+            fall=energy_fall(gather, shot.primaries, floor_time=self._floor_time(rows), velocity=self.grid.velocity),
             used_moveout=shot.used_moveout,
         )
 

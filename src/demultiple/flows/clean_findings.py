@@ -41,6 +41,7 @@ class CleanFindings:
     """The water layer and the evidence for it, each shot's report, and the steps on a typical shot, at `rows`.
 
     `flatness` is the least likeness of the primaries of shots that are far apart, or 1 for a lone shot.
+    `velocity` is the water's.
     """
 
     water_layer: WaterFindings
@@ -50,11 +51,15 @@ class CleanFindings:
     rows: Array
     record: Traces
     typical: CleanShot
+    velocity: float
 
     def details(self) -> Details:
         water, typical = self.water_layer.details(), self.typical
-        floor_time = 2 * self.water_layer.depth_range.least / 1500
-        falls = [energy_fall(self.record, samples, floor_time) for samples in (typical.matched, typical.primaries)]
+        floor_time = 2 * self.water_layer.depth_range.least / self.velocity
+        falls = [
+            energy_fall(self.record, samples, floor_time=floor_time, velocity=self.velocity)
+            for samples in (typical.matched, typical.primaries)
+        ]
         notes = [
             *water["notes"],
             f"The multiples are there: under one short filter their model {self.evidence}.",
@@ -98,9 +103,9 @@ class CleanFindings:
         ]
 
 
-def energy_fall(record: Traces, primaries: Array, floor_time: float) -> float:
+def energy_fall(record: Traces, primaries: Array, *, floor_time: float, velocity: float) -> float:
     """Return by how many decibels the energy fell, from the first multiple on, with a gain of t."""
-    first_multiple = np.hypot(offsets_of(record) / 1500, 2 * floor_time)[:, None]
+    first_multiple = np.hypot(offsets_of(record) / velocity, 2 * floor_time)[:, None]
     weights = record.times * (record.times > first_multiple - 0.05)
     before, after = (np.square(samples * weights).sum() for samples in (record.data, primaries))
     return float(10 * np.log10(before / after)) if before and after else 0.0

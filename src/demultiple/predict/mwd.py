@@ -130,7 +130,7 @@ class WaterFindings:
             angles = "the same at all angles"
         note = (
             f"Water depth {self.depth_range}, {self.origin}. The floor reflects {self.reflection:.2f}, {angles}. "
-            f"Amplitudes are those of a {self.water.source} source."
+            f"The amplitudes were taken to fall as from a {self.water.source} source."
         )
         return {
             "water_depth": self.water.depths,

@@ -50,7 +50,8 @@ def radon(
 ) -> Separation:
     """Remove the events whose moveout exceeds `cut`, from each CDP gather.
 
-    For the largest gather, scaled to a peak of 1, `details` holds its "panel" and the "cut" at each time.
+    For the largest gather, scaled to a peak of 1, `details` holds its "panel" and the "cut" at each time. With the
+    sparse method, the lowest frequencies that are removed are held to the record's own strength.
 
     Parameters
     ----------

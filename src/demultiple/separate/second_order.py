@@ -64,7 +64,7 @@ class DeconFindings:
         ]
         details = {"water_depth": self.depths, "operator": self.operator, "misfits": self.misfits, "notes": notes}
         if self.source is not None:
-            notes.append(f"Amplitudes are those of a {self.source} source.")
+            notes.append(f"The amplitudes were taken to fall as from a {self.source} source.")
             details["settings"] = {"source": self.source}
         if self.fitted is not None:
             details["settings"] = {"fitted": self.fitted}

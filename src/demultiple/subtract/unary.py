@@ -41,8 +41,9 @@ def unary(
 
     With d and x the wavelet coefficients of data and model, the filter is a = <d, x_l> / <x_l, x_l> over
     a boxcar, x_l being x delayed by l coefficients (equation 7 of the abstract). The papers' method is
-    `width=1`. For the largest gather, `details` holds the "frame", and its first trace's "filters" and
-    "delays" (in coefficients): one (voice, time) array an octave.
+    `width=1`. For the largest gather, `details` holds the "frame", and the "filters" and "delays" (in
+    coefficients) of its first live trace in order of offset: one (voice, time) array an octave. The filters relate
+    data and model that are each scaled to a peak of 1.
 
     Parameters
     ----------

@@ -10,8 +10,8 @@ import numpy as np
 from ..core.array import Array
 from ..core.compiled import kernel, step
 
-# Added to every <x_l, x_l>: a share of the trace's whole power that exceeds the running sums' rounding
-# errors, and a little more for a model that is all zeros.
+# Added to every <x_l, x_l>: a share of the trace's whole power that exceeds the rounding errors of double
+# precision, and a little more for a model that is all zeros.
 ROUNDING, TINY = 1e-12, 1e-18
 # Running sums are differenced, which lays their rounding errors bare. Single precision is faster, and serves if the
 # damping is this many times the bound on those errors. The result then differs by less than a thousandth.
@@ -182,7 +182,7 @@ def _wiener(running: Array, margin: int, half: int, floor: float, fits: Array, m
 
 @step
 def _judged(fits: Array, tests: Array, by_error: bool, merits: Array) -> None:
-    """Its merit over another window than its own: the fall in squared error, or the normalised correlation."""
+    """Write each filter's merit over another window: the fall in squared error, or the normalised correlation."""
     for r in range(len(merits)):
         real, imag = float(fits[0, r]), float(fits[1, r])
         correlation = real * tests[0, r] + imag * tests[1, r]
@@ -192,7 +192,7 @@ def _judged(fits: Array, tests: Array, by_error: bool, merits: Array) -> None:
 
 @step
 def _keep_best(merits: Array, best_before: Array, best_now: Array) -> None:
-    """Out of place, because an update in place compiles to a masked store, which is several times slower."""
+    """Write the greatest merit of the lags so far. In place it would compile to a masked store, which is slow."""
     for r in range(len(merits)):
         best_now[r] = max(best_before[r], merits[r])
 
