@@ -25,7 +25,7 @@ def leads(findings: Sequence[Finding], *, first: int = 1) -> Figure:
         ax.hlines(row, lead.low, lead.high, color=colour, linewidth=5)
         ax.vlines(claim.margin, row - 0.45, row + 0.45, color="black", linewidth=1.2)
         if finding.own is not None:
-            ax.plot(finding.own, row, "*", color="#FFCC00", markeredgecolor="black", markersize=11)
+            ax.plot(finding.own, row - 0.3, "*", color="#FFCC00", markeredgecolor="black", markersize=11)
         statement = textwrap.shorten(claim.statement, LABEL_WIDTH, placeholder="...")
         labels.append(f"{first + row}. {statement}\n({claim.regime})")
     ax.set(
