@@ -181,12 +181,13 @@ SINGLE = {
     "decon": Contender(decon, DECON),
     "auto": Contender(auto),
 }
+CLEAN = {"clean": Contender(clean)}
 CONTENDERS = {
     **SINGLE,
     **{f"{name}, straight": Contender(partial(straight, predict=way), own) for name, (way, own) in PREDICTIONS.items()},
     "mwd + L1 + radon": Contender(partial(then_radon, predict=mwd), MWD | L1 | RADON),
     "srme + L1 + radon": Contender(partial(then_radon, predict=srme), SRME | L1 | RADON),
-    "clean": Contender(clean),
+    **CLEAN,
 }
 
 SIMPLE = Family("simple", simple)
@@ -196,6 +197,8 @@ TRIALS = [
     Trial("shots", [SIMPLE, *SEAS.values()], CONTENDERS),
     Trial("lines", [Family(name, partial(towed, name), 3, tuned_on=like) for name, like in LINES.items()], CONTENDERS),
     Trial(
-        "toy_to_sea", [Family(step, partial(on_the_way, step), tuned_on=SEAS["shelf"]) for step in INGREDIENTS], SINGLE
+        "toy_to_sea",
+        [Family(step, partial(on_the_way, step), tuned_on=SEAS["shelf"]) for step in INGREDIENTS],
+        SINGLE | CLEAN,
     ),
 ]
