@@ -9,11 +9,13 @@ from ..core.array import Array
 from ..core.traces import Traces, offsets_of
 from ..predict.mwd import WaterFindings
 from ..regularise.pipeline import Details
+from ..water.events import first_multiple_times
 from .clean_shot import CleanShot
 from .evidence import Evidence
 from .flatness import LEAST_LIKENESS
 
 UNSURE_PICKS = 0.1  # Mean semblance along them.
+WAVELET_LEAD = 0.05  # Seconds by which a multiple's wavelet may begin before its time.
 
 
 class ShotReport(NamedTuple):
@@ -105,7 +107,7 @@ class CleanFindings:
 
 def energy_fall(record: Traces, primaries: Array, *, floor_time: float, velocity: float) -> float:
     """Return by how many decibels the energy fell, from the first multiple on, with a gain of t."""
-    first_multiple = np.hypot(offsets_of(record) / velocity, 2 * floor_time)[:, None]
-    weights = record.times * (record.times > first_multiple - 0.05)
+    first_multiple = first_multiple_times(offsets_of(record), floor_time=floor_time, velocity=velocity)[:, None]
+    weights = record.times * (record.times > first_multiple - WAVELET_LEAD)
     before, after = (np.square(samples * weights).sum() for samples in (record.data, primaries))
     return float(10 * np.log10(before / after)) if before and after else 0.0

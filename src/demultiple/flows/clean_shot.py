@@ -17,6 +17,7 @@ from ..signal.spectra import band
 from ..signal.windows import ramp
 from ..subtract.blend import Windows, is_dense
 from ..subtract.matching import matching
+from ..water.events import first_multiple_times
 
 FEWEST_TRACES = 12  # For a velocity spectrum, or a Radon transform that can be trusted.
 DAMPING = 0.01
@@ -93,7 +94,7 @@ def clean_shot(
         picks = picked.picks
     if not try_radon:
         return CleanShot(result(matched), result(matched), picks, picked, share=0.0)
-    first_multiple = np.hypot(offsets_of(unit) / velocity, 2 * floor_time)[:, None]
+    first_multiple = first_multiple_times(offsets_of(unit), floor_time=floor_time, velocity=velocity)[:, None]
     counts = ramp((unit.times - first_multiple) / period + 3)
     primaries, share = separate_by_moveout(
         unit.with_data(matched), predicted, picks, windows, counts=counts, is_sound=work.is_sound, period=period

@@ -11,7 +11,7 @@ from ..core.traces import Traces, offsets_of
 from ..signal.spectra import band
 from ..subtract.blend import Windows
 from ..subtract.matching import matching
-from ..water.events import after_guided_waves
+from ..water.events import after_guided_waves, first_multiple_times
 
 LEAST_FALL = 0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.09 and more.
 # In periods. One decoy may well land on the water's period or the bubble's, so their median stands for chance.
@@ -44,7 +44,7 @@ def evidence_of(gather: Traces, model: Array, *, floor_time: float) -> Evidence:
     (gather, peak), period = normalised(gather[rows]), band(gather).period
     gather.headers["cdp"] = 1
     offsets = np.abs(offsets_of(gather))[:, None]
-    first_multiple = np.hypot(2 * floor_time, offsets / 1500) - 2 * period
+    first_multiple = first_multiple_times(offsets, floor_time=floor_time, velocity=1500) - 2 * period
     weights = Windows(gather, period).balance * (gather.times > np.maximum(first_multiple, after_guided_waves(offsets)))
     weights = weights * (gather.times < 2 * floor_time + LONGEST_TEST)
     data, model = gather.with_data(gather.data * weights), model[rows] / np.float32(peak or 1)

@@ -15,6 +15,7 @@ from ..core.traces import Separation, Traces, offsets_of
 from ..signal.spectra import autocorrelation, band
 from ..transforms.moveout import Velocity, velocity_field, velocity_spectrum
 from ..transforms.panel import Panel
+from ..water.events import first_multiple_times
 from .sections import clip_of, image
 
 WIDTH, ROW_HEIGHT = 14.0, 5.0  # Inches
@@ -144,7 +145,8 @@ def _cleaned_shot(figure: SubFigure, shot: Separation, velocity: Velocity | None
         axes["by Radon"].text(0.5, 0.5, "Radon was skipped", ha="center", transform=axes["by Radon"].transAxes)
 
     offsets = np.sort(offsets_of(recorded))
-    onset = np.hypot(offsets / WATER_VELOCITY, 2 * floor_time) - band(recorded).period  # Clear of the wavelet.
+    first_multiple = first_multiple_times(offsets, floor_time=floor_time, velocity=WATER_VELOCITY)
+    onset = first_multiple - band(recorded).period  # Clear of the wavelet.
     for name in "input", "by matching", "by Radon":
         axes[name].autoscale(False)
         axes[name].plot(offsets, onset, "--", color=MARK, linewidth=1, label="Sea-floor multiples begin")

@@ -20,6 +20,11 @@ def after_guided_waves(offsets: Array) -> Array:
     return np.abs(offsets) / GUIDED_VELOCITY + GUIDED_RINGING
 
 
+def first_multiple_times(offsets: Array, *, floor_time: float, velocity: float) -> Array:
+    """Return the time at each offset of a flat floor's first multiple. `floor_time` is the water's two-way time."""
+    return np.hypot(offsets / velocity, 2 * floor_time)
+
+
 class WaterEvents:
     """The times of the sea floor's primary and of its first multiple at each pair, as (pair, 1)."""
 
