@@ -186,9 +186,13 @@ def _without_false_lows(multiples: Traces, record: Traces) -> Traces:
     size = fft.next_fast_len(2 * samples, real=True)
     spectra = fft.rfft(multiples.data, size)
     lows = np.s_[:, : math.ceil(LOWS * band(record).centre * size * record.dt)]
-    ours, allowed = (
-        uniform_filter1d((np.abs(each[lows]) ** 2).sum(axis=0, dtype=float), LOWS_SMOOTHING)
-        for each in (spectra, fft.rfft(record.data, size))
-    )
-    spectra[lows] *= np.sqrt(np.clip(LOWS_ALLOWANCE * allowed / np.maximum(ours, 1e-30), 0, 1))
-    return multiples.with_data(fft.irfft(spectra, size)[:, :samples] * (multiples.data != 0))
+    power = _smooth_power(spectra[lows])
+    allowed = LOWS_ALLOWANCE * _smooth_power(fft.rfft(record.data, size)[lows])
+    spectra[lows] *= np.sqrt(np.clip(allowed / np.maximum(power, 1e-30), 0, 1))
+    is_unmuted = multiples.data != 0
+    return multiples.with_data(fft.irfft(spectra, size)[:, :samples] * is_unmuted)
+
+
+def _smooth_power(spectra: Array) -> Array:
+    """Return the power of all the traces at each frequency, averaged with its neighbours'."""
+    return uniform_filter1d((np.abs(spectra) ** 2).sum(axis=0, dtype=float), LOWS_SMOOTHING)

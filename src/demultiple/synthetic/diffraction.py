@@ -17,6 +17,7 @@ from .survey import Survey, require_water
 FINER = 8  # Diffractions are summed on a time axis this much finer than the record's.
 PERIODS = 4  # The patch of diffractors ends where they arrive this many periods after the reflection.
 SPARE = 1.15  # The patch is this much larger in area, since times rise more slowly than the parabola that sizes it.
+FADING = 0.9  # The share of the patch over which the weights fall. A long fade keeps the echo of its edge weak.
 HALF_PATCH = 29  # Diffractors from its centre to its edge: enough not to alias at 3.2 times the peak.
 
 
@@ -101,7 +102,7 @@ def _patch_response(omega: Array, delay: float) -> Array:
 @numba.njit(fastmath=True, forceinline=True)
 def _fade(share: float) -> float:
     """Return the weight of a diffractor that arrives this share of the way from the reflection to the patch's end."""
-    level = min((1 - share) / 0.9, 1.0)
+    level = min((1 - share) / FADING, 1.0)
     return level * level * (3 - 2 * level)
 
 
