@@ -32,6 +32,8 @@ class Traces:
         What stood before the traces in a SEG-Y file, so that it can be written again.
     header_unit
         Metres in one unit of the headers: 0.3048 for a file in feet.
+    details
+        What the method that made these traces found on the way. Rely only on the keys that its docstring lists.
     """
 
     data: Array
@@ -42,6 +44,7 @@ class Traces:
     headers: Array = field(default_factory=lambda: np.empty(0))
     file_header: bytes = b""
     header_unit: float = 1.0
+    details: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if np.iscomplexobj(self.data) or np.ndim(self.data) not in (1, 2) or not np.size(self.data):
@@ -88,9 +91,9 @@ class Traces:
         words = ("source_water_depth", "receiver_water_depth")
         return self.header_unit * np.abs(scaled(self.headers, words, "depth_scalar"))
 
-    def with_data(self, data: Array) -> "Traces":
-        """Return the same traces with other samples."""
-        return replace(self, data=data)
+    def with_data(self, data: Array, details: dict[str, Any] | None = None) -> "Traces":
+        """Return the same traces with other samples, and with the `details` of how those were made."""
+        return replace(self, data=data, details=details or {})
 
     def between(self, start: float, end: float) -> "Traces":
         """Return the samples from `start` to `end` seconds."""
