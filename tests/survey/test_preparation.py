@@ -134,6 +134,11 @@ def in_shallow_water():
     return synthetic.shoot(beds, replace(boat, near_offset=50, spacing=25, cable=2000, duration=1.8)).recorded
 
 
+def test_the_nearest_trace_is_sound_wherever_its_first_break_falls():
+    for nearest in range(16):
+        assert not any(prepared(in_shallow_water()[nearest:])[1]["flaw"])
+
+
 @pytest.mark.parametrize("flipped", [0, 72])
 def test_a_reversed_trace_at_the_end_of_the_cable_is_the_one_named(flipped):
     shot = in_shallow_water()[8:]

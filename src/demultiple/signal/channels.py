@@ -32,6 +32,8 @@ def likeness(data: Array, dt: float) -> list[Array]:
     windows = in_blocks(data, size)
     levels = np.abs(windows).mean(axis=2)
     usual = median_filter(levels, (NEIGHBOURS, 1), mode="mirror")
+    # The nearest trace alone may have its first break in a window that is still silent on its neighbours.
+    usual[:, :-1] = np.maximum(usual[:, :-1], usual[:, 1:])
     # Strong windows count for more, but a direct wave does not drown the rest.
     windows = windows / (usual + 0.1 * usual.max(axis=1, keepdims=True) + 1e-12)[..., None]
     cells = fft.rfft(windows * np.hanning(size + 2)[1:-1].astype(np.float32) ** 0.25)[..., : size // 3].reshape(
