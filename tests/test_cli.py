@@ -94,7 +94,7 @@ def test_subtract(tmp_path):
     assert snr(truth, dm.read(tmp_path / "out.sgy")) > 30
 
 
-@pytest.mark.parametrize("words", ["decon --source line --iterations 3", "auto"], ids=["decon", "auto"])
+@pytest.mark.parametrize("words", ["decon --source line --iterations 3"], ids=["decon"])
 def test_the_water_layer_commands(words, shot, tmp_path):
     command(tmp_path, f"{words} shot.sgy out.sgy")
     before, after = (snr(shot.water_layer_truth, each) for each in (shot.recorded, dm.read(tmp_path / "out.sgy")))
@@ -138,7 +138,7 @@ def test_each_mistake_is_named(folder, words, cause, monkeypatch, capsys):
         ("clean", "Lower --max-frequency or --aperture, or see --by.", "Lower --max-frequency, or see --by."),
         ("subtract", "Lower --max-frequency or --width.", "Lower --width."),
         ("subtract", "Lower --max-frequency, or cut it.", "Cut it."),
-        ("auto", "a--aperture.su needs 3.1 GB. Shorten --aperture.", "a--aperture.su needs 3.1 GB."),
+        ("clean", "a--aperture.su needs 3.1 GB. Shorten --aperture.", "a--aperture.su needs 3.1 GB."),
     ],
 )
 def test_advice_names_only_flags_that_the_command_has(name, message, advice, monkeypatch):

@@ -271,29 +271,6 @@ def decon(
     _process("decon", dict(locals()))
 
 
-@app.command()
-def auto(
-    input_file: In,
-    output_file: Out,
-    water_depth: WaterDepth = None,
-    water_velocity: WaterVelocity = None,
-    source: Source = None,
-    max_frequency: MaxFrequency = None,
-    multiples: Multiples = None,
-    qc: Qc = None,
-    format: Format = None,
-    prepare: Prepare = True,
-    offsets: Offsets = None,
-    dt: Dt = None,
-    by: By = None,
-    words: Words = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-) -> None:
-    """Remove water-layer multiples with nothing to set."""
-    _process("auto", dict(locals()))
-
-
 def _process(flow: str, given: dict[str, Any]) -> None:
     from .files.process import process
 

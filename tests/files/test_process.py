@@ -56,7 +56,7 @@ def test_a_file_gives_what_one_call_does_wherever_it_runs(gathers, scheduler):
         assert snr(expected, dm.read(gathers[1])) > 100
 
 
-@pytest.mark.parametrize("flow", ["srme", "mwd", "local-mwd", "decon", "auto"])
+@pytest.mark.parametrize("flow", ["srme", "mwd", "local-mwd", "decon"])
 def test_blocks_of_a_line_have_no_seams(shots, flow):
     record, *files = shots
     options = {"source": "line"} | {"srme": {"subtraction": "straight"}, "decon": {"iterations": 2}}.get(flow, {})

@@ -17,7 +17,6 @@ from ..survey.events import usual_aperture
 from ..survey.grid import checked_velocity
 from ..transforms.picks import as_picks, placed, warn_if_apart
 from ..transforms.radon_axes import default_moveouts, moveout_range, reference_of
-from .auto import auto
 from .clean import clean
 
 Options = dict[str, Any]
@@ -163,6 +162,5 @@ FLOWS = {
     "mwd": Flow(_predicting(predict.mwd, "straight"), predict.mwd, reach=_water_aperture),
     "local-mwd": Flow(_predicting(predict.local_mwd, "straight"), predict.mwd, reach=_water_aperture),
     "decon": Flow(separate.deconvolve, separate.deconvolve, reach=_water_aperture),
-    "auto": Flow(auto, auto, reach=_water_aperture),
     "clean": Flow(clean, clean, settle=_read_velocity, reach=_longest_offset, reports_shots=True),
 }
