@@ -20,6 +20,7 @@ from ..survey.depth import Origin, depths_of_excerpt
 from ..survey.door import Record, admit, live_gathers
 from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings
+from ..survey.picking import usual_picks
 from ..survey.pipeline import Prediction, each_grid
 from ..survey.protection import Protection, as_horizon, unprotected
 from ..survey.sampling import sources_to_try
@@ -29,7 +30,6 @@ from .clean_findings import GOOD_FIT, CleanFindings, LeftAlone, ShotReport, ener
 from .clean_shot import USUAL_DOUBT, CleanShot, Models, Steps, clean_shot
 from .evidence import Evidence, evidence_of, has_agc, why_not_a_raw_shot
 from .leakage import probe_like
-from .picking import usual_picks
 
 LEFT_ALONE = "gathers or blocks of shots showed no surface multiples, and were left as they were."
 NO_OFFSETS = (
@@ -229,7 +229,7 @@ def _best_evidence(grid: Grid, model: Array, shots: list[Array], floor_times: Ar
 def _closed_loop(grid: Grid, water: WaterFindings, sources: tuple[str, ...]) -> Prediction[LoopFindings]:
     def probe(primaries: Traces) -> Array:
         floor_time = 2 * water.depth_range.least / grid.velocity
-        picks = usual_picks(floor_time, primaries.times[-1], water_velocity=grid.velocity)
+        picks = usual_picks(floor_time, primaries.times[-1], period=grid.sampling.period, water_velocity=grid.velocity)
         return probe_like(primaries, picks, doubt=USUAL_DOUBT, period=grid.sampling.period).primaries
 
     own = grid.anew(loop_grids(grid.velocity, grid.settings.max_frequency))

@@ -87,7 +87,7 @@ class CleanFindings:
             "shots": self.shots,
             "typical": self.rows,
             "removed_before_radon": self.record.data - typical.matched,  # `clean` takes it from the record itself.
-            "spectrum": typical.picked and typical.picked.spectrum,
+            "spectrum": None,
         }
 
     def _settings(self) -> dict[str, str]:

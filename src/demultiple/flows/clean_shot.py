@@ -14,10 +14,10 @@ from ..signal.windows import ramp
 from ..subtract.blend import Windows
 from ..subtract.matching import Filters, matched
 from ..survey.events import first_multiple_times
+from ..survey.picking import Picked, pick_velocities, usual_picks
 from ..transforms.picks import velocities_at
 from .guided import SlowEvents
 from .leakage import Probe, Step, probe_like, share_lost, with_care
-from .picking import Picked, pick_velocities, usual_picks
 
 FEWEST_TRACES = 12  # For a velocity spectrum, or a Radon transform that can be trusted.
 USABLE_BAND = 0.36  # Of the sampling rate: what resampling passes unharmed.
@@ -130,7 +130,7 @@ class _Shot:
         return self._gather.data - multiples * np.float32(self._peak) * (self._gather.data != 0)
 
     def _usual_probe(self, gather: Traces) -> Probe:
-        picks = usual_picks(self._floor_time, gather.times[-1], water_velocity=self._steps.velocity)
+        picks = usual_picks(self._floor_time, gather.times[-1], period=self.period, water_velocity=self._steps.velocity)
         return probe_like(gather, picks, doubt=USUAL_DOUBT, period=self.period, reflection=self._steps.reflection)
 
     def blended(self, left: Array, *, other: Array) -> Step:
