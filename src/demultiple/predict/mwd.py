@@ -103,7 +103,7 @@ def mwd(
     multiples, found = each_grid(predict, record, GridSettings(water_velocity, max_frequency))
     if details is not None:
         details.update(found)
-    return record.traces.with_data(multiples)
+    return record.traces.with_data(multiples, found)
 
 
 def local_mwd(traces: Traces, *, pairing: str = "weighted", **options: Any) -> Traces:

@@ -123,7 +123,7 @@ def srme(
     multiples, found = each_grid(predict, record, settings)
     if details is not None:
         details.update(found)
-    return record.traces.with_data(multiples)
+    return record.traces.with_data(multiples, found)
 
 
 @dataclass(frozen=True)
