@@ -12,7 +12,7 @@ from .gated_operator import Gate
 
 HOP_STEP = 0.8  # Wavelengths between knots along a hop, in water up to `HOP_STEP_DEPTH` metres deep.
 HOP_STEP_DEPTH = 300.0  # Beyond it the same change of angle takes a longer hop, so the knots spread with the depth.
-PLAIN_GAP, PLAIN_LENGTH = 0.8, 0.8  # Water periods. The floor's echo then lies inside, out to 50 degrees.
+PLAIN_WAVELENGTHS = 8.0  # Longer hops give a free operator so many unknowns that it fits primaries.
 PLAIN_APERTURE = 2.0  # Water depths. Over a longer hop, a steep primary's own moveout would span the gap.
 
 
@@ -55,13 +55,15 @@ class Plan:
         )
         if self.follow_floor:
             return gate
-        gap = PLAIN_GAP * water_period if self.gap is None else self.gap
-        length = PLAIN_LENGTH * water_period if self.length is None else self.length
+        aperture = min(self.aperture or min(PLAIN_APERTURE * depth, PLAIN_WAVELENGTHS * wavelength), max(longest_offset, 1))
+        gap = water_period + start if self.gap is None else self.gap
+        last_echo = np.hypot(aperture / velocity, water_period)
+        length = max(last_echo + half - gap, half) if self.length is None else self.length
         return replace(
             gate,
             start=gap - water_period,
             taps=1 + round(length / sampling.dt),
-            aperture=min(self.aperture or PLAIN_APERTURE * depth, max(longest_offset, 1)),
+            aperture=aperture,
             hop_step=spacing,
             plain_gap=gap,
         )

@@ -11,6 +11,8 @@ from ..core.checks import one_of, within
 from ..core.gathers import is_too_small
 from ..core.traces import Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain, matching_scale
+from ..signal.spectra import band
+from ..signal.windows import ramp
 from ..survey.door import admit, each_gather
 from ..transforms.local import LocalTauP
 
@@ -31,6 +33,7 @@ DEFAULTS = {
     "butterworth": Defaults(threshold=0.42),
     "binary": Defaults(threshold=0.4),
 }
+ONSET = 0.05  # Of a predicted trace's peak, under a gain of t. What is fainter and earlier is an artefact.
 SMOOTHED_SLOPES = 3  # Amplitudes are averaged with the slope on each side, as a model's dips are never exact.
 
 
@@ -45,6 +48,15 @@ def binary_filter(model_semblance: Array, *, threshold: float) -> Array:
 def semblance_filter(data_semblance: Array, model_semblance: Array, *, threshold: float, order: float) -> Array:
     """Return f = 1 / sqrt(1 + (C_m / (alpha C_d))^n): equation 16, with alpha the threshold and n the order."""
     return butterworth_gain(data_semblance, model_semblance, threshold=threshold, order=order)
+
+
+def from_onset(model: Traces) -> Array:
+    """Return weights (trace, sample) that rise to 1 where a model's first multiple begins, and are 0 before it."""
+    period, times = band(model).period, model.times
+    amplitudes = np.abs(model.data) * np.maximum(times, period)
+    is_strong = amplitudes > ONSET * amplitudes.max(axis=1, keepdims=True)
+    onsets = np.where(is_strong.any(axis=1), times[is_strong.argmax(axis=1)], np.inf)
+    return ramp(2 * (times - onsets[:, None]) / period + 2).astype(np.float32)
 
 
 def local_filter(
@@ -114,7 +126,7 @@ def local_filter(
                 kept = semblance_filter(of_data, of_model, threshold=alpha, order=order)
 
         # Only what is removed goes back through the transform, so its errors do not touch the rest.
-        multiples = transform.inverse((1 - kept) * transform.values)
+        multiples = transform.inverse((1 - kept) * transform.values) * from_onset(predicted)
         return multiples, {"transform": transform, "data": of_data, "model": of_model, "gain": kept}
 
     return each_gather(estimate, admit(traces, usual="shot", by=by, prepare=prepare), model)

@@ -1,0 +1,87 @@
+"""Poole's second-order predictive deconvolution, as published (EAGE extended abstract We B3 02).
+
+A multiple is an earlier event that has gone once more through the water. So the record d is its primaries p, plus
+itself convolved with an operator g at the source and at the receiver:
+
+    d = p + g * d + d * g                                                (1)
+
+Least squares finds g, which is the conventional method. It counts twice each path that bounces at both ends, and the
+sea floor's first multiple. Poole takes half of each out of the data on which g acts, and fits again:
+
+    d_r = d - (d * g) / 2,  d_s = d - (g * d) / 2, with the last g       (4)
+    d = p + g * (d_r - h / 2) + (d_s - h / 2) * g                        (6)
+
+Here h is the record within g's time interval. The result is a straight subtraction, with no matching.
+`separate/second_order.py` holds the three equations and their iteration.
+"""
+
+from numpy.typing import ArrayLike
+
+from ..core.traces import Separation, Traces
+from ..separate.deconvolution import deconvolve
+
+
+def poole(
+    traces: Traces,
+    *,
+    water_depth: ArrayLike | None = None,
+    gap: float | None = None,
+    length: float | None = None,
+    aperture: float | None = None,
+    iterations: int = 5,
+    solver_steps: int = 10,
+    source: str | None = None,
+    by: str | None = None,
+) -> Separation:
+    """Remove short-period multiples by Poole's second-order predictive deconvolution, as published.
+
+    The operator is a free filter for each pair of stations, fitted by least squares. `separate.deconvolve` is our
+    variant, whose operator follows the sea floor and whose fit is robust.
+
+    Parameters
+    ----------
+    traces
+        Raw shots, before NMO: lone, in a line, or into several streamers.
+    water_depth
+        In metres, or rows of (x, depth). It sets the defaults of the next three. By default from the headers, or else
+        from the data.
+    gap, length
+        When the operator starts and how long it lasts, in seconds. By default it just holds the sea floor's echo.
+    aperture
+        The greatest distance between the operator's two stations, in metres. By default two water depths.
+    iterations
+        Of equation 6. With 0 this is conventional deconvolution, equation 1.
+    solver_steps
+        Of each least-squares fit. Stopping early damps it. The paper does not say how it does that.
+    source
+        "point" for field records, or "line" for 2D modelling. By default whichever leaves less.
+    by
+        The header word that tells shots apart. By default the field record.
+
+    Returns
+    -------
+    Separation
+        Its `primaries` and `multiples` sum to `traces`. Its `details` are those of `separate.deconvolve`.
+
+    Examples
+    --------
+    >>> earth = dm.synthetic.Earth.layers([120, 500], [1500, 1650, 2200], [1000, 1800, 2200])
+    >>> record = dm.synthetic.reflectivity(earth, dm.synthetic.Survey.split_spread(0, 12.5, 30, duration=1.2))
+    >>> result = dm.papers.poole(record.recorded)
+    >>> dm.scores.snr(record.truth, result.primaries) > dm.scores.snr(record.truth, record.recorded) + 6
+    True
+    """
+    return deconvolve(
+        traces,
+        water_depth=water_depth,
+        gap=gap,
+        length=length,
+        aperture=aperture,
+        follow_floor=False,  # Equation 1's g is free within its gap and length.
+        robust=False,  # Plain least squares.
+        design_window=True,  # Fitted below the first arrivals, as any deconvolution is.
+        iterations=iterations,
+        solver_steps=solver_steps,
+        source=source,
+        by=by,
+    )

@@ -1,0 +1,108 @@
+"""Sun and Wang's water-layer demultiple in the sparse, local tau-p domain, as published (2016).
+
+The record is split into local plane waves, in which both steps are taken:
+
+    Equations 1-7    a local tau-p transform, made sparse by weighted least squares    transforms/local.py
+    Equations 10-13  the record times the water's Green's function, slope by slope     predict/sun_wang.py
+    Equations 14-16  a filter that shuts where the model's semblance nears the data's  subtract/local.py
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Array
+from ..core.checks import within
+from ..core.gathers import is_too_small
+from ..core.traces import Separation, Traces, offsets_of
+from ..predict.mwd import mwd
+from ..subtract.local import from_onset, semblance_filter
+from ..survey.door import admit, each_gather
+from ..transforms.local import LocalTauP
+
+PAIRING_WIDTH = 7  # Traces in a window of the prediction. A wider one pairs slopes more strictly, and distorts more.
+
+
+def sun_wang(
+    traces: Traces,
+    *,
+    model: Traces | None = None,
+    water_depth: ArrayLike | None = None,
+    aperture: float | None = None,
+    threshold: float = 0.7,
+    order: float = 24,
+    width: int = 21,
+    damping: float = 0.01,
+    noise_floor: float = 1.0,
+    source: str | None = None,
+    by: str | None = None,
+    prepare: bool = True,
+) -> Separation:
+    """Remove water-layer multiples by Sun and Wang's prediction and semblance filter, as published.
+
+    Parameters
+    ----------
+    traces
+        Raw shots, before NMO: lone, or in a line.
+    model
+        Predicted multiples, trace for trace, in place of the paper's own prediction.
+    water_depth
+        In metres, or rows of (x, depth). By default from the headers, or else from the data.
+    aperture
+        Omega of equation 10: how far from a receiver a multiple may have bounced, in metres.
+    threshold, order
+        Alpha and n of equation 16, for which the paper gives no values. A lower threshold removes more.
+    width
+        N of equation 14: the traces in a window of the filter.
+    damping
+        Lambda of equation 6, as a share of the sum of the weights.
+    noise_floor
+        This share of the gather's mean power is added to the denominator of equation 14, which could vanish.
+    source
+        "point" for field records, or "line" for 2D modelling. By default whichever leaves less.
+    by
+        The header word that tells shots apart. By default the field record.
+    prepare
+        Work on the copy that `prepare` makes, in which noise and bad traces have no say.
+
+    Returns
+    -------
+    Separation
+        Its `primaries` and `multiples` sum to `traces`. Its `details` hold the "prediction", and for the largest gather
+        the "transform", the semblances of the "data" and the "model", and the filter's "gain".
+
+    Examples
+    --------
+    >>> earth = dm.synthetic.Earth.layers([120, 500], [1500, 1650, 2200], [1000, 1800, 2200])
+    >>> record = dm.synthetic.reflectivity(earth, dm.synthetic.Survey.split_spread(0, 12.5, 30, duration=1.2))
+    >>> result = dm.papers.sun_wang(record.recorded)
+    >>> dm.scores.snr(record.truth, result.primaries) > dm.scores.snr(record.truth, record.recorded) + 3
+    True
+    """
+    within("noise_floor", noise_floor, 0, 100)
+    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None)
+    if model is None:
+        # Equations 10-13. Each slope meets only its opposite, and the water has no sediment under it.
+        pairing: dict[str, Any] = {"pairing": "literal", "pairing_width": PAIRING_WIDTH, "pairing_iterations": 1}
+        model = mwd(record, water_depth=water_depth, aperture=aperture, source=source, by_angle=False, **pairing)
+
+    def filtered(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
+        if is_too_small(offsets_of(gather)):
+            return np.zeros_like(gather.data), {}
+        # The paper's records are gained for spreading. What precedes their multiples is left out.
+        spreading, onset = np.maximum(gather.times, gather.dt), from_onset(predicted)
+        gain = spreading * onset * (gather.data != 0)
+        data, multiples = gather.with_data(gather.data * gain), gather.with_data(predicted.data * gain)
+
+        transform = LocalTauP(data, width=width, damping=damping)  # Equation 7
+        c_d = transform.semblance(data, smoothing=0, noise_floor=noise_floor)  # Equation 14
+        c_m = transform.semblance(multiples, smoothing=0, noise_floor=noise_floor)
+        f = semblance_filter(c_d, c_m, threshold=threshold, order=order)  # Equation 16
+        removed = transform.inverse((1 - f) * transform.values)
+
+        details = {"transform": transform, "data": c_d, "model": c_m, "gain": f}
+        return removed * (onset > 0) / spreading, details
+
+    result = each_gather(filtered, record, model)
+    return Separation(result.primaries, result.multiples, result.details | model.details | {"prediction": model})
