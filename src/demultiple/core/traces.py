@@ -10,6 +10,9 @@ from .arrays import Array
 from .checks import InputError, within
 from .headers import new_headers, positions, scaled
 
+WATER_VELOCITY = 1500.0  # Metres a second, unless a method is given another.
+FOOT = 0.3048  # Metres
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Traces:

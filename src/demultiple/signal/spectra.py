@@ -12,6 +12,8 @@ from ..core.checks import within
 from ..core.gathers import finite, normalised
 from ..core.traces import Traces
 
+SWELL = 5.0  # Hertz. The sea's own noise lies below this, at any scale of survey.
+
 
 class Band(NamedTuple):
     """Where the signal is, in hertz."""
@@ -23,7 +25,7 @@ class Band(NamedTuple):
     @property
     def period(self) -> float:
         """Of the centre, in seconds. The cap keeps swell noise from setting the size of every window."""
-        return min(1 / self.centre, 0.2)
+        return 1 / max(self.centre, SWELL)
 
 
 def spectrum(traces: Traces) -> tuple[Array, Array]:

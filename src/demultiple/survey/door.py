@@ -4,7 +4,7 @@ Behind it samples are finite, traces are seismic and of one sensor, one word tel
 settled. Nothing behind it checks a record again.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,10 +18,12 @@ from ..core.labels import SPARE, even_offsets, labelled
 from ..core.notices import listed, notice
 from ..core.threads import in_parallel
 from ..core.traces import Separation, Traces, require_alike, require_traces
-from .hints import warn_of_moveout
+from ..signal.spectra import band
+from .diagnosis import Diagnosis, Kind, diagnose
 from .mending import mended
 from .preparation import Mends, working_copy
-from .spread import Spread, spread_of
+from .protection import after_onset, without_new_frequencies
+from .spread import Spread, along_the_line, is_section, sample_of, spread_of
 from .wild import tame_rows
 
 Details = dict[str, Any]
@@ -61,6 +63,9 @@ def sensors_of(
     sensors = []
     for rows in sensor_groups(traces.headers):
         own = traces if len(rows) == len(traces) else traces[rows]
+        if is_section(own):
+            sensors.append(_section(rows, own, by))
+            continue
         headers, key, description = labelled(own.headers, usual, by)
         if headers is not own.headers:
             own = replace(own, headers=headers)
@@ -71,7 +76,17 @@ def sensors_of(
     return sensors
 
 
-@dataclass(frozen=True, eq=False)
+def _section(rows: Array, traces: Traces, by: str | None) -> Sensor:
+    """A section is one group of traces, unless `by` parts it. It has offsets, if only zeros."""
+    headers, key, description = traces.headers.copy(), SPARE, "section"
+    headers[SPARE] = 1
+    if by is not None:
+        headers, key, description = labelled(traces.headers, "shot", by)
+    offsets = np.zeros(len(traces)) if traces.offsets is None else traces.offsets
+    return Sensor(rows, replace(traces, headers=headers, offsets=offsets), key, description)
+
+
+@dataclass(eq=False)
 class Record:
     """The caller's traces, once they are through the door. Reports count them by `numbers`: their rows in the file.
 
@@ -83,17 +98,37 @@ class Record:
     sensors: list[Sensor]
     numbers: Array
     mends: Mends | None = None
+    diagnosed: Diagnosis | None = None
 
     @classmethod
-    def of_piece(cls, traces: Traces, *, key: str, spread: Spread | None, numbers: Array) -> "Record":
-        """Return a piece of a file whose headers have been through the door already."""
+    def of_piece(
+        cls, traces: Traces, *, key: str, spread: Spread | None, numbers: Array, diagnosis: Diagnosis | None = None
+    ) -> "Record":
+        """Return a piece of a file whose headers have been through the door already, with the file's `diagnosis`."""
         traces = finite(traces)
-        return cls(traces, [Sensor(np.arange(len(traces)), traces, key, settled=spread)], numbers)
+        return cls(traces, [Sensor(np.arange(len(traces)), traces, key, settled=spread)], numbers, diagnosed=diagnosis)
 
     @property
     def seismic(self) -> Traces:
         """The traces from which a method takes its defaults: those of the commonest sensor."""
         return self.sensors[0].traces if self.sensors else self.traces
+
+    @property
+    def period(self) -> float:
+        """At the centre of the record's band, in seconds: the unit of every length of time in a method."""
+        return band(self.seismic).period
+
+    @property
+    def diagnosis(self) -> Diagnosis:
+        """What the record is, to judge by three of its fuller gathers. It is found when a method first asks."""
+        if self.diagnosed is None:
+            gathers = live_gathers(self.seismic, self.sensors[0].key) if self.sensors else []
+            self.diagnosed = diagnose([self.seismic[rows] for rows in sample_of(gathers)])
+        return self.diagnosed
+
+    @property
+    def kind(self) -> Kind:
+        return self.diagnosis.kind
 
     def samples_of(self, model: Traces) -> Array:
         """Return the finite samples of a model, which must match the record trace for trace."""
@@ -130,18 +165,39 @@ class Record:
         return [] if self.mends is None else self.mends.notes()
 
 
-def admit(traces: Traces | Record, *, usual: str, by: str | None, prepare: bool, navigates: bool = False) -> Record:
-    """Take traces through the door, and `prepare` their working copy. No step is taken twice."""
+def admit(
+    traces: Traces | Record,
+    *,
+    usual: str,
+    by: str | None,
+    prepare: bool,
+    navigates: bool = False,
+    takes: Collection[Kind] | None = None,
+    force: bool = False,
+) -> Record:
+    """Take traces through the door, and `prepare` their working copy. No step is taken twice.
+
+    A method names the kinds of record that it `takes`. Any other, or one whose samples contradict its headers, is
+    refused unless it is forced.
+    """
     record = traces if isinstance(traces, Record) else _settled(traces, usual=usual, by=by, navigates=navigates)
-    if record.mends is not None:
-        return record
+    if record.mends is None:
+        record = _prepared(record, prepare=prepare, are_shots=usual == "shot")
+    if takes is not None:
+        record.diagnosis.require(takes, force=switch("force", force))
+        if force:  # The methods that this one calls must not refuse it either.
+            record.diagnosed = Diagnosis(record.kind if record.kind in takes else "unknown")
+    return record
+
+
+def _prepared(record: Record, *, prepare: bool, are_shots: bool) -> Record:
     mends = Mends.none(len(record.traces))
     if not switch("prepare", prepare):
         return replace(record, mends=mends)
     sensors = []
     for sensor in record.sensors:
         gathers = live_gathers(sensor.traces, sensor.key)
-        samples, own = working_copy(sensor.traces, gathers, are_shots=usual == "shot")
+        samples, own = working_copy(sensor.traces, gathers, are_shots=are_shots)
         mends.put(sensor.rows, own)
         sensors.append(replace(sensor, traces=sensor.traces.with_data(samples)))
     mends.warn(record.traces.headers)
@@ -181,8 +237,6 @@ def _settled(traces: Traces, *, usual: str, by: str | None, navigates: bool) -> 
         notice(passed, PASSED)
     for sensor in sensors:
         _warn_of_empty_gathers(sensor)
-    if navigates and sensors and (gathers := live_gathers(sensors[0].traces, sensors[0].key)):
-        warn_of_moveout(sensors[0].traces[max(gathers[len(gathers) // 2 :], key=len)])
     return Record(traces, sensors, np.arange(len(traces)))
 
 
@@ -195,9 +249,11 @@ def _warn_of_empty_gathers(sensor: Sensor) -> None:
 
 
 def live_gathers(traces: Traces, key: str) -> list[Array]:
-    """Return the rows of each gather's live traces, in order of offset."""
+    """Return the rows of each gather's live traces, in order of offset; or a section's, along the line."""
     is_live = np.asarray(traces.data.any(axis=1))
     gathers = [rows[is_live[rows]] for rows in rows_by_label(traces.headers[key]) if is_live[rows].any()]
+    if is_section(traces):
+        return [rows[along_the_line(traces.headers[rows])] for rows in gathers]
     if traces.offsets is None:
         return gathers
     return [rows[np.argsort(traces.offsets[rows], kind="stable")] for rows in gathers]
@@ -207,7 +263,8 @@ def each_gather(estimate: Callable[..., tuple[Array, Details]], record: Record, 
     """Run `estimate(gather, *models) -> (multiples, details)` on each gather, and subtract the multiples.
 
     It sees live traces in order of offset, with data and models each scaled to a peak of 1. The details that come back
-    are those of the commonest sensor's largest gather.
+    are those of the commonest sensor's largest gather. Nothing is removed before the models begin, and no frequency is
+    added that the gather lacks.
     """
     modelled = [record.samples_of(model) for model in models]
     multiples = np.zeros_like(record.traces.data)
@@ -224,7 +281,12 @@ def each_gather(estimate: Callable[..., tuple[Array, Details]], record: Record, 
         predicted = (normalised(gather.with_data(samples[in_record]))[0] for samples in modelled)
         if record.mends is not None:
             predicted = (record.mends.like_data(model, in_record) for model in predicted)
+        predicted = list(predicted)
         estimated, details = estimate(gather, *predicted)
+        period = band(gather).period
+        estimated = without_new_frequencies(estimated, gather, period=period)
+        if models:
+            estimated = estimated * after_onset([samples[in_record] for samples in modelled], period / gather.dt)
         multiples[in_record] = estimated * np.float32(peak)
         return details if index == len(gathers) - 1 else {}
 

@@ -12,8 +12,10 @@ from ..core.checks import within
 from ..core.gathers import peak_of
 from ..core.threads import in_parallel
 from ..core.traces import Traces, offsets_of
+from ..signal.spectra import SWELL
 from .hops import Hops
 from .interpolate import NmoCopy, Rows
+from .protection import after_first_multiple
 from .sampling import Sampling
 from .wavefield import Wavefield
 
@@ -45,7 +47,7 @@ class GridSettings:
     def __post_init__(self) -> None:
         checked_velocity(self.water_velocity)
         if self.max_frequency is not None:
-            within("max_frequency", self.max_frequency, 5, unit="hertz")
+            within("max_frequency", self.max_frequency, SWELL, unit="hertz")
 
 
 def checked_velocity(water_velocity: float) -> float:
@@ -157,9 +159,13 @@ class Grid(ABC):
     def frequency_blocks(self) -> list[slice]:
         return list(blocks(len(self.sampling.omega), self.field_size, FIELD_BLOCK))
 
-    def restore(self, spectra: Array, gain: Array | float = 1.0) -> Array:
-        """Take spectra back to the record's positions, times, scale and mutes, undoing a `gain` in time."""
+    def restore(self, spectra: Array, gain: Array | float = 1.0, *, depths: Array | None = None) -> Array:
+        """Take spectra back to the record's positions, times, scale and mutes, undoing a `gain` in time.
+
+        Multiples are given with the water's `depths` at the places, and are then zero before the first can arrive.
+        """
         restored = np.empty_like(self.traces.data)
+        floor_times = None if depths is None else 2 * self._least_depths(depths) / self.velocity
 
         def in_time(pairs: Array) -> Array:
             return self.sampling.in_time(spectra[:, pairs]) / gain
@@ -167,9 +173,23 @@ class Grid(ABC):
         def restore_some(rows: slice) -> None:
             samples = self.sampling.as_recorded(self._to_record(in_time, rows))
             restored[rows] = samples * (self.traces.data[rows] != 0) * np.float32(self.peak)
+            if floor_times is not None:
+                restored[rows] *= after_first_multiple(
+                    self.traces[rows], floor_times[rows], period=self.sampling.period, velocity=self.velocity
+                )
 
         in_parallel(restore_some, blocks(len(restored), self.sampling.size))
         return restored
+
+    def _least_depths(self, depths: Array) -> Array:
+        """Return for each recorded trace the least depth at which its multiples may have met the floor."""
+        if len(depths) == 1:
+            return np.full(len(self.traces), depths[0])
+        apart = np.abs(self.places[:, None] - self.places)
+        nearest = np.hypot(apart, depths).min(axis=1)  # The floor is nearest along its normal.
+        first, last = np.searchsorted(self.places, np.sort(self.positions, axis=1).T).clip(0, len(depths) - 1)
+        from_each = np.where(np.tri(len(depths), k=-1, dtype=bool), np.inf, nearest)
+        return np.minimum.accumulate(from_each, axis=1)[first, last]
 
     def restore_adjoint(self, samples: Array, gain: Array | float = 1.0) -> Array:
         """Return the adjoint of `restore`: spectra from (trace, sample)."""

@@ -1,19 +1,76 @@
-"""The part of a record that the user has put out of a method's reach."""
+"""What no method may change: the time before the first multiple, absent frequencies, and what the user protects."""
 
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
 from ..core.arrays import Array
 from ..core.checks import InputError, within
-from ..core.traces import Traces, offsets_of
+from ..core.traces import WATER_VELOCITY, Traces, offsets_of
+from ..signal.spectra import band
 from ..signal.windows import ramp
 
 Protection = float | ArrayLike | str | Path
-TAPER = 0.04  # Seconds: about one period, so that the edge does not ring.
+FASTEST_REFRACTOR = 3.0  # Times the water's speed. At long offsets, multiples that run along it come first.
+PRECURSOR = 2.0, 1.25  # Periods ahead of a multiple's time, between which its wavelet is let in.
+LACKING = 0.01  # Of the record's greatest power. At a weaker frequency, it has no multiples that could hide primaries.
+MOST_RISE = 1.5  # In power, at such a frequency. Less can be chance.
 LATEST = 40  # Seconds. A later time is in milliseconds.
+
+
+def after_first_multiple(
+    traces: Traces, floor_times: Array | float, *, period: float, velocity: float = WATER_VELOCITY
+) -> Array:
+    """Return weights (trace, sample) for multiples: 0 before the first can arrive, and 1 from its wavelet on.
+
+    `floor_times` are the water's vertical two-way times in seconds: one, or the least under each trace's path.
+    """
+    vertical = 2 * np.broadcast_to(floor_times, len(traces))
+    across = np.zeros(len(traces)) if traces.offsets is None else np.abs(traces.offsets) / velocity
+    in_water = np.minimum(across, vertical / np.sqrt(FASTEST_REFRACTOR**2 - 1))  # Up to the critical angle.
+    first = np.hypot(vertical, in_water) + (across - in_water) / FASTEST_REFRACTOR
+    start, end = PRECURSOR
+    lead = (traces.times.astype(np.float32) - first.astype(np.float32)[:, None]) / np.float32(period)
+    return ramp((lead + start) / (start - end))
+
+
+def after_onset(models: list[Array], samples_a_period: float) -> Array:
+    """Return weights (trace, sample) that are 0 until a period before any of some models begins."""
+    is_live = np.any([model != 0 for model in models], axis=0)
+    onsets = np.where(is_live.any(axis=1), is_live.argmax(axis=1), np.inf).astype(np.float32)
+    return ramp((np.arange(is_live.shape[1], dtype=np.float32) - onsets[:, None]) / np.float32(samples_a_period) + 1)
+
+
+def without_new_frequencies(multiples: Array, gather: Traces, *, period: float) -> Array:
+    """Return a gather's multiples, less what their subtraction would add at frequencies that the gather lacks.
+
+    Any filter that varies in time makes such frequencies. Where there are none, the multiples come back as they are.
+    """
+    count, some = gather.data.shape[1], slice(None, None, max(1, len(gather) // 32))
+    size = fft.next_fast_len(count + round(8 * period / gather.dt), real=True)
+    peak = np.abs(gather.data[some]).max() or np.float32(1)
+    data, removed = gather.data[some] / peak, multiples[some] / peak
+    # A slow gain lets the faint end of the record count, and its tapers keep the two ends from making frequencies.
+    level = (data**2).mean(axis=0)
+    for _ in range(2):
+        level = uniform_filter1d(level, max(1, round(8 * period / gather.dt)))
+    taper = ramp(np.arange(1, count + 1) * gather.dt / (2 * period))
+    gain = taper * taper[::-1] / np.sqrt(level.clip(0) + 1e-6 * level.max() + 1e-30)
+    data, removed = fft.rfft(data * gain, size), fft.rfft(removed * gain, size)
+    power, own, shared = (
+        uniform_filter1d((a * b.conj()).real.mean(axis=0, dtype=float), 3)
+        for a, b in ((data, data), (removed, removed), (data, removed))
+    )
+    is_new = (power < LACKING * power.max()) & (own - 2 * shared > (MOST_RISE - 1) * power + 1e-9 * power.max())
+    if not is_new.any():
+        return multiples
+    response = np.where(is_new, (shared / np.maximum(own, 1e-300)).clip(0, 1), 1)
+    response = np.minimum(response, uniform_filter1d(response, 5)).astype(np.float32)  # Steps would ring.
+    return fft.irfft(fft.rfft(multiples, size) * response, size)[:, :count]
 
 
 def unprotected(traces: Traces, protect: Protection, *, velocity: float | None) -> Array:
@@ -27,7 +84,7 @@ def unprotected(traces: Traces, protect: Protection, *, velocity: float | None) 
     times = np.interp(traces.headers["cdp"], cdps, horizon)
     if velocity is not None:
         times = np.hypot(times, offsets_of(traces) / velocity)
-    return ramp((traces.times - times[:, None]) / TAPER)
+    return ramp((traces.times - times[:, None]) / band(traces).period)  # A sharper edge would ring.
 
 
 def as_horizon(protect: Protection) -> Array:

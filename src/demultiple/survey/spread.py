@@ -17,12 +17,15 @@ FEWEST_SHOTS = 5  # Of a line: cubic interpolation between shots takes four, and
 WIDEST_SHOT_STEP = 8  # In receiver intervals. Beyond it, flat earth is a better guess than interpolation.
 STRAYING_METRES, STRAYING_SHARE = 50.0, 0.03  # A line's shots may stray by either; the share is of its length.
 SHARPEST_TURN = 0.6  # The tangent of the angle, about 30 degrees, by which a cable may leave its mean heading.
+SMALLEST_FOLD = 4  # Fewer traces with one number and no offsets are a habit of numbering, and not a gather.
+TOWING_SLACK = 0.25  # The share by which the offset of one channel may vary along a line.
 SAMPLED_RECEIVERS = 200  # Enough to find a cable's direction.
 
 
 class Layout(Enum):
     """The kinds of acquisition, each with the sentence that tells the user of it."""
 
+    SECTION = "The traces are taken as a section, with one trace at each place."
     GATHERS = "Each gather is taken alone, as locally flat earth."
     LINE = "The shots are taken together, as a 2D line."
     CABLES = "There are several cables: the 3D receiver-side form is used."
@@ -61,7 +64,7 @@ class Spread:
 
     def groups(self) -> list[Array]:
         """Return the rows of the traces that share each grid."""
-        return self.gathers if self.layout is Layout.GATHERS else [np.arange(len(self.sources))]
+        return self.gathers if self.layout in (Layout.GATHERS, Layout.SECTION) else [np.arange(len(self.sources))]
 
     def at(self, rows: Array) -> "Spread":
         """Return the geometry of some whole gathers, once the traces at these rows are put end to end."""
@@ -77,9 +80,36 @@ class Spread:
             )
 
 
+def is_section(traces: Traces) -> bool:
+    """Say whether the headers show one trace at each place: a single channel, a near-trace gather, or a stack."""
+    shots, cdps = (len(np.unique(traces.headers[word])) for word in ("shot", "cdp"))
+    if traces.offsets is None or not traces.offsets.any():
+        # Gathers that lack their offsets share their numbers. A stack may have kept the number of a shot in each CDP.
+        are_gathers = any(1 < count <= len(traces) / SMALLEST_FOLD for count in (shots, cdps))
+        have_own_numbers = cdps == len(traces) or (shots == len(traces) and not 1 < cdps <= shots / SMALLEST_FOLD)
+        return have_own_numbers or not are_gathers
+    least, usual, most = np.quantile(np.abs(traces.offsets), [0.02, 0.5, 0.98])
+    if len(traces) == 1 or most - least > TOWING_SLACK * usual:
+        return False
+    extent = min(np.ptp(places, axis=0).max() for places in (traces.sources, (traces.sources + traces.receivers) / 2))
+    return bool(most == least or extent > 2 * (most - least) or shots == cdps == len(traces))
+
+
+def along_the_line(headers: Array) -> Array:
+    """Return the order of a section's traces: by a number that each has to itself, or else as they come."""
+    for word in "cdp", "shot":
+        if len(np.unique(headers[word])) == len(headers):
+            return np.argsort(headers[word])
+    return np.arange(len(headers))
+
+
 def spread_of(traces: Traces, key: str = "shot") -> Spread:
     """Classify traces by their coordinates. Shots too few or too sparse to interpolate stay lone gathers."""
     gathers = rows_by_label(traces.headers[key])
+    if is_section(traces):
+        gathers = [rows[along_the_line(traces.headers[rows])] for rows in gathers]
+        steps = np.abs(np.diff(as_complex(traces.sources + traces.receivers)[max(gathers, key=len)])) / 2
+        return Spread(Layout.SECTION, gathers, traces.sources, traces.receivers, np.median(steps) if len(steps) else 0)
     fullest = max(gathers, key=len)
     spacing = typical_step(offsets_of(traces)[fullest]) if len(fullest) > 1 else 0.0
     lone = Spread(Layout.GATHERS, gathers, traces.sources, traces.receivers, spacing)
@@ -121,8 +151,10 @@ def cable_spacing(crossline: Array) -> float:
 
 
 def sample_of(gathers: list[Array]) -> list[Array]:
-    """Return the first, middle and last gathers: those on which a choice for all of them is made."""
-    return [gathers[index] for index in sorted({0, len(gathers) // 2, len(gathers) - 1})]
+    """Return the first, middle and last of the fuller gathers: those on which a choice for all of them is made."""
+    fullest = max(map(len, gathers), default=0)
+    full = [rows for rows in gathers if len(rows) > fullest / 2]
+    return [full[index] for index in sorted({0, len(full) // 2, len(full) - 1})] if full else []
 
 
 def _lone(spread: Spread, reason: str) -> Spread:

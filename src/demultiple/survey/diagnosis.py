@@ -1,0 +1,337 @@
+"""The one test of what a record is, and of whether its samples contradict its headers.
+
+Every length of time here is in periods of the record's own wavelet, so the test has no scale.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from ..core.arrays import Array
+from ..core.checks import InputError
+from ..core.headers import scaled
+from ..core.traces import FOOT, WATER_VELOCITY, Traces
+from ..signal.spectra import SWELL, band
+from .spread import is_section
+
+Kind = Literal["raw", "corrected", "section", "ocean-bottom", "unknown"]
+
+FEWEST_TRACES, JUDGED_TRACES = 12, 32
+
+# Moveout. Times are in periods, and velocities in metres a second.
+WINDOW = 3.0  # Each window of this length votes for flat or curved events.
+FLAT, CURVED = 0.75, 1.5  # Moveouts across the gather, under which an event is flat, and over which it is curved.
+FASTEST_RMS = 4000.0  # No raw primary near the top of a marine record is flatter than at this velocity.
+COHERENT, OVER_CHANCE = 0.25, 5.0  # An event's least semblance, and that as a multiple of noise's.
+MOST_MOVEOUT = 12.0  # Longer spreads are cut to this moveout of the water's waves, over which a hyperbola holds.
+
+# First arrivals. Slopes are shares of the direct wave's.
+STRONG = 0.25  # Of a trace's greatest envelope: its first arrival.
+SPEEDS = np.linspace(1460, 1540, 5)  # Of sea water.
+TOLERANCE = 0.15  # Periods by which an arrival may miss a sea floor's echo.
+LEAST_MOVEOUT = 1.25  # Periods. With less, any floor fits. It is also the shortest delay that can be told.
+STEADY = 0.8  # The share of all pairs of traces in which a true moveout has one sense.
+BACKWARDS, TOO_SLOW = -0.35, 30.0  # A floor would have to dip 20 degrees for the first. No wave has the second.
+FASTER_THAN_SEDIMENT = 0.36  # 4200 m/s
+ANY_DIP, USUAL_DIP = 20.0, 5.0  # Degrees. The headers get the benefit of the first, and a suspicion only the second.
+EXPLAINED, UNEXPLAINED = 0.9, 0.6  # Shares of the arrivals that a suspicion must fit, and that the headers must not.
+ECHO = 0.7  # The least correlation of the first arrival, reversed, with what is to pass for its multiple.
+
+FORCE = "If you are sure of the record, --force (in Python, force=True) skips this test."
+GIVE = "Give them in metres with --offsets FIRST STEP (in Python, offsets=)."
+REVERSED = (
+    "The first arrivals come earlier as the offset grows, so the cable is reversed. If the far channel is first, give "
+    "its offset and a negative step with --offsets FIRST STEP (in Python, offsets=)."
+)
+KILOMETRES = f"The first arrivals are far too slow for these offsets, which are probably in kilometres. {GIVE}"
+FEET = (
+    "The first arrivals travel at the water's speed only if the offsets are in feet. Declare feet, with a 2 in bytes "
+    "3255-3256 of the binary header, or give the offsets in metres with --offsets FIRST STEP (in Python, offsets=)."
+)
+DELAY = (
+    "The first arrivals come too early for the water's speed. The recording began after the shot, by a delay that the "
+    "headers do not declare, or else the near offset is too long. Set bytes 109-110 (in Python, t0=)."
+)
+NO_OFFSETS = (
+    "The headers hold neither offsets nor coordinates, but the first arrivals sweep across the traces as a shot's do. "
+    "Give the offsets with --offsets FIRST STEP, or name their bytes with --word (in Python, offsets= or words=)."
+)
+WRONG_KIND = {
+    "raw": "These gathers are raw: their events curve with offset, and primaries would be taken for multiples. Give "
+    "the primaries' velocities with --velocity (in Python, velocity=), or use clean on the shots.",
+    "corrected": "These gathers are NMO-corrected: their primaries are flat already. Give the gathers as they were "
+    "before NMO, or use radon on these, with no velocity.",
+    "section": "This is a section, whose traces have one offset or none, and this method needs gathers with moveout. "
+    "Use clean or decon, which take a section as it is.",
+    "ocean-bottom": "These are ocean-bottom records, whose first arrival is the direct wave. This method is for towed "
+    "cables, and would take that for the floor's echo. Use radon, with the primaries' velocities.",
+}
+
+
+class Diagnosis(NamedTuple):
+    """What a record is; and, if its samples contradict its headers, how.
+
+    The kind is "unknown" where the samples do not tell, as with noise or a very short spread. Every method takes that.
+    """
+
+    kind: Kind
+    contradiction: str = ""
+
+    def require(self, takes: Collection[Kind], *, force: bool = False) -> None:
+        """Refuse a contradiction, or a kind that a method does not take. Nothing can force a section into gathers."""
+        if self.contradiction and not force:
+            raise InputError(f"{self.contradiction} {FORCE}")
+        if self.kind == "section" and "section" not in takes:
+            raise InputError(WRONG_KIND["section"])
+        if self.kind not in (*takes, "unknown") and not force:
+            raise InputError(f"{WRONG_KIND[self.kind]} {FORCE}")
+
+
+def diagnose(gathers: Sequence[Traces]) -> Diagnosis:
+    """Return what most of a few gathers of one record show. A section is one gather, of which a stretch will do."""
+    votes = Counter(_diagnosis_of(gather) for gather in gathers)
+    del votes[Diagnosis("unknown")]
+    return votes.most_common(1)[0][0] if votes else Diagnosis("unknown")
+
+
+def _diagnosis_of(gather: Traces) -> Diagnosis:
+    live = np.flatnonzero(np.isfinite(gather.data).all(axis=1) & gather.data.any(axis=1))
+    can_be_judged = min(len(live), gather.data.shape[1]) >= FEWEST_TRACES
+    if is_section(gather):
+        return Diagnosis("section", NO_OFFSETS if can_be_judged and _is_a_shot_without_offsets(gather[live]) else "")
+    if gather.offsets is None or not can_be_judged:
+        return Diagnosis("unknown")
+    gather = gather[live[np.argsort(np.abs(gather.offsets[live]), kind="stable")]]
+    events = _Events(gather)
+    kind = events.kind_by_moveout()
+    if kind == "corrected":
+        return Diagnosis(kind)
+    if contradiction := events.contradiction():
+        return Diagnosis(kind, contradiction)
+    return Diagnosis("ocean-bottom" if _headers_say_ocean_bottom(gather) or events.echo_as_on_the_floor() else kind)
+
+
+def _is_a_shot_without_offsets(traces: Traces) -> bool:
+    """Only where the headers allow one shot: its arrivals sweep one way, and do not echo at twice their time."""
+    has_offsets = traces.offsets is not None and traces.offsets.any()
+    if has_offsets or np.ptp(traces.headers["shot"]) or np.ptp(traces.sources, axis=0).any():
+        return False
+    events = _Events(traces)
+    times = events.first_arrivals
+    from_apex = np.abs(np.arange(len(times)) - times.argmin())
+    sweeps = np.ptp(times) > 2 * LEAST_MOVEOUT * events.period and _steady_slope(from_apex, times) is not None
+    return bool(sweeps and events.echoes(2 * times[None]) < ECHO)
+
+
+def _headers_say_ocean_bottom(gather: Traces) -> bool:
+    depth = -gather.header_unit * np.median(scaled(gather.headers, ("receiver_elevation",), "depth_scalar"))
+    return bool(0 < 0.9 * np.median(gather.water_depths[:, 1]) < depth)
+
+
+class _Events:
+    """The analytic signal of a gather's live traces in order of distance, without what lies far from its band."""
+
+    def __init__(self, gather: Traces) -> None:
+        samples = gather.data / np.abs(gather.data).max(axis=1, keepdims=True)
+        centre = band(gather.with_data(samples)).centre
+        if centre < SWELL:  # A difference sheds it.
+            centre = band(gather.with_data(np.diff(samples, axis=1))).centre
+        size = fft.next_fast_len(samples.shape[1] + round(4 / centre / gather.dt))
+        ratio = (fft.rfftfreq(size, gather.dt) / centre).astype(np.float32)
+        response = ratio**4 / (ratio**4 + 0.4**4) / (1 + (ratio / 2.5) ** 4)
+        self.is_live = gather.data != 0
+        samples = (samples - np.median(samples[:, ::4], axis=1, keepdims=True)) * self.is_live
+        self.signal = fft.ifft(fft.rfft(samples, size) * response, size)[:, : samples.shape[1]]
+        self.period, self.dt, self.times = 1 / centre, gather.dt, gather.times
+        self.all_offsets = np.zeros(len(gather)) if gather.offsets is None else gather.offsets
+        self.rows = _evenly(len(gather))
+        self.offsets = self.all_offsets[self.rows]
+        envelopes = np.abs(self.signal[self.rows])
+        has_begun = np.logical_or.accumulate(envelopes > STRONG * envelopes.max(axis=1, keepdims=True), axis=1)
+        self.first_arrivals = self.times[(has_begun[:, :-1] & (np.diff(envelopes, axis=1) < 0)).argmax(axis=1)]
+
+    def _samples_at(self, times: Array) -> Array:
+        return np.rint((times - self.times[0]) / self.dt).astype(int).clip(0, len(self.times) - 1)
+
+    def kind_by_moveout(self) -> Kind:
+        """Judge by the earliest events, which are primaries: corrected multiples can curve as raw primaries do."""
+        votes = self._votes()
+        early = votes[: max(4, len(votes) // 4)]
+        if early.count("flat") >= max(1, 0.3 * len(early)) and votes.count("flat") >= 0.1 * len(votes):
+            return "corrected"
+        return "raw" if early and early.count("curved") >= 0.75 * len(early) else "unknown"
+
+    def _votes(self) -> list[str]:
+        """Say of each window that holds an event whether it is "flat", "curved", or too "short" a spread to tell."""
+        power = uniform_filter1d(np.abs(self.signal) ** 2, max(1, round(2 * WINDOW * self.period / self.dt)))
+        # Traces count alike, but the faint tails of a record without noise are not raised into events.
+        balanced = self.signal / np.sqrt(power.clip(0) + 1e-5 * power.max(axis=1, keepdims=True) + 1e-30)
+        balanced *= self.is_live
+        window = self.period * np.arange(-WINDOW / 2, WINDOW / 2, 0.5)
+        distances, votes = np.abs(self.all_offsets), []
+        for time in np.arange(max(self.times[0], 0) + WINDOW * self.period / 2, self.times[-1], WINDOW * self.period):
+            reach = np.hypot(time, distances / WATER_VELOCITY)
+            is_near = reach - reach[0] <= MOST_MOVEOUT * self.period
+            is_near[:FEWEST_TRACES] = True
+            rows = np.flatnonzero(is_near)
+            rows = rows[_evenly(len(rows))]
+            votes.append(self._vote(balanced, rows, time + window))
+        return [vote for vote in votes if vote]
+
+    def _vote(self, balanced: Array, rows: Array, window: Array) -> str:
+        time, squares = window.mean(), self.all_offsets[rows] ** 2
+
+        def moveout(slowness_squared: Array | float, squares: Array) -> Array:
+            """In periods, from the nearest trace to the furthest."""
+            far, near = (np.sqrt(time**2 + slowness_squared * squares[end]) for end in (-1, 0))
+            return (far - near) / self.period
+
+        slowest = 1.15 / WATER_VELOCITY**2
+        trials = np.linspace(0, slowest, 2 + int(min(4 * moveout(slowest, squares), 8 * MOST_MOVEOUT)))
+        samples = self._samples_at(np.sqrt(window[:, None] ** 2 + trials[:, None, None] * squares))
+        values = balanced[rows, samples] * (samples < len(self.times) - 1)  # (trial, time, trace)
+        folds = np.count_nonzero(values, axis=2)
+        energy = (folds * (np.abs(values) ** 2).sum(axis=2)).sum(axis=1)
+        semblance = (np.abs(values.sum(axis=2)) ** 2).sum(axis=1) / (
+            energy + 0.01 * folds.size / len(trials) * len(rows) ** 2
+        )
+        is_event = semblance > np.maximum(COHERENT, OVER_CHANCE / np.maximum(folds.mean(axis=1), 1))
+        if not is_event.any():
+            return ""
+        moveouts = moveout(trials, squares)
+        is_flat = is_event & (moveouts <= FLAT) & (semblance > 0.6 * semblance.max())
+        is_flat[:-1] &= semblance[:-1] >= semblance[1:]  # Not the flank of a curved event.
+        if is_flat.any():
+            live = squares[values[0, len(window) // 2] != 0]
+            can_tell = len(live) and moveout(1 / FASTEST_RMS**2, live) > moveouts[is_flat.argmax()] + FLAT / 2
+            return "flat" if can_tell and moveout(1 / WATER_VELOCITY**2, live) > 2 * CURVED else "short"
+        best = np.argmax(semblance * is_event)
+        return "curved" if moveouts[best] > CURVED and trials[best] > 1 / FASTEST_RMS**2 else "short"
+
+    def contradiction(self) -> str:
+        """Return the one common mistake that explains first arrivals which no sea floor does, or else nothing."""
+        times, direct = self.first_arrivals, np.abs(self.offsets) / WATER_VELOCITY
+        slope = _steady_slope(direct, times)
+        if slope is None or np.ptp(np.quantile(times, [0.1, 0.9])) < LEAST_MOVEOUT * self.period:
+            return ""
+        if abs(slope) > TOO_SLOW:
+            return KILOMETRES
+        if slope < BACKWARDS:
+            return REVERSED
+        if self._seem_feet(direct):
+            return FEET
+        return DELAY if self._seem_delayed(direct) else ""
+
+    def _seem_feet(self, direct: Array) -> bool:
+        """Only a head wave in the hardest rock is as fast, and the near traces would still show the water's first."""
+        times = self.first_arrivals
+        near, far = slice(len(times) // 3), slice(len(times) // 2, None)
+        slopes = _steady_slope(direct[near], times[near]), _steady_slope(direct, times)
+        is_fast = all(slope is not None and 0 < slope < FASTER_THAN_SEDIMENT for slope in slopes)
+        follows_the_shot = np.median(times[near] - FOOT * direct[near]) > -self.period / 2
+        if is_fast and follows_the_shot and np.median(times[far] - direct[far] / 2) < 0:
+            return True
+        return self._no_floor_fits() and self._floor(FOOT * self.offsets, times, USUAL_DIP).share >= EXPLAINED
+
+    def _seem_delayed(self, direct: Array) -> bool:
+        """No wave leaves before the shot. A late floor looks like a fast primary, so its multiple must confirm it."""
+        times, near = self.first_arrivals, slice(len(direct) // 3)
+        slope, early = _steady_slope(direct[near], times[near]), self.period / 2
+        is_early = times < direct - early
+        if slope and is_early[near].all() and np.median(times[near] - min(slope, 1) * direct[near]) < -early:
+            return True
+        as_declared = self._floor(self.offsets, times, ANY_DIP)
+        if as_declared.share > UNEXPLAINED and self.echoes(as_declared.times(self.offsets, 2)[None]) >= ECHO / 2:
+            return False
+        longest = 4 * (self.times[-1] - self.times[0])
+        for delay in self.period * np.geomspace(LEAST_MOVEOUT, max(longest / self.period, 2), 40):
+            floor = self._floor(self.offsets, times + delay, USUAL_DIP)
+            if floor.share >= EXPLAINED:
+                # The delays that are tried lie far apart, and an error in one moves the multiple by as much.
+                errors = np.arange(-0.1 * delay, 0.1 * delay, self.period / 4)[:, None]
+                if self.echoes(floor.times(self.offsets, 2) - delay + errors) >= ECHO:
+                    return True
+        return False
+
+    def echo_as_on_the_floor(self) -> bool:
+        """Say whether the first arrival returns after three times its path, as on the floor, and not after twice."""
+        near = slice(len(self.offsets) // 2)
+        floor = self._floor(self.offsets[near], self.first_arrivals[near], USUAL_DIP)
+        if floor.share < EXPLAINED or floor.path / floor.speed < LEAST_MOVEOUT * self.period:
+            return False
+        errors = self.period * np.arange(-1, 1.1, 0.125)[:, None]
+        twice, thrice = (floor.times(self.offsets, bounces) + errors for bounces in (2, 3))
+        return self.echoes(thrice, near) >= ECHO and self._strength(twice, near) < self._strength(thrice, near) / 2
+
+    def _with_first_arrivals(self, times: Array, among: slice) -> tuple[Array, Array]:
+        """Return (trace, lag) round the first arrivals, and (curve, trace, lag) round some curves (curve, trace)."""
+        rows, lags = self.rows[among, None], self.period * np.linspace(-1, 1, 9)
+        first = self.signal[rows, self._samples_at(self.first_arrivals[among, None] + lags)]
+        later = self.signal[rows, self._samples_at(times[:, among, None] + lags)]
+        return first, later * (times[:, among, None] < self.times[-1])
+
+    def echoes(self, times: Array, among: slice = slice(None)) -> float:
+        """Return how like the first arrivals, reversed, the best of some curves (curve, trace) is. The most is 1."""
+        first, later = self._with_first_arrivals(times, among)
+        products = -(later * first.conj()).sum(axis=2)
+        norms = np.linalg.norm(first, axis=1)
+        # What is under a fiftieth of the first arrival is no multiple worth the name.
+        return float((products / (norms * (np.linalg.norm(later, axis=2) + norms / 50))).mean(axis=1).real.max())
+
+    def _strength(self, times: Array, among: slice) -> float:
+        first, later = self._with_first_arrivals(times, among)
+        return float(np.abs((later * first.conj()).sum(axis=(1, 2))).max())
+
+    def _no_floor_fits(self) -> bool:
+        return self._floor(self.offsets, self.first_arrivals, ANY_DIP).share <= UNEXPLAINED
+
+    def _floor(self, offsets: Array, times: Array, dip: float) -> "_Floor":
+        """Return the plane floor that explains most arrivals. The direct wave is a floor at no depth.
+
+        Its echo has (v t)² = x² + 4 h x sin(dip) + 4 h², so any two arrivals propose a floor.
+        """
+        order, half = np.argsort(offsets), len(offsets) // 2
+        first, second = order[:half], order[-half:]
+        excess = (SPEEDS[:, None] * times) ** 2 - offsets**2  # (speed, trace)
+        apart = offsets[second] - offsets[first]
+        tilt = (excess[:, second] - excess[:, first]) / np.where(apart > 0, apart, np.inf)
+        steepest = 2 * np.sqrt((excess[:, first] - tilt * offsets[first]).clip(0)) * np.sin(np.radians(dip))
+        tilt = tilt.clip(-steepest, steepest)
+        level = (excess[:, first] - tilt * offsets[first]).clip(0)  # 4 h², as (speed, floor)
+        paths = np.sqrt((offsets**2 + tilt[..., None] * offsets + level[..., None]).clip(0))
+        misses = np.abs(paths / SPEEDS[:, None, None] - times) / (TOLERANCE * self.period + self.dt / 4)
+        best = np.unravel_index(np.minimum(misses, 1).mean(axis=2).argmin(), level.shape)
+        path = np.sqrt(level[best])
+        angle = np.arcsin(np.clip(tilt[best] / (2 * path), -1, 1)) if path else 0.0
+        return _Floor(float((misses < 1).mean(axis=2).max()), SPEEDS[best[0]], path, angle)
+
+
+class _Floor(NamedTuple):
+    """The share of the first arrivals that a plane floor explains; the water's speed, its two-way path, and the dip."""
+
+    share: float
+    speed: float
+    path: float
+    dip: float
+
+    def times(self, offsets: Array, bounces: int) -> Array:
+        """Return the times of the event that meets the floor so often, from the source's image."""
+        path = self.path * bounces * np.sinc(bounces * self.dip / np.pi) / np.sinc(self.dip / np.pi)
+        return np.sqrt(offsets**2 + 2 * offsets * path * np.sin(bounces * self.dip) + path**2) / self.speed
+
+
+def _evenly(count: int) -> Array:
+    return np.unique(np.linspace(0, count - 1, JUDGED_TRACES).astype(int))
+
+
+def _steady_slope(direct: Array, times: Array) -> float | None:
+    """Return the median slope of arrivals against the direct wave's, unless they scatter."""
+    further, later = direct[:, None] - direct, times[:, None] - times
+    slopes = later[further > 0] / further[further > 0]
+    if not len(slopes) or np.mean(slopes * np.median(slopes) > 0) < STEADY:
+        return None
+    return float(np.median(slopes))
