@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 import demultiple as dm
-from demultiple.files.velocity import read_picks
+from demultiple.files.velocities import read_picks
 from demultiple.scores import snr
 from demultiple.synthetic.sea import below_guided_waves
 

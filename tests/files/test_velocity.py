@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from records import read_velocity
 
 import demultiple as dm
+from demultiple.files.tables import LENGTHS, read_table
 
 PICKS = [[0, 1500], [0.8, 1750.0], [2.4, 2600]]
 FORMS = [
@@ -19,6 +20,9 @@ FORMS = [
     b",time,vint,vrms\n0,0,1500,1500\n1,0.8,1900,1750\n2,2.4,3000,2600\n",
     b"Line 7 2024\ntime;velocity;note\n0;1500;sea\n0.8;1750;top\n2.4;2600;base\n",
     b"t,v (ft/s)\n0,4921.26\n0.8,5741.47\n2.4,8530.18\n",
+    b"0\t\t1500\n0.8\t1750\n2.4\t2600\n",
+    b"t (ms);v (m/s)\n0;1.500\n800;1.750\n2.400;2.600\n",
+    b",,\n,time,velocity\n,0,1500\n,,\n,0.8,1750\n,2.4,2600\n",
 ]
 
 
@@ -123,6 +127,12 @@ def test_feet(tmp_path, text):
         ("HANDVEL\n0 1500", "CDP number"),
         ("HANDVEL 1\n0 1500\nEND\n900 1800", "line 4"),
         ("HANDVEL 1\n0 1500\nHANDVEL 1\n900 1800", "two different functions"),
+        ("Interval velocities, line 7\nt,v\n0,1500", "interval velocities"),
+        ("# Velocity against depth\n0,1500\n600,1800", "in depth"),
+        ("cdp=7 tnmo=0,11,2 vnmo=1500,1800,2000", "out of order at CDP 7"),
+        ("tnmo=0 vnmo=1500 anis1=0.1", "anis1"),
+        ("t,v\n0,5,1500\n1,2,1800", "line 2 has 3 values"),
+        ("t,v (km/s)\n0,1500", "velocity is 1.5e"),
     ],
 )
 def test_what_would_be_misread_is_refused(tmp_path, text, cause):
@@ -130,20 +140,9 @@ def test_what_would_be_misread_is_refused(tmp_path, text, cause):
         read(tmp_path, text)
 
 
-@pytest.mark.parametrize(
-    ("text", "doubt"),
-    [
-        ("Interval velocities, line 7\nt,v\n0,1500", "taken as RMS"),
-        ("# Velocity against depth\n0,1500\n600,1800", "in time"),
-        ("cdp=7 tnmo=0,11,2 vnmo=1500,1800,2000", "times that fall at CDP 7"),
-        ("HANDVEL 7\n900 1500 100 1800", "times that fall at CDP 7"),
-        ("tnmo=0 vnmo=1500 anis1=0.1", "anis1"),
-        ("HANDVEL 10 200\n0 1500", "the first was taken"),
-    ],
-)
-def test_doubts_are_said(tmp_path, text, doubt):
-    with pytest.warns(UserWarning, match=doubt):
-        read(tmp_path, text)
+def test_a_second_number_on_a_card_is_said(tmp_path):
+    with pytest.warns(UserWarning, match="the first was taken"):
+        assert read(tmp_path, "HANDVEL 10 200\n0 1500").tolist() == [[10, 0, 1500]]
 
 
 def test_a_long_table_keeps_its_order_and_its_line_numbers(tmp_path):
@@ -158,7 +157,9 @@ def test_a_long_table_keeps_its_order_and_its_line_numbers(tmp_path):
 
 FUNCTIONS = st.dictionaries(
     st.integers(1, 99999999),
-    st.dictionaries(st.integers(100, 9999), st.integers(1000, 4500), min_size=1, max_size=9),
+    st.dictionaries(st.integers(100, 9999), st.integers(1000, 4500), min_size=1, max_size=9).map(
+        lambda picks: dict(sorted(picks.items()))
+    ),
     min_size=1,
     max_size=4,
 )
@@ -186,7 +187,6 @@ def as_cards(functions):
 
 @pytest.mark.parametrize("written", [as_table, as_par, as_cards])
 @given(FUNCTIONS)
-@pytest.mark.filterwarnings("ignore:.*times that fall")
 def test_what_is_written_is_read(tmp_path_factory, written, functions):
     rows = sorted([cdp, time / 1000, speed] for cdp, picks in functions.items() for time, speed in picks.items())
     assert read(tmp_path_factory.mktemp("picks"), written(functions)) == pytest.approx(np.array(rows))
@@ -220,8 +220,17 @@ def test_a_pick_may_come_before_time_zero(tmp_path):
     assert read(tmp_path, "tnmo=-0.007,1 vnmo=1500,2000").tolist() == [[-0.007, 1500], [1, 2000]]
 
 
-@pytest.mark.parametrize("start", ["cdp=1,2,3 cdp=100,200\n", "Line #7 cdp=100,200\n", "cdp=100,200 picked in 1998\n"])
-def test_what_only_sunmo_would_read(tmp_path, start):
-    with pytest.warns(UserWarning, match="as sunmo reads it"):
-        picks = read(tmp_path, start + "tnmo=0,2 vnmo=1500,2500 tnmo=.5,2.5 vnmo=1600,3000")
-    assert picks.tolist() == TWO_CDPS
+def test_a_sparker_keeps_its_stated_milliseconds(tmp_path):
+    assert read(tmp_path, "time (ms),v\n8,1500\n16,1550")[:, 0] == pytest.approx([0.008, 0.016])
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_table_of_layers_keeps_its_text_and_its_gaps(tmp_path, separator):
+    text = "Well 7\nName,Top (ft),Density,Vp\nSand #2,0,,1500\nUpper chalk,650,2.4,3500\n".replace(",", separator)
+    (tmp_path / "layers").write_text(text)
+    table = read_table(tmp_path / "layers", {"top": "top", "density": "dens", "name": "name"})
+    assert table.text(table.column("name")) == ["Sand #2", "Upper chalk"]
+    assert table.numbers(1) * table.unit(1, LENGTHS) == pytest.approx([0, 198.12])
+    assert table.numbers(2, blanks=True) == pytest.approx([np.nan, 2.4], nan_ok=True)
+    with pytest.raises(dm.InputError, match="line 3: a value is missing"):
+        table.numbers(2)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from records import assert_nmo_uses, headers, read_velocity
 
 import demultiple as dm
-from demultiple.files.velocity import field
+from demultiple.files import velocity_field as field
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -88,7 +88,7 @@ def test_refusals(tmp_path, samples, options, cause):
 
 
 def test_layers_are_not_taken_as_rms_in_silence(tmp_path):
-    with pytest.warns(UserWarning, match="interval velocities"):
+    with pytest.raises(dm.InputError, match="interval velocities"):
         read_velocity(write(tmp_path / "v.sgy", np.where(TIMES < 0.8, 1500, 2000)[None]))
 
 
@@ -111,8 +111,7 @@ def test_any_damage_gives_usable_picks_or_a_refusal(tmp_path_factory, name, dama
 
 
 def test_lengths_in_feet_do_not_make_water_slow(tmp_path):
-    with pytest.warns(UserWarning, match="taken as m/s"):
-        assert read_velocity(write(tmp_path / "v.sgy", VELOCITIES, in_feet=True))[0, -1] == 1500
+    assert read_velocity(write(tmp_path / "v.sgy", VELOCITIES, in_feet=True))[0, -1] == 1500
 
 
 def test_su_keeps_its_axis_in_d1_and_f1(tmp_path):

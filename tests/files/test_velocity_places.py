@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from records import assert_nmo_uses, corrected
+from records import assert_nmo_uses, corrected, headers
 
 import demultiple as dm
+from demultiple.transforms.picks import as_picks
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -40,10 +41,13 @@ def test_places_are_matched_to_their_word(path, heading, word, separator):
     assert_nmo_uses(path, [2000, 2250, 3000], **{"cdp": 7} | {word: [50, 125, 200]})
 
 
-def test_the_cdp_stands_in_for_an_unset_word(path):
-    path.write_text("SP,Time,Velocity\n100,0,2000\n200,1,3000")
-    with pytest.warns(UserWarning, match="source_point word is unset.*CDP numbers"):
-        assert_nmo_uses(path, [2000, 2500, 3000], cdp=[100, 150, 200])
+@pytest.mark.parametrize(
+    ("heading", "cdp", "cause"), [("SP", 150, "source_point word is unset"), ("CDP", 0, "unset"), ("CDP", 900, "alike")]
+)
+def test_traces_that_are_numbered_otherwise_are_refused(path, heading, cdp, cause):
+    path.write_text(f"{heading},Time,Velocity\n100,0,2000\n200,1,3000")
+    with pytest.raises(dm.InputError, match=cause):
+        as_picks(path, headers(3, cdp=cdp))
 
 
 def test_a_plane_over_inline_and_crossline_is_recovered(path):
@@ -52,7 +56,7 @@ def test_a_plane_over_inline_and_crossline_is_recovered(path):
     inline, crossline = np.array([[10, 12, 20], [200, 280, 400]])
     assert_nmo_uses(path, 2000 + 10 * inline + crossline, inline=inline, crossline=crossline)
     with pytest.raises(dm.InputError, match="inline word is unset"):
-        dm.transforms.nmo(corrected()[0], path)
+        as_picks(path, headers(3, crossline=200))
 
 
 def test_the_word_is_settled_for_the_whole_file(path, tmp_path):

@@ -44,7 +44,7 @@ def test_a_horizon_is_read_from_text(tmp_path, text):
         ("1 1\n2 x", "line 2"),
         ("cdp,time\n1,NaN\n2,1", "line 2"),
         ("1 1\n1 2", "two times"),
-        ("", "CDP and time"),
+        ("", "no rows"),
     ],
 )
 def test_a_bad_horizon_is_refused(tmp_path, text, cause):

@@ -32,7 +32,7 @@ from .run import Run
 from .shots import picks_table, summary
 from .stacking import with_cdps
 from .streams import as_path, closing_quietly
-from .velocity import read_picks
+from .velocities import read_picks
 from .words import Words
 from .writer import Output, require_format
 

@@ -18,7 +18,7 @@ from ..core.traces import Traces
 from ..flows.picking import looks_corrected, pick_line
 from ..signal.resample import WHOLE, delayed
 from ..survey.spread import Layout, Spread, spread_of
-from ..transforms.picks import Velocity, as_picks, placed, warn_if_apart
+from ..transforms.picks import Velocity, as_picks
 from .drafts import whole_files
 from .opening import Name, gathers_of, opened, require_distinct
 from .progress import progress_of
@@ -65,8 +65,7 @@ def stack_file(
         _require_gathers(file, needs_offsets=nmo, needs_cdps=by is None and key != SPARE)
         advance = contexts.enter_context(progress_of(len(file), shown=True))
         if used is not None:
-            used = placed(used, file.headers)
-            warn_if_apart(used, file.headers)
+            used = as_picks(used, file.headers)
         elif nmo:
             rows = _own_picks(file, key)
             used = as_picks(rows)

@@ -15,7 +15,7 @@ from ..survey.depth import depth_table
 from ..survey.door import admit
 from ..survey.events import usual_aperture
 from ..survey.grid import checked_velocity
-from ..transforms.picks import as_picks, placed, warn_if_apart
+from ..transforms.picks import as_picks
 from ..transforms.radon_axes import default_moveouts, moveout_range, reference_of
 from .clean import clean
 
@@ -119,9 +119,7 @@ def _read_velocity(geometry: Traces, gather: Traces, options: Options) -> tuple[
     """Read the picks once, and match their places to a header word for the whole file."""
     if options.get("velocity") is None:
         return options, []
-    picks = placed(as_picks(options["velocity"]), geometry.headers)
-    warn_if_apart(picks, geometry.headers)
-    return options | {"velocity": picks}, []
+    return options | {"velocity": as_picks(options["velocity"], geometry.headers)}, []
 
 
 def _longest_offset(geometry: Traces, gather: Traces, options: Options) -> float:

@@ -93,7 +93,7 @@ def as_horizon(protect: Protection) -> Array:
         with suppress(ValueError):
             protect = float(protect)
     if isinstance(protect, str | Path):
-        from ..files.horizon import read_horizon  # Only if a method is made to open a file.
+        from ..files.velocities import read_horizon  # Only if a method is made to open a file.
 
         protect = read_horizon(Path(protect))
     if np.isscalar(protect):
