@@ -11,6 +11,10 @@ class InputError(ValueError):
     """A file or a setting cannot be used. The message names the cause and the cure."""
 
 
+class MissingError(InputError):
+    """Something optional is not on this machine: Devito, its C compiler, or a field record."""
+
+
 def within(name: str, value: Any, low: float, high: float = math.inf, unit: str = "") -> float:
     """Return `value` if it is a finite number from `low` to `high`."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)

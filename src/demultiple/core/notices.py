@@ -1,5 +1,6 @@
 """How a method tells whoever is waiting what it is doing, and what it has noticed."""
 
+import re
 import threading
 import warnings
 from collections import Counter
@@ -14,6 +15,7 @@ from .arrays import Array
 _LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 Tally = Counter[str | tuple[str, int, int]]  # Counts by message; and traces, as (message, shot, channel).
 MOST_NAMED = 12  # Channels or shots in one list.
+SINGULAR = {"are": "is", "were": "was", "have": "has", "hold": "holds", "they": "it", "their": "its", "them": "it"}
 
 _STEP: ContextVar[str] = ContextVar("step", default="")
 _TALLY: ContextVar[Tally | None] = ContextVar("tally", default=None)
@@ -45,11 +47,19 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         _LISTENER.reset(token)
 
 
+def counted(count: int, plural: str) -> str:
+    """Return "3 traces" or "1 trace". If a sentence goes on from the noun, its verbs and pronouns agree too."""
+    if count != 1:
+        return f"{count} {plural}"
+    sentence, stop, rest = re.sub(r"s\b", "", plural, count=1).partition(". ")
+    return "1 " + re.sub(r"\w+", lambda word: SINGULAR.get(word[0], word[0]), sentence) + stop + rest
+
+
 def notice(count: int, what: str) -> None:
     """Warn of `count` things; or, within `tallied`, add them up, so that a file gets one warning."""
     tally = _TALLY.get()
     if tally is None:
-        warnings.warn(f"{count} {what}", stacklevel=4)
+        warnings.warn(counted(count, what), stacklevel=4)
     else:
         with _COUNTING:
             tally[what] += count
@@ -71,11 +81,11 @@ def warn_of(tally: Tally) -> None:
     traces: dict[str, Counter[tuple[int, int]]] = {}
     for key, count in tally.items():
         if isinstance(key, str):
-            warnings.warn(f"{count} {key}", stacklevel=3)
+            warnings.warn(counted(count, key), stacklevel=3)
         else:
             traces.setdefault(key[0], Counter())[key[1:]] = count
     for what, places in traces.items():
-        warnings.warn(f"{places.total()} {what}: {_by_channel_and_shot(places)}.", stacklevel=3)
+        warnings.warn(f"{counted(places.total(), what)}: {_by_channel_and_shot(places)}.", stacklevel=3)
 
 
 def _by_channel_and_shot(places: Iterable[tuple[int, int]]) -> str:

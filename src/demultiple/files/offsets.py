@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.headers import factor, lacks_coordinates, lacks_receivers, positions
-from ..survey.wild import are_few, contradicts
+from ..core.outliers import are_few, contradicts
 
 ROUNDING = 1.0  # In the headers' unit: the offset word is whole.
 LONGEST_OFFSET = 1e6  # Metres. The bytes of a float, read as an integer, give more.

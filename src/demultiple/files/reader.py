@@ -16,9 +16,9 @@ from ..core.arrays import Array, fits_in_memory
 from ..core.checks import InputError, within
 from ..core.headers import is_seismic, require_time, start_times
 from ..core.labels import even_offsets
+from ..core.outliers import usual_delay_rows
 from ..core.traces import Traces
 from ..signal.resample import delayed
-from ..survey.wild import usual_delay_rows
 from .layout import FLOAT_CODES, Layout, find_layout
 from .offsets import Offsets, offsets_in
 from .samples import from_ibm, is_weighted, looks_like_ieee, weights_of

@@ -1,6 +1,5 @@
 """Windows, spectra and gains that the methods share."""
 
-from .gain import butterworth_gain
-from .spectra import autocorrelation, spectrum
+import lazy_loader
 
-__all__ = ["autocorrelation", "butterworth_gain", "spectrum"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

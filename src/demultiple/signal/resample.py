@@ -4,15 +4,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.compiled import kernel
+from .shifts import HALF, PHASES, SINC, WHOLE, delayed  # noqa: F401
 
-HALF = 6  # Samples on each side of a position that make its value.
-PHASES = 1024  # Positions are rounded to this fraction of a sample, so that their weights can come from a table.
-KAISER = 6.3  # The shape of the sinc's taper: a larger one ripples less, and passes less near the Nyquist frequency.
 ROUNDING = 1e-6  # A position within this many samples of a trace's end is still on the trace.
-WHOLE = 1e-3  # A shift within this many samples of a whole number is taken as one.
-
-_LAGS = np.arange(1 - HALF, HALF + 1) - np.arange(PHASES + 1)[:, None] / PHASES
-SINC = (np.sinc(_LAGS) * np.i0(KAISER * np.sqrt(1 - (_LAGS / HALF) ** 2)) / np.i0(KAISER)).astype(np.float32)
 
 
 def resample(data: Array, positions: Array) -> Array:
@@ -38,16 +32,3 @@ def _interpolate(padded: Array, positions: Array, table: Array, result: Array) -
                 for k in range(2 * HALF):
                     total += table[phase, k] * padded[i, first + k]
                 result[i, j] = total
-
-
-def delayed(data: Array, shifts: Array, length: int) -> Array:
-    """Return `length` samples of traces that are each moved later by some samples. Whole shifts are exact."""
-    moved = np.zeros((len(data), length), np.float32)
-    for shift in np.unique(shifts):
-        rows, places = np.flatnonzero(shifts == shift), np.arange(length) - shift
-        if abs(shift - round(shift)) < WHOLE:
-            inside = np.flatnonzero((places > -0.5) & (places < data.shape[1] - 0.5))
-            moved[rows[:, None], inside] = data[rows[:, None], inside - round(shift)]
-        else:  # Zeros beyond the ends let the first and last samples be reached.
-            moved[rows] = resample(np.pad(data[rows], ((0, 0), (1, 1))), places[None] + 1)
-    return moved

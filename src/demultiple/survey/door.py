@@ -4,7 +4,7 @@ Behind it samples are finite, traces are seismic and of one sensor, one word tel
 settled. Nothing behind it checks a record again.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,77 +13,19 @@ import numpy as np
 from ..core.arrays import Array, blocks
 from ..core.checks import switch
 from ..core.gathers import finite, normalised, require_same_order, rows_by_label
-from ..core.headers import PASSED, is_seismic, require_time, sensor_groups
-from ..core.labels import SPARE, even_offsets, labelled
+from ..core.headers import PASSED, is_seismic, require_time
+from ..core.labels import SPARE
 from ..core.notices import listed, notice
 from ..core.threads import in_parallel
 from ..core.traces import Separation, Traces, require_alike, require_traces
 from ..signal.spectra import band
 from .diagnosis import Diagnosis, Kind, diagnose
-from .mending import mended
 from .preparation import Mends, working_copy
 from .protection import after_onset, without_new_frequencies
-from .spread import Spread, along_the_line, is_section, sample_of, spread_of
-from .wild import tame_rows
+from .sensors import Sensor, sensors_of
+from .spread import Spread, along_the_line, is_section, sample_of
 
 Details = dict[str, Any]
-
-
-@dataclass(eq=False)
-class Sensor:
-    """The traces of one type of sensor, at these `rows` of a record.
-
-    Their headers are a working copy, in which the word `key` tells gathers apart. `description` says that in words.
-    """
-
-    rows: Array
-    traces: Traces
-    key: str
-    description: str = ""
-    settled: Spread | None = None
-
-    @property
-    def spread(self) -> Spread:
-        """The geometry, which is settled when a method first asks."""
-        if self.settled is None:
-            self.settled = spread_of(self.traces, self.key)
-        return self.settled
-
-
-def sensors_of(
-    traces: Traces, *, usual: str, by: str | None, navigates: bool = False, offsets: Sequence[float] | None = None
-) -> list[Sensor]:
-    """Return each type of sensor, the commonest first. Only the headers are read, so a file need not be.
-
-    Gathers usually go by the word `usual`. A method that `navigates` gets mended positions and soundings.
-    Traces with a wild offset or delay belong to no sensor.
-    """
-    if offsets is not None:
-        traces = replace(traces, offsets=even_offsets(traces.headers, offsets, usual=usual, by=by))
-    sensors = []
-    for rows in sensor_groups(traces.headers):
-        own = traces if len(rows) == len(traces) else traces[rows]
-        if is_section(own):
-            sensors.append(_section(rows, own, by))
-            continue
-        headers, key, description = labelled(own.headers, usual, by)
-        if headers is not own.headers:
-            own = replace(own, headers=headers)
-        if navigates:
-            own = mended(own, key)
-        tame = tame_rows(own, key, navigates=navigates)
-        sensors.append(Sensor(rows[tame], own if len(tame) == len(own) else own[tame], key, description))
-    return sensors
-
-
-def _section(rows: Array, traces: Traces, by: str | None) -> Sensor:
-    """A section is one group of traces, unless `by` parts it. It has offsets, if only zeros."""
-    headers, key, description = traces.headers.copy(), SPARE, "section"
-    headers[SPARE] = 1
-    if by is not None:
-        headers, key, description = labelled(traces.headers, "shot", by)
-    offsets = np.zeros(len(traces)) if traces.offsets is None else traces.offsets
-    return Sensor(rows, replace(traces, headers=headers, offsets=offsets), key, description)
 
 
 @dataclass(eq=False)

@@ -4,8 +4,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import scipy  # Its parts load on first use, and `info` needs none.
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
 
 from ..core.arrays import Array
 from ..core.gathers import rows_by_label
@@ -80,7 +80,7 @@ def _fix_errors(track: Array) -> Array:
     heading = usual / abs(usual)
     drift = (track - usual * np.arange(len(track))) / heading
     # A running median keeps the steps that gaps and turns make, and drops one or two fixes that stand out.
-    along, across = (part - median_filter(part, 5, mode="mirror") for part in (drift.real, drift.imag))
+    along, across = (part - scipy.ndimage.median_filter(part, 5, mode="mirror") for part in (drift.real, drift.imag))
     is_gap = np.zeros(len(track), bool)
     is_gap[:2], is_gap[-2:] = along[:2] < 0, along[-2:] > 0
     limit = max(STRAYING_METRES, WILD_SCATTERS * np.median(np.abs(moves - usual)))

@@ -9,7 +9,7 @@ from scipy import fft
 from ..core.arrays import Array
 from ..core.checks import InputError, one_of
 from ..core.traces import Traces
-from ..signal.resample import WHOLE, delayed
+from ..signal.shifts import WHOLE, delayed
 from ..signal.spectra import band
 
 SOURCES = ("line", "point")

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.gathers import gather_key, rows_by_label
-from ..core.headers import lacks_coordinates, start_times
-from ..core.notices import notice_traces
-from ..core.traces import Traces
+from .arrays import Array
+from .gathers import gather_key, rows_by_label
+from .headers import lacks_coordinates, start_times
+from .notices import notice_traces
+from .traces import Traces
 
 FEWEST_TRACES, FEW = 10, 0.1  # Fewer traces cannot outvote one; and more than this share are a habit of the file.
 WILD_DELAY = 1.0  # Seconds from the usual delay of a shot. Statics and changes of the recording window are shorter.

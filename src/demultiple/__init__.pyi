@@ -1,0 +1,46 @@
+from . import (
+    field,
+    flows,
+    lines,
+    notebook,
+    papers,
+    plot,
+    predict,
+    scores,
+    separate,
+    signal,
+    subtract,
+    synthetic,
+    transforms,
+    trials,
+)
+from .core.checks import InputError
+from .core.traces import Separation, Traces
+from .files.reader import read
+from .files.writer import write
+from .flows.clean import clean
+from .survey.door import prepare
+
+__all__ = [
+    "InputError",
+    "Separation",
+    "Traces",
+    "clean",
+    "field",
+    "flows",
+    "lines",
+    "notebook",
+    "papers",
+    "plot",
+    "predict",
+    "prepare",
+    "read",
+    "scores",
+    "separate",
+    "signal",
+    "subtract",
+    "synthetic",
+    "transforms",
+    "trials",
+    "write",
+]
