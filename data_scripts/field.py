@@ -1,4 +1,4 @@
-"""Download the seven public marine records into data/field, and convert to SEG-Y those that are not SU."""
+"""Download the public records and the well into data/field, and convert to SEG-Y the records that are not SU."""
 
 import sys
 

@@ -7,25 +7,28 @@ rows are tuned and scored again.
 import argparse
 import os
 import sys
+import time
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from demultiple import InputError
 from demultiple.files.cluster import Mapper, mapper
-from demultiple.trials.runner import TUNING_FILE, Runner, Store
-from demultiple.trials.stored import chapters, declared, folder_of
+from demultiple.trials import chapters, declared, folder_of
+from demultiple.trials.runner import SECONDS, TUNING_FILE, Runner, Store
 from demultiple.trials.table import Key, Measured
 
 
 def update(chapter: str, run_tasks: Mapper, rng: np.random.Generator) -> None:
     in_use = []
     for trial in declared(chapter).values():
-        runner = Runner(trial, folder_of(chapter), run_tasks, progress=True)
+        runner, start = Runner(trial, folder_of(chapter), run_tasks, progress=True), time.monotonic()
         for departure in drop_stale(runner, rng):
             print(f"Out of date: {departure}", flush=True)
-        print(f"{chapter}, {trial.name}: {len(runner.run())} rows are up to date.", flush=True)
+        count, minutes = len(runner.run()), (time.monotonic() - start) / 60
+        print(f"{chapter}, {trial.name}: {count} rows are up to date, after {minutes:.1f} minutes.", flush=True)
         in_use += practice_keys(runner)
     Store(folder_of(chapter) / TUNING_FILE).keep(in_use)
 
@@ -58,10 +61,11 @@ def departures(runner: Runner, keys: list[Key]) -> Iterator[Departure]:
     """Recompute stored rows, and yield those that depart."""
     stored = (runner.tuning.table + runner.scores.table).rows
     for rows in runner.computed(keys, "checking"):
-        for key, fresh in rows:
+        for key, fresh in rows.items():
             if any(
                 not abs(value - stored[key].get(name, np.nan)) <= runner.trial.measured[name].tolerance
                 for name, value in fresh.items()
+                if name != SECONDS
             ):
                 yield Departure(key, stored[key], fresh)
 
@@ -77,20 +81,21 @@ def sample(runner: Runner, rng: np.random.Generator) -> list[Key]:
 
 def practice_sample(runner: Runner, rng: np.random.Generator) -> list[Key]:
     """Return one row of the trial's tuning, if it has any."""
-    keys = [key for key in practice_keys(runner) if key in runner.tuning.table.rows]
+    keys = practice_keys(runner)
     return [keys[rng.integers(len(keys))]] if keys else []
 
 
 def practice_keys(runner: Runner) -> list[Key]:
-    trial = runner.trial
-    return [key for family in trial.families for name in trial.contenders for key in runner.practice_keys(family, name)]
+    """Return the stored rows that the trial's tuning goes through."""
+    cells = product(runner.trial.families, runner.trial.contenders)
+    return [key for family, name in cells for key in runner.stored_tuning(family, name)[1]]
 
 
 def is_complete(runner: Runner) -> bool:
     """Say whether the stored rows are just those that the declaration and the stored tuning call for."""
-    if not set(practice_keys(runner)) <= runner.tuning.table.rows.keys():
-        return False
-    return set(runner.score_keys(known={})) == runner.scores.table.rows.keys()
+    keys, trial = runner.score_keys(known={}), runner.trial
+    is_tuned = len(keys) == len(trial.contenders) * sum(family.earths for family in trial.families)
+    return is_tuned and set(keys) == runner.scores.table.rows.keys()
 
 
 def drop_stale(runner: Runner, rng: np.random.Generator) -> list[Departure]:
@@ -108,21 +113,13 @@ def drop_stale(runner: Runner, rng: np.random.Generator) -> list[Departure]:
 def _one_row_a_cell(runner: Runner, rng: np.random.Generator) -> dict[tuple[str, str], Key]:
     """Return a stored row for each family and contender that is still declared, on one random earth a family."""
     cells: dict[tuple[str, str], Key] = {}
+    called_for = [key for key in runner.score_keys(known={}) if key in runner.scores.table.rows]
     for family in runner.trial.families:
-        keys = [key for key in runner.scores.table.rows if key.family == family.name]
-        keys = [key for key in keys if _is_declared(runner, key)]
+        keys = [key for key in called_for if key.family == family.name]
         if keys:
             seed = keys[rng.integers(len(keys))].seed
             cells |= {(key.family, key.contender): key for key in keys if key.seed == seed}
     return cells
-
-
-def _is_declared(runner: Runner, key: Key) -> bool:
-    if key.contender not in runner.trial.contenders:
-        return False
-    rounds = runner.rounds(runner.trial.family(key.family), key.contender)
-    tries = [settings for tries in rounds for settings in tries] or runner.trial.contenders[key.contender].candidates(1)
-    return key in [Key.of(*key[:3], settings) for settings in tries]
 
 
 def main() -> None:
@@ -130,13 +127,15 @@ def main() -> None:
     parser.add_argument("chapters", nargs="*", help="by default all that have trials")
     parser.add_argument("--check", action="store_true", help="change nothing, and fail if a sampled row departs")
     parser.add_argument("--sample", help="any text that picks the sample, such as a commit's hash; else at random")
-    parser.add_argument("--workers", type=int, help="local processes; by default one a core, up to 8")
+    parser.add_argument(
+        "--workers", type=int, help="local processes; by default one a core, up to 8; 1 needs no cluster"
+    )
     parser.add_argument("--scheduler", help="the address of a Dask cluster, in place of local workers")
     given = parser.parse_args()
     rng = np.random.default_rng(None if given.sample is None else list(given.sample.encode()))
     workers = given.workers or (None if given.scheduler else min(os.cpu_count() or 1, 8))
     try:
-        with mapper(workers, given.scheduler) as run_tasks:
+        with mapper(None if workers == 1 else workers, given.scheduler) as run_tasks:
             for chapter in given.chapters or chapters():
                 if not given.check:
                     update(chapter, run_tasks, rng)

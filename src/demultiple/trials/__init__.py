@@ -1,13 +1,15 @@
 """Trials: the same comparison over many earths, with equal tuning, stored rows and paired intervals."""
 
 from .claims import Claim, Finding
-from .declaration import Case, Contender, Family, Given, Measure, Range, Trial
+from .declaration import CONFIRMING_SEED, MEASURES, Case, Contender, Family, Given, Measure, Range, Trial
 from .runner import run
 from .statistics import Difference, difference
-from .stored import declared, findings, stored
+from .stored import chapters, declared, findings, folder_of, script, stored
 from .table import Table
 
 __all__ = [
+    "CONFIRMING_SEED",
+    "MEASURES",
     "Case",
     "Claim",
     "Contender",
@@ -19,9 +21,12 @@ __all__ = [
     "Range",
     "Table",
     "Trial",
+    "chapters",
     "declared",
     "difference",
     "findings",
+    "folder_of",
     "run",
+    "script",
     "stored",
 ]

@@ -29,9 +29,7 @@ class Claim:
         True for the paper's method, rival and regime. Other rows, such as those at sea or against a rival of ours,
         stand beside the verdict and are no judgement on the paper.
     main
-        True for the few rows that answer the paper's own question. A chapter shows them, and folds the rest.
-    after_results
-        True if the row, or its earths or measure, was added or changed after a result had been seen.
+        True for the few rows that answer the paper's own question.
     """
 
     statement: str
@@ -69,19 +67,21 @@ class Finding:
     """A claim, its lead on each stored earth, and that on the reader's `own` earth if there is one.
 
     `kept` is the mean share of the primaries that each of its contenders kept, if the trial measures that.
+    `one_earth` says that the leads are only draws of noise on one line.
     """
 
     claim: Claim
     leads: Array
     own: float | None = None
     kept: Mapping[str, float] = field(default_factory=dict)
+    one_earth: bool = False
 
     @property
     def lead(self) -> Difference:
-        """The mean, and its interval."""
-        return Difference.of(self.leads)
+        """The mean, and its interval, which for one earth is unbounded."""
+        return Difference.of(self.leads.mean(keepdims=True) if self.one_earth else self.leads)
 
     @property
     def verdict(self) -> str:
-        """One of "holds", "does not hold" and "undecided"."""
-        return self.lead.verdict(self.claim.margin)
+        """One of "holds", "does not hold" and "undecided"; or for one earth, "no verdict"."""
+        return "no verdict" if self.one_earth else self.lead.verdict(self.claim.margin)

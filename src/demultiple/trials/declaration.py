@@ -2,21 +2,18 @@
 
 import math
 import re
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
-
-import numpy as np
-from scipy.stats import qmc
 
 from .. import scores
 from ..core.arrays import Array
 from ..core.checks import InputError, one_of, whole
 from ..core.traces import Separation, Traces
 
-FIRST_PRACTICE_SEED = 1_000_000  # Scored earths count from 0, so the two never meet.
-REACHES = 1.0, 0.25, 0.125  # Of a setting's range: how far from the best so far each round of tuning may go.
-CHANGED = 2  # Settings that a try changes in the later rounds, on average.
+CONFIRMING_SEED = 270_000  # The first of the earths that score the book. No test or method was developed on them.
+FIRST_PRACTICE_SEED = 1_000_000  # Scored earths lie below, so the two never meet.
 LEAST_DAMAGE = -60.0  # dB. Below it the measure is rounding.
 
 Settings = dict[str, Any]
@@ -40,14 +37,23 @@ class Given:
     picks: Array
     source: str
     models: Mapping[str, Traces] = field(default_factory=dict)
-    _results: dict[Any, Any] = field(default_factory=dict, repr=False)
+    _results: dict[Any, tuple[Any, float]] = field(default_factory=dict, repr=False)
+    _seconds_saved: list[float] = field(default_factory=list, repr=False)
 
     def once(self, step: Callable[..., Any], **settings: Any) -> Any:
-        """Return `step(self, **settings)`, which is worked out once however many contenders share it."""
+        """Return `step(self, **settings)`, which is worked out once however many contenders and tries share it."""
         key = step, tuple(sorted(settings.items()))
-        if key not in self._results:
-            self._results[key] = step(self, **settings)
-        return self._results[key]
+        if key in self._results:
+            self._seconds_saved.append(self._results[key][1])
+        else:
+            self._results[key] = self.timed(step, **settings)
+        return self._results[key][0]
+
+    def timed(self, step: Callable[..., Any], **settings: Any) -> tuple[Any, float]:
+        """Return `step(self, **settings)`, and the processor seconds that it would take if it shared nothing."""
+        start, shared_before = time.process_time(), len(self._seconds_saved)
+        result = step(self, **settings)
+        return result, time.process_time() - start + sum(self._seconds_saved[shared_before:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +78,11 @@ class Case:
         )
         return truth, Separation(primaries, multiples)
 
+    def score(self, result: Separation) -> scores.Score:
+        """Return a result's score with this earth's weights, the input's score, and the share kept."""
+        whole_record = Separation(result.primaries, self.given.traces - result.primaries)
+        return scores.score(self.truth, whole_record, weights=self.weights)
+
 
 class Measure(NamedTuple):
     """A number for a contender's result on one earth, `of(case, result)`, and how far a rerun may move it.
@@ -85,11 +96,6 @@ class Measure(NamedTuple):
     more_is_better: bool = True
 
 
-def _gain(case: Case, result: Separation) -> float:
-    truth, weighted = case.weighted(result)
-    return scores.snr(truth, weighted) - scores.snr(truth, weighted.input)
-
-
 def _damage(case: Case, result: Separation) -> float:
     return max(scores.damage(*case.weighted(result)), LEAST_DAMAGE)
 
@@ -98,17 +104,13 @@ def _multiple_left(case: Case, result: Separation) -> float:
     return scores.multiple_left(*case.weighted(result))
 
 
-def _kept(case: Case, result: Separation) -> float:
-    truth, weighted = case.weighted(result)
-    primaries = truth.data.astype(float)
-    return float(np.vdot(weighted.primaries.data, primaries) / np.vdot(primaries, primaries))
-
-
 MEASURES = {
-    "gain": Measure("gain", _gain),
+    "score": Measure("score", lambda case, result: case.score(result).result),
+    "input": Measure("input", lambda case, result: case.score(result).input),
+    "gain": Measure("gain", lambda case, result: case.score(result).gain),
+    "kept": Measure("kept", lambda case, result: case.score(result).kept, tolerance=0.03),
     "damage": Measure("damage", _damage, tolerance=1.5, more_is_better=False),
     "multiple_left": Measure("multiple_left", _multiple_left, tolerance=1.0, more_is_better=False),
-    "kept": Measure("kept", _kept, tolerance=0.03),
 }
 
 
@@ -151,46 +153,15 @@ class Contender:
             if isinstance(span, str) or not len(span):
                 raise InputError(f"{name} needs a Range, or a list of choices; got {span!r}.")
 
-    def candidates(self, count: int) -> list[Settings]:
-        """Return up to `count` settings: the usual ones, and then a Latin hypercube over the ranges.
-
-        A setting's values follow from its name, so contenders that share a step try the same settings of it.
-        """
-        candidates: list[Settings] = [{} for _ in range(count)]
-        for name, span in self.ranges.items():
-            shares = qmc.LatinHypercube(1, seed=np.random.default_rng(list(name.encode()))).random(count - 1)[:, 0]
-            if isinstance(span, Range):
-                values = [span.usual, *(span.at(float(share)) for share in shares)]
-            else:
-                values = [span[0], *(span[int(share * len(span))] for share in shares)]
-            for settings, value in zip(candidates, values, strict=True):
-                settings[name] = value
-        return [settings for index, settings in enumerate(candidates) if settings not in candidates[:index]]
+    @property
+    def usual(self) -> Settings:
+        """The settings from which tuning starts."""
+        return {name: span.usual if isinstance(span, Range) else span[0] for name, span in self.ranges.items()}
 
     @property
     def tuned(self) -> list[str]:
         """The settings that have more than one value."""
         return [name for name, span in self.ranges.items() if len(span) > 1]
-
-    def near(self, best: Settings, *, count: int, reach: float) -> list[Settings]:
-        """Return `count` settings that change a few of the best: each in turn, and some at random."""
-        rng, candidates = np.random.default_rng(round(1 / reach)), []
-        for turn in range(count):
-            settings = dict(best)
-            for index, name in enumerate(self.tuned):
-                span, step, chance = self.ranges[name], rng.uniform(0.4, 1), rng.uniform(0, len(self.tuned))
-                has_turn = index == turn % len(self.tuned)
-                if not has_turn and chance > CHANGED - 1:
-                    continue
-                if isinstance(span, Range):
-                    # Each goes up and down by turns. The others go either way, since a ridge may lie across them.
-                    sign = (-1) ** (turn // len(self.tuned)) if has_turn else rng.choice([-1, 1])
-                    settings[name] = span.at(float(np.clip(span.share(best[name]) + sign * step * reach, 0, 1)))
-                else:
-                    others = [choice for choice in span if choice != best[name]]
-                    settings[name] = others[int(chance / len(self.tuned) * len(others))]
-            candidates.append(settings)
-        return candidates
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,12 +174,15 @@ class Family:
         How many are scored.
     tuned_on
         Another family whose practice earths set the contenders, for one that has none to spare.
+    one_earth
+        True for a line, whose seeds draw only its noise. It gives a lead, but no interval and no verdict.
     """
 
     name: str
     draw: Callable[[int], Case]
-    earths: int = 12
+    earths: int = 24
     tuned_on: "Family | None" = None
+    one_earth: bool = False
 
     @property
     def practice(self) -> "Family":
@@ -220,28 +194,26 @@ class Family:
 class Trial:
     """Every contender on every family.
 
-    On each family, every contender tries as many settings on the same practice earths, and keeps those with the best
-    mean of the first measure. Then it is scored on other earths.
+    On each family, every contender is tuned on the same practice earths, until the mean of the first measure has
+    converged. Then it is scored on other earths. A scored row also holds the contender's processor "seconds".
 
     Attributes
     ----------
     measures
-        Any of "gain" (how much closer to the truth the record comes), "damage" and "multiple_left", all in dB; "kept",
-        the share of the primaries' amplitude; or a `Measure` of your own.
-    evaluations, practice_earths
-        How many settings each contender tries, and on how many earths.
+        Any of "score" (the result's; silence gets 0), "input" (the record's score), "gain" (the first less the second),
+        "damage" and "multiple_left", all in dB; "kept", the share of the primaries' amplitude; or a `Measure` of yours.
+    practice_earths
+        How many earths of a family tune the contenders.
     first_seed
         Of the scored earths.
     tries_per_setting
-        If given, it takes the place of `evaluations`: a contender has so many tries for each setting that it tunes.
-        They are made in three rounds, each nearer the best so far, so that the last shows whether tuning has converged.
+        If given, a contender's tuning stops after so many tries for each of its settings, converged or not.
     """
 
     name: str
     families: Sequence[Family]
     contenders: Mapping[str, Contender]
-    measures: Sequence[str | Measure] = ("gain", "damage", "multiple_left")
-    evaluations: int = 12
+    measures: Sequence[str | Measure] = ("score", "input", "gain", "kept")
     practice_earths: int = 2
     first_seed: int = 0
     tries_per_setting: int | None = None
@@ -252,11 +224,10 @@ class Trial:
                 one_of("measure", measure, MEASURES)
             elif not re.fullmatch(r"[a-z][a-z0-9_]*", measure.name):
                 raise InputError(f"A measure's name must be in lower case with underscores; got {measure.name!r}.")
-        whole("evaluations", self.evaluations, 1, 10_000)
         whole("practice_earths", self.practice_earths, 1, 10_000)
         whole("first_seed", self.first_seed, 0, FIRST_PRACTICE_SEED // 2)
         if self.tries_per_setting is not None:
-            whole("tries_per_setting", self.tries_per_setting, len(REACHES), 10_000)
+            whole("tries_per_setting", self.tries_per_setting, 1, 10_000)
         for contender in self.contenders.values():
             if contender.follows is not None:
                 one_of("first stage", contender.follows, self.contenders)

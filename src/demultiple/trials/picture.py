@@ -19,10 +19,11 @@ def leads(findings: Sequence[Finding], *, first: int = 1) -> Figure:
     figure, ax = plt.subplots(figsize=(10, 1.3 + 0.55 * len(findings)), layout="constrained")
     labels = []
     for row, finding in enumerate(findings):
-        claim, colour, lead = finding.claim, VERDICT_COLOURS[finding.verdict], finding.lead
+        claim, colour, lead = finding.claim, VERDICT_COLOURS.get(finding.verdict, "black"), finding.lead
         apart = np.linspace(-0.25, 0.25, len(finding.leads))
         ax.plot(finding.leads, row + apart, "o", color=colour, markersize=4, alpha=0.6, markeredgewidth=0)
-        ax.hlines(row, lead.low, lead.high, color=colour, linewidth=5)
+        if not finding.one_earth:
+            ax.hlines(row, lead.low, lead.high, color=colour, linewidth=5)
         ax.vlines(claim.margin, row - 0.45, row + 0.45, color="black", linewidth=1.2)
         if finding.own is not None:
             ax.plot(finding.own, row - 0.3, "*", color="#FFCC00", markeredgecolor="black", markersize=11)

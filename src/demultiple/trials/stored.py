@@ -8,19 +8,18 @@ from types import ModuleType
 
 from ..core.checks import InputError, one_of
 from .claims import Claim, Finding
-from .declaration import Case, Family, Settings, Trial
-from .runner import Job
+from .declaration import Case, Settings, Trial
+from .runner import measured
 from .table import Key, Measured, Table
 
-CHECKOUT = Path(__file__).parents[3]
+# A wheel holds a copy of both folders, under the same names. A clone has the originals.
+_IN_WHEEL = Path(__file__).parents[1] / "_book"
+BOOK = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[3]
 
 
 def chapters() -> list[str]:
-    """Return the chapters that have trials."""
-    names = sorted(path.stem for path in (CHECKOUT / "data_scripts/trials").glob("*.py"))
-    if not names:
-        raise InputError("The book's trials are in its checkout. Run make there, or install it with pip install -e.")
-    return names
+    """Return the names of the chapters that have trials."""
+    return sorted(path.stem for path in (BOOK / "data_scripts/trials").glob("*.py"))
 
 
 def declared(chapter: str) -> dict[str, Trial]:
@@ -46,30 +45,27 @@ def findings(
     cases = {family: make() for family, make in own.items()}
 
     @cache
-    def measured(trial: str, family: str, contender: str) -> Measured:
-        key = Key.of(
-            family, 0, contender, tables[trial].settings(family, contender) | (settings or {}).get(contender, {})
-        )
-        job = Job(Family(family, lambda seed: cases[family]), [key], trials[trial].contenders, trials[trial].measured)
-        return job.rows()[0][1]
+    def own_row(trial: str, family: str, contender: str) -> Measured:
+        chosen = tables[trial].settings(family, contender) | (settings or {}).get(contender, {})
+        return measured(trials[trial], cases[family], Key.of(family, 0, contender, chosen))
 
     def finding(claim: Claim) -> Finding:
         trial, mine = trials[claim.trial], None
         if claim.family in cases:
             rows = (
-                (Key(claim.family, 0, name, "{}"), measured(claim.trial, claim.family, name)) for name in claim.names
+                (Key(claim.family, 0, name, "{}"), own_row(claim.trial, claim.family, name)) for name in claim.names
             )
             mine = float(claim.leads(trial, Table(rows))[0])
         table, names = tables[claim.trial], claim.names if "kept" in trial.measured else []
         kept = {name: float(table.values(claim.family, name, "kept").mean()) for name in names}
-        return Finding(claim, claim.leads(trial, table), mine, kept)
+        return Finding(claim, claim.leads(trial, table), mine, kept, trial.family(claim.family).one_earth)
 
     return [finding(claim) for claim in claims]
 
 
 def script(chapter: str) -> ModuleType:
     """Return the module that declares a chapter's trials, with the earths and methods that only they use."""
-    path = CHECKOUT / "data_scripts/trials" / f"{one_of('chapter with trials', chapter, chapters())}.py"
+    path = BOOK / "data_scripts/trials" / f"{one_of('chapter with trials', chapter, chapters())}.py"
     # The module is never registered, so its functions travel to Dask's workers whole, and not by name.
     spec = spec_from_file_location(f"{chapter}_trials", path)
     assert spec is not None and spec.loader is not None
@@ -87,4 +83,5 @@ def stored(chapter: str, name: str) -> Table:
 
 
 def folder_of(chapter: str) -> Path:
-    return CHECKOUT / "figures" / chapter
+    """Return the folder of a chapter's stored rows and figures."""
+    return BOOK / "figures" / chapter
