@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .core.checks import InputError, one_of
+from .core.checks import InputError, MissingError, one_of
 from .core.headers import new_headers
 from .core.traces import Traces
 from .files.reader import read
@@ -144,8 +144,9 @@ def path(name: str) -> Path:
     """Return the file of the one of `RECORDS` or `WELLS` that has this `name`."""
     place = _place(name)
     if not place.is_file():
-        raise InputError(
-            f"{place.name} is not in {place.parent}. Run make field-data or dm.field.download(), or set DEMULTIPLE_DATA."
+        raise MissingError(
+            f"{place.name} is not in {place.parent}. Run make field-data or dm.field.download(), "
+            "or set DEMULTIPLE_DATA."
         )
     return place
 

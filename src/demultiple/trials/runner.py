@@ -188,7 +188,7 @@ class Runner:
         return self.scores.table
 
     def stored_tuning(self, family: Family, contender: str) -> tuple[Settings | None, list[Key]]:
-        """Replay a contender's tuning from the stored rows. Return its end, or None if a row is missing, and its rows."""
+        """Replay a contender's stored tuning. Return its best settings, or None if a row is missing, and its rows."""
         rows, measure, keys = self.tuning.table.rows, next(iter(self.trial.measured)), []
 
         def row_of(key: Key) -> Measured:
