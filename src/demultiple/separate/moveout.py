@@ -1,14 +1,11 @@
 """Separation by moveout: transform, keep the multiples' zone, go back, and subtract."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 from .. import transforms
 from ..core.arrays import Array
@@ -28,9 +25,6 @@ from ..transforms.radon_axes import CURVES, default_moveouts, moveout_range, ref
 WATER_VELOCITY = 1500.0  # m/s
 RESOLVED = 0.9  # Periods. Just under the default cut, which thus stands wherever a full gather is live and unstretched.
 NO_SPAN = 1e-6  # Stands for that of one live trace, or none.
-LOWS = 0.25  # Of the central frequency. Below it a marine record has little, and moveouts can hardly be told apart.
-LOWS_SMOOTHING = 9  # Frequencies, so that a notch of the record is not printed into its multiples.
-LOWS_ALLOWANCE = 2  # In power. Multiples can exceed the record where primaries cancel them.
 
 
 def radon(
@@ -57,8 +51,7 @@ def radon(
 ) -> Separation:
     """Remove the events whose moveout exceeds `cut`, from each CDP gather.
 
-    For the largest gather, scaled to a peak of 1, `details` holds its "panel" and the "cut" at each time. With the
-    sparse method, the lowest frequencies that are removed are held to the record's own strength.
+    For the largest gather, scaled to a peak of 1, `details` holds its "panel" and the "cut" at each time.
 
     Parameters
     ----------
@@ -116,11 +109,8 @@ def radon(
     horizon = None if protect is None else as_horizon(protect)
 
     def estimate(gather: Traces) -> tuple[Array, Details]:
-        signal = band(gather)
         shape = np.abs(offsets_of(gather) / reference) ** CURVES[one_of("curve", curve, CURVES)] if widen else None
-        multiples, details = mute.multiples(gather, transform, period=signal.period, shape=shape)
-        if method == "sparse":
-            multiples = _without_false_lows(multiples, gather, centre=signal.centre)
+        multiples, details = mute.multiples(gather, transform, period=band(gather).period, shape=shape)
         if horizon is not None:
             multiples = multiples * unprotected(gather, horizon, velocity=None if velocity is None else WATER_VELOCITY)
         return multiples, details
@@ -220,23 +210,3 @@ def _resolution(flat: Traces, nmo: Nmo, shape: Array, *, period: float) -> Array
     span = shapes.max(axis=0, where=is_live, initial=0) - shapes.min(axis=0, where=is_live, initial=shape.max())
     longest = period * nmo.lengthening().max(axis=0, where=is_live, initial=1)
     return RESOLVED * longest / np.maximum(span, NO_SPAN)
-
-
-def _without_false_lows(multiples: Array, record: Traces, *, centre: float) -> Array:
-    """Hold the multiples' lowest frequencies to the record's own strength there.
-
-    The stretch mute and the threshold both make such frequencies, and they cancel across the panel until it is cut.
-    """
-    samples = record.data.shape[1]
-    size = fft.next_fast_len(2 * samples, real=True)
-    spectra = fft.rfft(multiples, size)
-    lows = np.s_[:, : math.ceil(LOWS * centre * size * record.dt)]
-    power = _smooth_power(spectra[lows])
-    allowed = LOWS_ALLOWANCE * _smooth_power(fft.rfft(record.data, size)[lows])
-    spectra[lows] *= np.sqrt(np.clip(allowed / np.maximum(power, 1e-30), 0, 1))
-    return fft.irfft(spectra, size)[:, :samples] * (multiples != 0)
-
-
-def _smooth_power(spectra: Array) -> Array:
-    """Return the power of all the traces at each frequency, averaged with its neighbours'."""
-    return uniform_filter1d((np.abs(spectra) ** 2).sum(axis=0, dtype=float), LOWS_SMOOTHING)

@@ -1,6 +1,6 @@
 """The non-linear filter of Sellam et al. (2007)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,12 @@ from ..core.checks import one_of, switch, within
 from ..core.gathers import is_too_small
 from ..core.traces import Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain, matching_scale
-from ..survey.door import admit, each_gather
+from ..survey.door import admit
 from ..transforms.moveout import Nmo
 from ..transforms.panel import Panel, local_amplitude
 from ..transforms.picks import Velocity, as_picks
 from ..transforms.radon_axes import default_moveouts, reference_of, unsigned
+from .model import subtract_model
 
 
 def gain(
@@ -24,7 +25,7 @@ def gain(
     *,
     domain: str = "parabolic",
     moveout: Sequence[float] | None = None,
-    velocity: Velocity | None = None,
+    velocity: Velocity | Callable[[Traces, Traces], Velocity] | None = None,
     threshold: float = 0.5,
     order: float = 8,
     smoothing: float = 1.0,
@@ -58,7 +59,7 @@ def gain(
     one_of("method", method, ("sparse", "ls", "rho"))
     switch("smooth_data", smooth_data)
     within("smoothing", smoothing, 0, 100)
-    picks = None if velocity is None else as_picks(velocity)
+    picks = velocity if velocity is None or callable(velocity) else as_picks(velocity)
     record = admit(traces, usual="cdp", by=by, prepare=prepare)
     reference = reference_of(record.seismic, None)
     curve = "linear" if domain == "fk" else domain
@@ -74,7 +75,8 @@ def gain(
     def estimate(data: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
         if is_too_small(offsets_of(data)):
             return np.zeros_like(data.data), {}
-        nmo = Nmo(data if domain == "fk" else unsigned(data), picks, stretch=stretch)
+        own_picks = picks(data, predicted) if callable(picks) else picks
+        nmo = Nmo(data if domain == "fk" else unsigned(data), own_picks, stretch=stretch)
         data, predicted = nmo.flat(data.data), nmo.flat(predicted.data)
 
         # The model takes the data's offsets and band, so that the two panels share their axes.
@@ -87,7 +89,12 @@ def gain(
         if not smooth_data:
             data_amplitude = data_panel.values
         kept = butterworth_gain(data_amplitude, model_amplitude, threshold=threshold, order=order)
-        details = {"panel": data_panel, "model": model_panel, "gain": data_panel.with_values(kept)}
+        details = {
+            "panel": data_panel,
+            "model": model_panel,
+            "gain": data_panel.with_values(kept),
+            "velocity": own_picks,
+        }
         return nmo.events(data_panel, 1 - kept), details
 
-    return each_gather(estimate, record, model)
+    return subtract_model(estimate, record, model)

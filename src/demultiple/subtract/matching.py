@@ -11,8 +11,9 @@ from ..core.checks import InputError, one_of, whole, within
 from ..core.traces import Separation, Traces
 from ..signal.matching import match
 from ..signal.spectra import band
-from ..survey.door import admit, each_gather
+from ..survey.door import admit
 from .blend import Windows, is_dense
+from .model import subtract_model
 
 # Default lengths, in periods of the data's central frequency.
 WINDOW_PERIODS = 10  # Holds several events, so that a filter cannot fit itself to one primary.
@@ -102,7 +103,7 @@ def matching(
                 return matched(gather.data * gain, unshaped * gain, once, dt=gather.dt, period=period) / gain, {}
         return matched(gather.data, unshaped, filters, dt=gather.dt, period=period), {}
 
-    return each_gather(estimate, record, *models)
+    return subtract_model(estimate, record, *models, advance=max(global_length or 0, length or 0) / 2)
 
 
 def matched(data: Array, models: Array, filters: Filters, *, dt: float, period: float) -> Array:

@@ -9,12 +9,16 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.checks import one_of, whole, within
 from ..core.traces import Separation, Traces
-from ..survey.door import admit, each_gather
+from ..signal.spectra import band
+from ..survey.door import admit
 from ..transforms.morlet import MorletFrame
+from .model import subtract_model
 from .unary_kernels import adapt_in_place, add_turned
 
 BLOCK = 32  # Traces that are adapted at a time if they share nothing, so that they stay in the cache.
-LONGEST_WINDOW = 60  # Seconds
+# The published 0.636 s and 12 ms, in periods of a record that is centred on 25 Hz.
+WINDOW_PERIODS, DELAY_PERIODS = 15.9, 0.3
+LONGEST_WINDOW = 20  # Lengths of the record. From any coefficient, it covers the trace and its padding.
 SLACK = 1e-6  # Keeps a time that is a whole number of coefficients from being rounded down to one fewer.
 
 
@@ -22,8 +26,8 @@ def unary(
     traces: Traces,
     model: Traces,
     *,
-    window: float = 0.636,
-    max_delay: float = 0.012,
+    window: float | None = None,
+    max_delay: float | None = None,
     criterion: str = "correlation",
     delay_window: float | None = None,
     phase_smoothing: int = 0,
@@ -67,27 +71,27 @@ def unary(
         Fit on the working copy that `prepare` makes, in which noise and bad traces have no say.
     """
     record = admit(traces, usual="shot", by=by, prepare=prepare)
-    traces = record.traces
+    dt, duration = record.traces.dt, record.traces.duration
     one_of("criterion", criterion, ("correlation", "error"))
-    if window == 0:
-        window = 2 * traces.duration + LONGEST_WINDOW  # From any coefficient, it covers the trace and its padding.
-    else:
-        window = within("window", window, traces.dt, LONGEST_WINDOW, "seconds")
-    if delay_window is None:
-        delay_window = window
-    else:
-        delay_window = within("delay_window", delay_window, traces.dt, LONGEST_WINDOW, "seconds")
-    search = _Search(
-        window=window,
-        delay_window=delay_window,
-        max_delay=within("max_delay", max_delay, 0, 0.5, "seconds"),
-        damping=within("damping", damping, 0, 100),
-        reach=whole("width", width, 1) // 2,
-        by_error=criterion == "error",
-    )
+    for name, length in {"window": window or None, "delay_window": delay_window}.items():
+        if length is not None:
+            within(name, length, dt, LONGEST_WINDOW * duration, "seconds")
+    within("max_delay", max_delay or 0, 0, duration / 2, "seconds")
+    within("damping", damping, 0, 100)
+    reach = whole("width", width, 1) // 2
     neighbours = whole("phase_smoothing", phase_smoothing, 0, 32)
 
     def estimate(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
+        period = band(gather).period
+        boxcar = WINDOW_PERIODS * period if window is None else window or LONGEST_WINDOW * duration
+        search = _Search(
+            window=boxcar,
+            delay_window=delay_window or boxcar,
+            max_delay=DELAY_PERIODS * period if max_delay is None else max_delay,
+            damping=damping,
+            reach=reach,
+            by_error=criterion == "error",
+        )
         frame = MorletFrame(gather, octaves=octaves, voices=voices, omega0=omega0, b0=b0)
         multiples = np.empty_like(gather.data)
         block = len(gather) if search.reach else BLOCK
@@ -100,7 +104,7 @@ def unary(
                 details["delays"] = [fit.delays[:, 0].copy() for fit in fits]
         return multiples, details
 
-    return each_gather(estimate, record, model)
+    return subtract_model(estimate, record, model, advance=max_delay or 0)
 
 
 class _Fit(NamedTuple):

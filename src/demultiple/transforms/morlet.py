@@ -13,7 +13,7 @@ from ..core.traces import Traces
 from ..signal.spectra import band
 
 LAST_OCTAVE = 12  # Its wavelets are longer than any record.
-LOWEST_FREQUENCY = 3  # Hertz. Below it is swell noise, which would only add octaves.
+LOWEST_FREQUENCY = 1 / 8  # Of the band's centre. Below it is only noise, which would add octaves.
 OCTAVE_MARGIN = 0.3  # In octaves. A wavelet's own bandwidth covers this much of the data's band at each end.
 PADDING = 4  # In the largest scale. The envelope has fallen to 3e-4 there, so little wraps round.
 NEGLIGIBLE = 1e-12  # Weaker parts of a spectrum are dropped, since denormal numbers would slow the transforms.
@@ -122,13 +122,13 @@ class MorletFrame:
 
 def _octaves_of_band(like: Traces, omega0: float) -> tuple[int, int]:
     """Return the first and last octave that the data's band calls for."""
-    low, _, high = band(like, tail=1e-4)
+    low, centre, high = band(like, tail=1e-4)
 
     def octave_at(frequency: float) -> float:
         return math.log2(omega0 / (2 * np.pi * frequency * like.dt))
 
     first = max(int(octave_at(high) + OCTAVE_MARGIN), 1)
-    last = max(int(octave_at(max(low, LOWEST_FREQUENCY)) - OCTAVE_MARGIN), first)
+    last = max(int(octave_at(max(low, LOWEST_FREQUENCY * centre)) - OCTAVE_MARGIN), first)
     return min(first, LAST_OCTAVE), min(last, LAST_OCTAVE)
 
 

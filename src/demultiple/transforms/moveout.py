@@ -1,23 +1,29 @@
 """Normal moveout, t-squared stretch, velocity spectra and stacking."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from ..core.arrays import Array
 from ..core.checks import InputError, within
+from ..core.compiled import kernel
 from ..core.gathers import finite, nearest_rows, normalised, rows_by_label
 from ..core.headers import factor, scaled, sensor_groups
 from ..core.labels import labelled
 from ..core.traces import Traces, offsets_of, require_traces
 from ..signal.resample import resample
+from ..signal.spectra import band
 from .panel import Panel
 from .picks import Velocity, as_picks, velocities_at
 
 MOST_FOLD = 2**15 - 1  # That its header word holds.
+LOWS = 0.5  # Of the central frequency. Below it, moveouts can hardly be told apart.
+LOWS_SMOOTHING = 9  # Frequencies, so that a notch of the record is not printed into its multiples.
 
 
 def velocity_field(traces: Traces, velocity: Velocity) -> Array:
@@ -50,7 +56,7 @@ class Nmo:
         Only they go back through the transforms, whose errors thus spare the rest. `gain` is undone on the way.
         """
         assert panel.inverse is not None
-        return self.recorded(panel.inverse(mask * panel.values) / gain)
+        return _without_false_lows(self.recorded(panel.inverse(mask * panel.values) / gain), self.gather)
 
     def lengthening(self) -> Array:
         """Return how many times longer the correction makes a wavelet at each (trace, time); 1 in the mute."""
@@ -68,6 +74,25 @@ class Nmo:
             if valid.any():
                 row[:] = np.interp(times, recorded[valid], times[valid], left=np.nan, right=np.nan)
         return corrected
+
+
+def _without_false_lows(events: Array, gather: Traces) -> Array:
+    """Weaken the events at each low frequency at which taking them from the gather would add energy to it.
+
+    A mask that varies in time spreads a little of each event over all frequencies. The way back from a panel
+    magnifies the lowest many times, since there all the moveouts add in phase. They would be a bias across the gather.
+    """
+    samples = events.shape[1]
+    size = fft.next_fast_len(2 * samples, real=True)
+    spectra = fft.rfft(events, size)
+    lows = np.s_[:, : math.ceil(LOWS * band(gather).centre * size * gather.dt)]
+    removed, recorded = spectra[lows].astype(complex), fft.rfft(gather.data, size)[lows]
+    shared, power = (
+        uniform_filter1d((removed.conj() * other).real.sum(axis=0), LOWS_SMOOTHING) for other in (recorded, removed)
+    )
+    # |recorded - a removed|^2 is no more than |recorded|^2 while a is under twice the least-squares weight.
+    spectra[lows] *= np.clip(2 * shared / np.maximum(power, 1e-300), 0, 1)
+    return fft.irfft(spectra, size)[:, :samples] * (events != 0)
 
 
 def _recorded_times(traces: Traces, velocity: Velocity, stretch: float) -> Array:
@@ -137,24 +162,66 @@ def inverse_t_squared(stretched: Traces, like: Traces) -> Traces:
     return replace(stretched, data=_read_at(stretched, times[None]), dt=like.dt, t0=like.t0)
 
 
-def velocity_spectrum(gather: Traces, velocities: ArrayLike, *, window: float = 0.04, damping: float = 1e-5) -> Panel:
-    """Return the semblance, from 0 to 1, along the hyperbola of each time and trial velocity in m/s.
+def velocity_spectrum(
+    gather: Traces, velocities: ArrayLike, *, window: float | None = None, damping: float = 1e-5
+) -> Panel:
+    """Measure how alike a gather's traces are along the hyperbola of each time and trial velocity.
 
-    Where the energy is below the share `damping` of its greatest, semblance fades.
+    Parameters
+    ----------
+    gather
+        One gather, before NMO.
+    velocities
+        The trial RMS velocities, in m/s.
+    window
+        Over which the semblance is summed, in seconds. By default one period of the central frequency.
+    damping
+        Where the energy is below this share of its greatest, the semblance fades.
+
+    Returns
+    -------
+    Panel
+        The semblance, from 0 to 1, as (velocity, time).
     """
-    require_traces(gather)
-    trials = np.array([within("A trial velocity", each, 300, 1e4, "m/s") for each in np.ravel(velocities)])
-    length = 2 * round(within("window", window, gather.dt, gather.duration, "seconds") / gather.dt / 2) + 1
-    unit, offsets = normalised(finite(gather))[0], offsets_of(gather)[:, None]
-    power = np.zeros((2, len(trials), gather.data.shape[1]))
-    for i, velocity in enumerate(trials):
-        times = np.hypot(gather.times, offsets / velocity)
-        flat = _read_at(unit, np.where(times <= 2 * gather.times, times, np.nan))  # Stretched by 100 % at most.
-        fold = np.maximum((flat != 0).sum(axis=0), len(gather) / 4)  # A few traces agree by chance.
-        power[:, i] = flat.sum(axis=0) ** 2, fold * (flat**2).sum(axis=0)
-    coherent, total = uniform_filter1d(power, length)
+    unit = normalised(finite(gather))[0]
+    trials = np.array([within("A trial velocity", velocity, 300, 1e4, "m/s") for velocity in np.ravel(velocities)])
+    seconds = band(unit).period if window is None else within("window", window, unit.dt, unit.duration, "seconds")
+    moveouts = offsets_of(unit) / trials[:, None] / unit.dt
+    sums = _sums_along_hyperbolas(np.pad(unit.data, ((0, 0), (0, 1))), moveouts, unit.t0 / unit.dt)
+    fold = np.maximum(sums[2], len(unit) / 4)  # A few traces agree by chance.
+    power = np.array([sums[0] ** 2, fold * sums[1]], float)
+    coherent, total = uniform_filter1d(power, 2 * round(seconds / unit.dt / 2) + 1)
     semblance = np.clip(coherent / (total + within("damping", damping, 0, 1) * total.max() + 1e-30), 0, 1)
-    return Panel(semblance, trials, gather.times, ("Velocity (m/s)", "Time (s)"))
+    return Panel(semblance, trials, unit.times, ("Velocity (m/s)", "Time (s)"))
+
+
+@kernel
+def _sums_along_hyperbolas(padded: Array, moveouts: Array, first_time: float) -> Array:
+    """Return the sum, the sum of squares and the number of live samples, each (velocity, time).
+
+    `moveouts` is offset over velocity, as (velocity, trace), and times are in samples. The traces end in an extra zero.
+    Semblance is a ratio, so linear interpolation serves.
+    """
+    samples = padded.shape[1] - 1
+    sums = np.zeros((3, len(moveouts), samples), np.float32)
+    positions = np.empty(samples, np.float32)
+    for v in range(len(moveouts)):
+        total, squares, count = sums[0, v], sums[1, v], sums[2, v]
+        for trace in range(len(padded)):
+            row, moveout = padded[trace], np.float32(moveouts[v, trace])
+            for t in range(samples):
+                time = np.float32(first_time) + np.float32(t)
+                positions[t] = math.sqrt(time * time + moveout * moveout) - np.float32(first_time)
+            unstretched = max(math.ceil(abs(moveout) / math.sqrt(3) - first_time), 0)  # By 100 % at most.
+            for t in range(np.uint64(unstretched), np.uint64(samples)):
+                if positions[t] > samples - 1:
+                    break
+                before = np.uint32(max(positions[t], np.float32(0)))
+                value = row[before] + (positions[t] - np.float32(before)) * (row[before + 1] - row[before])
+                total[t] += value
+                squares[t] += value * value
+                count[t] += np.float32(value != 0)
+    return sums
 
 
 def stack(traces: Traces, *, by: str | None = None) -> Traces:

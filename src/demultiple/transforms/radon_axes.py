@@ -25,7 +25,7 @@ def reference_of(gather: Traces, reference_offset: float | None) -> float:
 def moveout_range(gather: Traces, moveout: Sequence[float]) -> tuple[float, float]:
     if np.shape(moveout) != (2,):
         raise InputError(f"moveout must be two numbers, least and greatest, in seconds; got {moveout!r}.")
-    longest = max(2 * gather.duration, 2)
+    longest = 4 * gather.duration
     low, high = (within("moveout", value, -longest, longest, "seconds") for value in moveout)
     if low >= high:
         raise InputError(f"moveout runs from {low:g} to {high:g} seconds. Give the smaller value first.")
@@ -40,9 +40,9 @@ def default_moveouts(
         return moveout, cut
     labels = gather.headers[gather_key(gather.headers, "cdp")]
     fullest = gather[max(rows_by_label(labels), key=len)]
-    period = min(band(fullest.with_data(np.nan_to_num(fullest.data, posinf=0, neginf=0))).period, 0.1)
+    period = band(fullest.with_data(np.nan_to_num(fullest.data, posinf=0, neginf=0))).period
     period *= (reference / reference_of(fullest, None)) ** CURVES[one_of("curve", curve, CURVES)]
-    period = min(period, max(gather.duration, 1) / 8)
+    period = min(period, gather.duration / 8)
     if moveout is None:
         return (-3 * period, 15 * period), period if cut is None else cut
     low, high = moveout_range(gather, moveout)

@@ -1,0 +1,101 @@
+"""Ventosa, Le Roy, Huard, Pica, Rabeson, Ricarte and Duval (2012): complex unary Wiener filters in a wavelet frame.
+
+The journal paper and the conference abstract describe one method. The numbers are the abstract's.
+
+| In the paper                                  | Here                                         |
+|-----------------------------------------------|----------------------------------------------|
+| The model of the multiples                    | `predict.srme`                               |
+| Equations 2 and 3, the Morlet frame           | `MorletFrame` in transforms/morlet.py        |
+| Equations 6 and 7, the delay and the filter   | `_wiener` in subtract/unary_kernels.py       |
+| A phase that is smooth across scales          | `_smooth_phase` in subtract/unary.py         |
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from ..core.traces import Separation, Traces
+from ..predict import srme
+from ..subtract.unary import unary
+from ..survey.door import admit
+
+
+def ventosa(
+    traces: Traces,
+    *,
+    model: Traces | None = None,
+    water_depth: ArrayLike | None = None,
+    window: float | None = None,
+    max_delay: float | None = None,
+    omega0: float = 6.3,
+    octaves: Sequence[int] | None = None,
+    voices: int = 4,
+    phase_smoothing: int = 0,
+    damping: float = 1e-2,
+    by: str | None = None,
+    prepare: bool = True,
+) -> Separation:
+    """Remove surface multiples by SRME and the unary filters of Ventosa et al. (2012), as published.
+
+    Each trace and its model are split into narrow bands by a complex Morlet frame. In each band and at each time, the
+    model is moved by the whole delay that correlates best, and multiplied by one complex Wiener coefficient. No trace
+    is helped by its neighbours. The journal paper and the conference abstract are this one method.
+
+    Parameters
+    ----------
+    traces
+        Raw shots, lone or in a line.
+    model
+        The predicted multiples, on any scale. By default from `predict.srme`.
+    water_depth
+        In metres, for the prediction. By default from the headers, or else from the data.
+    window, max_delay
+        The boxcar over which a coefficient is fitted, and the search for the delay each way, in seconds. By default the
+        published 0.636 s and 12 ms for a record whose spectrum is centred on 25 Hz, and in proportion for others.
+    omega0, voices
+        The wavelet's frequency in radians, and the number of scales in an octave, as published.
+    octaves
+        The first and the last, counted in samples. The published (1, 4) span their record's band, and so by default do
+        these.
+    phase_smoothing
+        How many scales on each side share in a coefficient's phase. The papers ask for a smooth phase in noise, and do
+        not say how.
+    damping
+        Added to the model's power, as a share of its mean. Equation 7 has none, and divides by zero where the model is.
+    by
+        The header word that tells gathers apart. By default the field record, or else the CDP.
+    prepare
+        Fit on the working copy that `prepare` makes, in which noise and bad traces have no say.
+
+    Returns
+    -------
+    Separation
+        Its `details` hold the "prediction", and for the largest shot those of `subtract.unary`.
+
+    Examples
+    --------
+    >>> record = dm.synthetic.shoot(dm.synthetic.draw("shelf", 0)[0], dm.synthetic.Boat(cable=1000, duration=2))
+    >>> result = dm.papers.ventosa(record.recorded)
+    >>> dm.scores.snr(record.truth, result) > dm.scores.snr(record.truth, record.recorded)
+    True
+    """
+    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None)
+    if model is None:
+        model = srme(record, water_depth=water_depth)
+    result = unary(
+        record,
+        model,
+        width=1,
+        criterion="correlation",
+        window=window,
+        max_delay=max_delay,
+        omega0=omega0,
+        octaves=octaves,
+        voices=voices,
+        phase_smoothing=phase_smoothing,
+        damping=damping,
+    )
+    notes = [*result.details["notes"], *model.details.get("notes", [])]
+    found = {"prediction": model, "notes": list(dict.fromkeys(notes))}
+    return replace(result, details=result.details | found)
