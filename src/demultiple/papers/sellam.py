@@ -73,7 +73,7 @@ def sellam(
     Returns
     -------
     Separation
-        Its `details` hold the "prediction", and for the largest shot those of `subtract.gain`.
+        Its `details` hold the "model", and for the largest shot the "panel", "gain" and "velocity".
 
     Examples
     --------
@@ -99,7 +99,7 @@ def sellam(
         damping=damping,
     )
     notes = [*result.details["notes"], *model.details.get("notes", [])]
-    found = {"prediction": model, "notes": list(dict.fromkeys(notes))}
+    found = {"model": model, "notes": list(dict.fromkeys(notes))}
     return replace(result, details=result.details | found)
 
 

@@ -71,7 +71,7 @@ def ventosa(
     Returns
     -------
     Separation
-        Its `details` hold the "prediction", and for the largest shot those of `subtract.unary`.
+        Its `details` hold the "model", and for the largest shot those of `subtract.unary`.
 
     Examples
     --------
@@ -97,5 +97,5 @@ def ventosa(
         damping=damping,
     )
     notes = [*result.details["notes"], *model.details.get("notes", [])]
-    found = {"prediction": model, "notes": list(dict.fromkeys(notes))}
+    found = {"model": model, "notes": list(dict.fromkeys(notes))}
     return replace(result, details=result.details | found)
