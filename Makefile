@@ -99,11 +99,11 @@ data/%_line/version: data_scripts/%_line.py data_scripts/line_flags.py $(wildcar
 
 # A chapter's figures replace the old ones only once the whole notebook has run. Its stored trials stay.
 book/chapters/%.ipynb: notebooks/%.ipynb $(SOURCES) $(INSTALLED)
-	@echo "Running $<"
+	@echo "Running papermill $<"
 	@rm -rf build/$* && mkdir -p build/$* book/chapters figures
-	$(BIN)/python -m book.encrypted_papermill $< build/$*.ipynb build/$*
+	$(BIN)/python book/run_chapter.py $< build/$*
 	@mkdir -p figures/$* && rm -f figures/$*/*.png && cp build/$*/*.png build/$*/results.json figures/$*
-	@mv build/$*.ipynb $@
+	@mv build/$*/out.ipynb $@
 
 book/_build/html/index.html: $(EXECUTED) $(PAGES)
 	rm -rf book/_build

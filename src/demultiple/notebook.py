@@ -1,127 +1,152 @@
-"""What every chapter needs: checked parameters, saved figures, results and claims."""
+"""What every chapter needs: checked parameters, saved figures, results and claims, and a way to rerun it."""
 
 import ast
-import io
 import json
 import os
 import re
 import textwrap
 from collections.abc import Callable, Mapping, MutableMapping, Sequence
+from fnmatch import fnmatchcase
+from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-import matplotlib.pyplot as plt
-import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
-from .core.arrays import Array
-from .core.checks import InputError, one_of, whole, within
+from .book_files import BOOK
+from .core.checks import InputError, MissingError, one_of, whole, within
+from .core.traces import Traces
+from .plot import sections, viewer
 from .trials import Claim, Finding
 from .trials.picture import leads
 
-__all__ = ["Chapter"]
+__all__ = ["Chapter", "rerun"]
 
-LARGEST_FIGURE = 295_000  # Bytes
+T = TypeVar("T")
+
 LONGEST_ALT = 250  # Characters of a caption that stand in for its picture.
 STAR_TOLERANCE = 1.5  # dB. A lead is the difference of two measures, on one earth.
 VERDICT_PARTS = {"all": "claims", "main": "main claims", "rest": "other claims"}
+INJECTED = "# Parameters\n"  # papermill heads the cell that it injects with this comment.
+PAPERMILLS_OWN = {"PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"}  # What --inject-paths adds.
 
 
 class Chapter:
-    """One run of a notebook: `Chapter(globals(), noise=(0.0, 2.0), flow=["radon", "decon"])`.
+    """One run of a notebook, which writes its figures and `results.json` into `output_dir`.
 
-    Every parameter but `output_dir` gets a rule: (low, high) for a number, which must be whole if
-    both are ints; a list of choices; or one of the types bool, str and dict. Values that papermill
-    passed as text are converted in place, and one that it injected with no rule stops the run.
-    `is_batch` says whether papermill passed any.
+    If a cell fails, the files of an older run in that folder are put back.
+
+    Parameters
+    ----------
+    namespace
+        The notebook's `globals()`. Parameters that papermill passed as text are converted in place.
+    **rules
+        One for every parameter but `output_dir`: (low, high) for a number, which must be whole if both are ints; a
+        list of choices; or one of the types bool, str and dict. A parameter with no rule stops the run.
+
+    Attributes
+    ----------
+    folder
+        `output_dir`, as a path.
+    is_batch
+        Whether papermill passed any parameter.
     """
 
     def __init__(self, namespace: MutableMapping[str, Any], **rules: Any) -> None:
+        history = namespace.get("In", [])
+        injected = _injected_names(history)
+        self.is_batch = injected is not None
         rules["output_dir"] = str
-        # papermill heads the cell that it injects with this comment.
-        injected = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters\n")]
-        self.is_batch = bool(injected)
-        for node in ast.walk(ast.parse("\n".join(injected))):
-            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-                one_of("parameter", node.id, rules)
+        for name in sorted((injected or set()) - PAPERMILLS_OWN):
+            one_of("parameter", name, rules)
         for name, rule in rules.items():
             namespace[name] = _checked(name, namespace[name], rule)
+        namespace["output_dir"] = namespace["output_dir"] or _default_folder(history)
         self.folder = Path(namespace["output_dir"])
         self.folder.mkdir(parents=True, exist_ok=True)
         self.results: dict[str, dict[str, Any]] = {}
-        self._save()
+        self._is_quick = bool(namespace.get("quick"))
+        self._has_said: set[str] = set()
+        self._files = _Files(self.folder)
+        if "get_ipython" in namespace:
+            self._files.watch(namespace["get_ipython"]().events)
 
     def figure(self, figure: Figure, name: str, caption: str) -> None:
         """Save a figure as `name`.png, under 300 kB, and show it with its caption."""
-        plt.close(figure)
-        canvas = FigureCanvasAgg(figure)  # Drawn on directly, since `savefig` would draw everything twice.
-        for dpi in 110, 95, 80, 65, 50:
-            figure.set_dpi(dpi)
-            canvas.draw()
-            png = io.BytesIO()
-            _with_palette(np.asarray(canvas.buffer_rgba())[..., :3]).save(png, "png")
-            if png.tell() < LARGEST_FIGURE:
-                break
-            figure.set_layout_engine("none")  # Laying out again would double the cost of each retry.
-        (self.folder / f"{name}.png").write_bytes(png.getvalue())
-        self.results[name] = {"value": caption, "unit": "figure", "tolerance": None}
-        self._save()
-        self._show(name)
+        self._show(self._keep(viewer.png(figure), name, caption), caption)
 
     def slider(
         self, draw: Callable[[Any], Figure], name: str, caption: str, *, label: str, values: Sequence[Any], still: Any
     ) -> None:
-        """Show `draw(value)` under a slider over `values`. A run by papermill saves the figure of `still` instead."""
-        if self.is_batch:
-            self.figure(draw(still), name, f"{caption} This is a still. In JupyterLab (`make lab`) it has a slider.")
-            return
-        from ipywidgets import SelectionSlider, interact
+        """Show `draw(value)` under a slider over `values`, and save the figure of the value `still` as `name`.png.
 
-        def show(value: Any) -> None:
-            draw(value)
-            plt.show()
+        Every frame is drawn now, so that the slider needs no kernel. A `quick` run draws two.
+        """
+        values = list(values) if still in values else sorted([*values, still])
+        if self._is_quick:
+            values = [value for value in values if value != still][:1]
+            values.append(still)
+        frames = {_as_label(value): viewer.png(draw(value)) for value in values}
+        self._keep(frames[_as_label(still)], name, caption)
+        self._show(viewer.slider(frames, label=label, still=_as_label(still), alt=plain_words(caption)), caption)
 
-        whole_label = {"description_width": "initial"}
-        control = SelectionSlider(
-            options=list(values), value=still, description=label, style=whole_label, continuous_update=False
-        )
-        interact(show, value=control)
-        self.say(caption)
+    def flip(
+        self,
+        panels: Mapping[str, Traces],
+        name: str,
+        caption: str,
+        *,
+        columns: int | None = None,
+        height: float = 4.0,
+        **display: Any,
+    ) -> None:
+        """Show titled traces in the viewer of `plot.flip`, and save them side by side as `name`.png.
 
-    def replay(self, folder: Path, *, only: str | None = None) -> None:
-        """Take over and show an earlier run's figures and results, or `only` one, for a chapter that lacks its data."""
-        earlier = json.loads((folder / "results.json").read_text())
-        if only is not None:
-            earlier = {only: earlier[one_of("result", only, earlier)]}
-        self.results |= earlier
-        self._save()
-        for name, each in earlier.items():
-            if each["unit"] == "figure":
-                (self.folder / f"{name}.png").write_bytes((folder / f"{name}.png").read_bytes())
-                self._show(name)
+        `columns` and `height`, in inches, lay out that still. Other keywords are those of `plot.flip`.
+        """
+        figure = sections.panels(panels, columns=columns or min(len(panels), 4), height=height, **display)
+        still = self._keep(viewer.png(figure), name, caption)
+        self._show(viewer.flip(panels, still=still, **display), caption)
 
-    def _show(self, name: str) -> None:
-        from IPython import display
+    def optional(self, make: Callable[..., T], *arguments: Any, **keywords: Any) -> T | None:
+        """Return `make(*arguments, **keywords)`. If that lacks Devito or a field record, say so and return None.
 
-        caption = self.results[name]["value"]
-        words = re.sub(r"[*`$\\]", "", re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", caption))
-        display.display(
-            display.Image((self.folder / f"{name}.png").read_bytes(), alt=textwrap.shorten(words, LONGEST_ALT))
-        )
-        self.say(caption)
+        The chapter can then `replay` its stored figures, and go on.
+        """
+        try:
+            return make(*arguments, **keywords)
+        except MissingError as missing:
+            if str(missing) not in self._has_said:
+                self._has_said.add(str(missing))
+                reason = escape(str(missing))
+                _display(viewer.Html(f'<small class="dm-aside">This part shows stored figures. {reason}</small>'))
+            return None
+
+    def replay(self, chapter: str | Path, *, only: str | Sequence[str] = "*") -> None:
+        """Take over the results of one of the book's chapters, or of the run in a folder, and show its figures.
+
+        `only` chooses among them, by a name, a pattern such as "fig09*", or a list of these.
+        """
+        folder = chapter if isinstance(chapter, Path) else BOOK / "figures" / chapter
+        stored = read_results(folder)
+        for pattern in [only] if isinstance(only, str) else only:
+            names = [name for name in stored if fnmatchcase(name, pattern)] or [one_of("result", pattern, stored)]
+            for name in names:
+                entry = stored[name]
+                self._record(name, **entry)
+                if entry["unit"] == "figure":
+                    picture = (folder / f"{name}.png").read_bytes()
+                    self._show(self._keep(picture, name, entry["value"]), entry["value"])
 
     def say(self, text: str) -> None:
         """Show Markdown. Prose that states a number or an outcome goes through here."""
-        from IPython import display
+        from IPython.display import Markdown
 
-        display.display(display.Markdown(text))
+        _display(Markdown(text))
 
     def result(self, name: str, value: float, unit: str = "dB", tolerance: float | None = 0.5) -> float:
         """Record a number in results.json and return it. A timing has a tolerance of None."""
-        self.results[name] = {"value": float(f"{value:.4g}"), "unit": unit, "tolerance": tolerance}
-        self._save()
+        self._record(name, value=float(f"{value:.4g}"), unit=unit, tolerance=tolerance)
         return value
 
     def table(
@@ -131,13 +156,11 @@ class Chapter:
         columns = list(dict.fromkeys(column for row in rows.values() for column in row))
         lines = [[f"{name} ({unit})" if unit else name, *columns], ["---", *["--:"] * len(columns)]]
         for label, row in rows.items():
+            cells = dict.fromkeys(columns, "")
             for column, value in row.items():
                 self.result(f"{name}: {label}, {column}", value, unit, tolerance)
-            cells = [
-                f"{row[c]:{'.1f' if unit == 'dB' or abs(row[c]) >= 100 else '.3g'}}" if c in row else ""
-                for c in columns
-            ]
-            lines.append([label, *cells])
+                cells[column] = f"{value:.1f}" if unit == "dB" or abs(value) >= 100 else f"{value:.3g}"
+            lines.append([label, *cells.values()])
         self.say("\n".join(f"| {' | '.join(line)} |" for line in lines))
 
     def verdicts(self, findings: Sequence[Finding], name: str, *, part: str = "all") -> None:
@@ -146,11 +169,12 @@ class Chapter:
         Each kind gets a figure, saved as `<name>` and `<name>_beside`, and a table. `part` may be "main" or "rest", so
         that a chapter can show its main claims in one cell, and fold the others in the next.
         """
-        first = 1
-        if one_of("part", part, ("all", "main", "rest")) != "all":
-            first += sum(each.claim.main for each in findings) if part == "rest" else 0
-            findings = [each for each in findings if each.claim.main == (part == "main")]
-        deciding, beside = ([each for each in findings if each.claim.decides is wanted] for wanted in (True, False))
+        main = [finding for finding in findings if finding.claim.main]
+        rest = [finding for finding in findings if not finding.claim.main]
+        chosen = {"all": findings, "main": main, "rest": rest}[one_of("part", part, VERDICT_PARTS)]
+        first = 1 + len(main) if part == "rest" else 1
+        deciding = [finding for finding in chosen if finding.claim.decides]
+        beside = [finding for finding in chosen if not finding.claim.decides]
         if deciding:
             caption = (
                 f"**The paper's {VERDICT_PARTS[part]}** (ours). Each dot is one earth of the **stored trials**, and "
@@ -164,46 +188,147 @@ class Chapter:
             self.figure(leads(beside, first=first + len(deciding)), f"{name}_beside", caption)
             self._findings(beside, first=first + len(deciding))
 
-    def _findings(self, findings: Sequence[Finding], *, first: int) -> None:
-        rows = ["| Claim, and what is measured | Verdict, lead and interval |", "|---|---|"]
-        for number, finding in enumerate(findings, first):
-            claim, mark = finding.claim, " \N{DAGGER}" if finding.claim.after_results else ""
-            statement = f"{number}. **{claim.statement}**{mark} ({claim.section}; {claim.regime})"
-            shares = " against ".join(f"{share:.2f}" for share in finding.kept.values())
-            outcome = f"**{finding.verdict}**: {finding.lead}" + (f". Primaries kept: {shares}" if shares else "")
-            rows.append(f"| {statement}. {_test_in_words(claim)} | {outcome} |")
-            title = f"{claim.statement} ({claim.regime})"
-            self.results[title] = {
-                "value": finding.verdict,
-                "unit": "verdict" if claim.decides else "verdict beside",
-                "tolerance": 0,
-                "measured": f"{finding.lead}; needs {claim.margin:g}{mark}",
-            }
-            if finding.own is not None:
-                self.result(f"star: {title}", finding.own, tolerance=STAR_TOLERANCE)
-        if any(finding.claim.after_results for finding in findings):
-            rows.append("\n\N{DAGGER} This test was added or changed after a result had been seen.")
-        self._save()
-        self.say("\n".join(rows))
-
     def claim(self, statement: str, measured: str, *tests: Any) -> None:
         """Record a claim of algebra. It holds if all its tests are true, and partly if some are."""
         verdict = "holds" if all(tests) else "partly" if any(tests) else "does not hold"
-        self.results[statement] = {"value": verdict, "unit": "verdict", "tolerance": 0, "measured": measured}
-        self._save()
+        self._record(statement, value=verdict, unit="verdict", tolerance=0, measured=measured)
 
     def claims(self) -> None:
         """Show the table of claims."""
         rows = [
-            f"| {statement} | {each['measured']} | **{each['value']}** |"
-            for statement, each in self.results.items()
-            if each["unit"] == "verdict"
+            f"| {statement} | {entry['measured']} | **{entry['value']}** |"
+            for statement, entry in self.results.items()
+            if entry["unit"] == "verdict"
         ]
         self.say("\n".join(["| Claim | What we measure | Verdict |", "|---|---|---|", *rows]))
 
-    def _save(self) -> None:
-        entries = ",\n".join(f" {json.dumps(name)}: {json.dumps(each)}" for name, each in self.results.items())
-        (self.folder / "results.json").write_text(f"{{\n{entries}\n}}\n")
+    def _findings(self, findings: Sequence[Finding], *, first: int) -> None:
+        rows = ["| Claim, and what is measured | Verdict, lead and interval |", "|---|---|"]
+        for number, finding in enumerate(findings, first):
+            claim = finding.claim
+            statement = f"{number}. **{claim.statement}** ({claim.section}; {claim.regime})"
+            shares = " against ".join(f"{share:.2f}" for share in finding.kept.values())
+            outcome = f"**{finding.verdict}**: {finding.lead}" + (f". Primaries kept: {shares}" if shares else "")
+            rows.append(f"| {statement}. {_test_in_words(claim)} | {outcome} |")
+            title = f"{claim.statement} ({claim.regime})"
+            self._record(
+                title,
+                value=finding.verdict,
+                unit="verdict" if claim.decides else "verdict beside",
+                tolerance=0,
+                measured=f"{finding.lead}; needs {claim.margin:g}",
+                main=claim.main,
+                kept=shares,
+            )
+            if finding.own is not None:
+                self.result(f"star: {title}", finding.own, tolerance=STAR_TOLERANCE)
+        self.say("\n".join(rows))
+
+    def _keep(self, picture: bytes, name: str, caption: str) -> bytes:
+        self._files.write(f"{name}.png", picture)
+        self._record(name, value=caption, unit="figure", tolerance=None)
+        return picture
+
+    def _show(self, picture: bytes | viewer.Html, caption: str) -> None:
+        from IPython.display import Image
+
+        _display(Image(picture, alt=plain_words(caption)) if isinstance(picture, bytes) else picture)
+        self.say(caption)
+
+    def _record(self, name: str, **entry: Any) -> None:
+        self.results[name] = entry
+        lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in self.results.items())
+        self._files.write("results.json", f"{{\n{lines}\n}}\n".encode())
+
+
+class _Files:
+    """What a run writes. While its latest cell has failed, the folder shows the older run's files instead."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.older: dict[str, bytes] = {}
+        self.newer: dict[str, bytes] = {}
+        self.has_failed = False
+
+    def write(self, name: str, content: bytes) -> None:
+        path = self.folder / name
+        if name not in self.newer and path.exists():
+            self.older[name] = path.read_bytes()
+        self.newer[name] = content
+        path.write_bytes(content)
+
+    def watch(self, events: Any) -> None:
+        """Have IPython call this after each cell, in place of any earlier run in the same kernel."""
+        for callback in list(events.callbacks["post_run_cell"]):
+            if isinstance(callback, _Files):
+                events.unregister("post_run_cell", callback)
+        events.register("post_run_cell", self)
+
+    def __call__(self, outcome: Any) -> None:
+        has_failed = outcome is None or not outcome.success
+        if has_failed or self.has_failed:
+            for name in self.older:
+                (self.folder / name).write_bytes(self.older[name] if has_failed else self.newer[name])
+        self.has_failed = has_failed
+
+
+def rerun(notebook: str | Path, output_dir: str | Path, **parameters: Any) -> dict[str, dict[str, Any]]:
+    """Run a chapter by papermill, over an encrypted connection to its kernel, which its command has no flag for.
+
+    Parameters
+    ----------
+    notebook
+        The name of one of the book's chapters, such as "primer", or the path of a file that ends in .ipynb.
+    output_dir
+        The folder for its figures, its `results.json`, and the executed notebook, `out.ipynb`.
+    **parameters
+        Those of the notebook.
+
+    Returns
+    -------
+    dict
+        What `results.json` holds: by its name, each result's "value", "unit" and "tolerance".
+    """
+    import papermill
+    import zmq
+    from traitlets.config import Config
+
+    chapters = {path.stem: path for path in sorted(BOOK.glob("notebooks/*.ipynb"))}
+    is_a_path = str(notebook).endswith(".ipynb")
+    path = Path(notebook).expanduser() if is_a_path else chapters[one_of("chapter", str(notebook), chapters)]
+    folder = Path(output_dir).expanduser()
+    folder.mkdir(parents=True, exist_ok=True)
+    papermill.execute_notebook(
+        path,
+        folder / "out.ipynb",
+        parameters | {"output_dir": str(folder)},
+        kernel_name="python3",
+        progress_bar=False,
+        request_save_on_cell_execute=False,  # Or the notebook is written, figures and all, twice for each cell.
+        # Some builds of ZeroMQ cannot encrypt. The kernel then warns of it, and its messages are still signed.
+        config=Config(KernelManager={"transport_encryption": "auto" if zmq.has("curve") else "disabled"}),
+    )
+    return read_results(folder)
+
+
+def read_results(folder: Path) -> dict[str, dict[str, Any]]:
+    return json.loads((folder / "results.json").read_bytes())
+
+
+def plain_words(caption: str) -> str:
+    """Return a caption without its Markdown, to stand in for the picture."""
+    without_links = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", caption)
+    return textwrap.shorten(re.sub(r"[][*`$\\]", "", without_links), LONGEST_ALT, placeholder="...")
+
+
+def _display(output: object) -> None:
+    from IPython.display import display
+
+    display(output)
+
+
+def _as_label(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _test_in_words(claim: Claim) -> str:
@@ -216,55 +341,45 @@ def _test_in_words(claim: Claim) -> str:
     return f"In {measure}, *{claim.contender}* must beat *{claim.rival}*{by}."
 
 
-def _with_palette(pixels: Array) -> Image.Image:
-    """Reduce to 128 greys and 128 colours. One adaptive palette would tint the grey of a seismic image."""
-    red, green, blue = np.moveaxis(pixels, 2, 0)
-    index = np.round(red / 255 * 127).astype(np.uint8)
-    palette = np.repeat(np.linspace(0, 255, 128).round().astype(int), 3).tolist()
-    coloured = (red != green) | (green != blue)
-    if coloured.any():
-        colours = Image.fromarray(pixels[coloured][None]).quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2)
-        index[coloured] = 128 + np.asarray(colours)[0]
-        palette += (colours.getpalette() or [])[: 3 * 128]
-    result = Image.fromarray(index)
-    result.putpalette(palette)
-    return result
+def _injected_names(history: Sequence[str]) -> set[str] | None:
+    """Return the names that papermill's cell set, or None if the notebook's own parameters were run more lately."""
+    for cell in reversed(history):
+        if cell.startswith(INJECTED):
+            names = (node for node in ast.walk(ast.parse(cell)) if isinstance(node, ast.Name))
+            return {name.id for name in names if isinstance(name.ctx, ast.Store)}
+        if re.search(r"^output_dir = ", cell, re.MULTILINE):
+            break
+    return None
+
+
+def _default_folder(history: Sequence[str]) -> str:
+    """Return the `output_dir` that the notebook itself sets, for a rerun that passed None or nothing."""
+    folders = re.findall(r'^output_dir = "(.+?)"', "\n".join(history), re.MULTILINE)
+    return folders[0] if folders else "runs"
 
 
 def _checked(name: str, value: Any, rule: Any) -> Any:
     if rule is str:
-        if isinstance(value, int | float):
-            return _as_typed(name, value)
-        return "" if value is None else str(value)
+        if isinstance(value, float):  # 2026.10 would become 2026.1.
+            raise InputError(f"{name} must be text, but came as the number {value}. Pass it with -r in place of -p.")
+        return "" if value is None else os.path.expanduser(str(value))
     if isinstance(rule, list):
         return one_of(name, value, rule)
-    value = _parsed(value)
+    value = parsed(value)
     if isinstance(rule, tuple):
-        return (whole if all(isinstance(bound, int) for bound in rule) else within)(name, value, *rule)
+        check = whole if all(isinstance(bound, int) for bound in rule) else within
+        return check(name, value, *rule)
     if not isinstance(value, rule):
         raise InputError(f"{name} is {value!r}, but must be a {rule.__name__}.")
     return value
 
 
-def _as_typed(name: str, number: float) -> str:
-    """Return text that papermill took for a number. Only its command line still knows 2026.10 from 2026.1."""
-    import psutil
-
-    words = psutil.Process(os.getppid()).cmdline()
-    for flag, given, text in reversed(list(zip(words, words[1:], words[2:], strict=False))):
-        if flag in ("-p", "--parameters") and given == name:
-            return text
-    if isinstance(number, float):
-        raise InputError(f"{name} must be text, but came as the number {number}. Put it in quotes, or pass it with -r.")
-    return str(number)
-
-
-def _parsed(value: Any) -> Any:
+def parsed(value: Any) -> Any:
     """Undo papermill's and YAML's habit of leaving `1e-3`, `false` and `(1, 2)` as text."""
     if isinstance(value, dict):
-        return {key: _parsed(each) for key, each in value.items()}
+        return {key: parsed(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_parsed(each) for each in value]
+        return [parsed(item) for item in value]
     if not isinstance(value, str):
         return value
     try:

@@ -4,6 +4,7 @@ from .charts import COLOURS, bars, curves, dots
 from .earth import earth
 from .sections import image, panels, separation, wiggles
 from .steps import cleaning, stacks
+from .viewer import flip, page
 
 __all__ = [
     "COLOURS",
@@ -12,7 +13,9 @@ __all__ = [
     "curves",
     "dots",
     "earth",
+    "flip",
     "image",
+    "page",
     "panels",
     "separation",
     "stacks",

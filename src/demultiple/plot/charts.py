@@ -14,8 +14,9 @@ COLOURS = {
     "input": "#888888", "record": "#888888", "truth": "#000000", "f-k": "#DDAA33", "linear": "#44AA99",
     "parabolic": "#0077BB", "radon": "#0077BB", "sparse": "#332288", "unary": "#CC3311", "l2 1d": "#88CCEE",
     "l2": "#009988", "l1": "#AA4499", "srme": "#999933", "decon": "#EE7733", "mwd": "#117733",
-    "local": "#882255", "semblance": "#CC6677", "butterworth": "#DDCC77", "auto": "#EE3377",
-    "clean": "#000000", "closed": "#AA3377",
+    "local": "#882255", "semblance": "#CC6677", "butterworth": "#DDCC77", "clean": "#000000", "closed": "#EE3377",
+    # A paper has the colour of its method.
+    "sellam": "#DDCC77", "gain": "#DDCC77", "ventosa": "#CC3311", "poole": "#EE7733", "sun": "#882255",
 }  # fmt: skip
 OTHERS = ("#0077BB", "#EE7733", "#009988", "#AA4499", "#CC3311", "#999933")
 

@@ -42,8 +42,7 @@ def panels(
     before = None
     for index, (ax, (title, item)) in enumerate(zip(axes.flat, items.items(), strict=False)):
         if isinstance(item, Traces):
-            item = item if times is None else item.between(*times)
-            item = item.with_data(item.data * np.abs(item.times) ** time_power)
+            item = for_display(item, times, time_power)
             clip = clip or clip_of(item.data, percentile)
             draw(ax, item, clip=clip)
         elif _is_fraction(item):
@@ -92,7 +91,7 @@ def mark_cut(ax: Axes, result: Separation, *, like: Axes) -> None:
 def image(ax: Axes, item: Traces | Panel, *, clip: float | None = None) -> None:
     """Draw amplitudes in grey, positive black. Spectra, semblances and gains are drawn in colour."""
     if isinstance(item, Traces):
-        order, across, label = _lateral_axis(item)
+        order, across, label = lateral_axis(item)
         values, down, labels = item.data[order], item.times, (label, "Time (s)")
     else:
         values, across, down, labels = item.values, item.across, item.down, item.labels
@@ -119,7 +118,7 @@ def image(ax: Axes, item: Traces | Panel, *, clip: float | None = None) -> None:
 
 def wiggles(ax: Axes, traces: Traces, *, clip: float | None = None, colour: str = "black", fill: bool = True) -> None:
     """Draw up to 60 traces with their positive lobes filled. An amplitude of `clip` reaches the next."""
-    order, across, label = _lateral_axis(traces)
+    order, across, label = lateral_axis(traces)
     every = math.ceil(len(order) / MOST_WIGGLES)
     spacing = every * np.median(np.diff(across)) if len(across) > 1 else 1.0
     swings = spacing * np.clip(np.nan_to_num(traces.data[order[::every]]) / (clip or clip_of(traces.data, 99)), -2, 2)
@@ -131,7 +130,13 @@ def wiggles(ax: Axes, traces: Traces, *, clip: float | None = None, colour: str 
     ax.set_ylim(traces.t0 + traces.duration, traces.t0)
 
 
-def _lateral_axis(traces: Traces) -> tuple[Array, Array, str]:
+def for_display(traces: Traces, times: tuple[float, float] | None, time_power: float) -> Traces:
+    """Return the traces between two times, with a gain of time to a power."""
+    traces = traces if times is None else traces.between(*times)
+    return traces.with_data(traces.data * np.abs(traces.times) ** time_power)
+
+
+def lateral_axis(traces: Traces) -> tuple[Array, Array, str]:
     """Return the order in which to draw traces, and the first coordinate that tells them all apart."""
     middles = (traces.sources + traces.receivers) / 2
     along = middles[:, np.ptp(middles, axis=0).argmax()]
