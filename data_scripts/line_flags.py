@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from demultiple import InputError
-from demultiple.synthetic.cache import fill
+from demultiple.synthetic.lines import fill
 
 FLAGS = {
     "water-depth": "m, at the middle of the line",

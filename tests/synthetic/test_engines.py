@@ -8,7 +8,7 @@ from scipy.special import hankel2
 import demultiple as dm
 from demultiple import synthetic
 from demultiple.scores import snr
-from demultiple.synthetic import Earth, Interface, Survey, cache
+from demultiple.synthetic import Earth, Interface, Survey, lines
 
 FLAT = Earth.layers([113, 150], [1500, 1700, 2200], [1000, 1900, 2100])
 SHOT = Survey.fixed_spread(0, np.arange(0, 400, 20), duration=0.7, tow_depths=(6, 8))
@@ -49,9 +49,9 @@ def test_a_line_is_reciprocal_and_equals_its_truth_until_the_first_multiple():
 
 def test_a_line_resumes_and_is_then_skipped(tmp_path, monkeypatch, capsys):
     survey = Survey.streamer([0, 25, 50], 50, 25, 4, duration=0.4, tow_depths=(7, 7))
-    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
-    monkeypatch.setattr(cache, "line_setup", lambda name: (FLAT, survey))
-    real, asked = cache.Experiment.shots, []
+    monkeypatch.setattr(lines, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(lines, "line_setup", lambda name: (FLAT, survey))
+    real, asked = lines.Experiment.shots, []
 
     def interrupted_once(self, which):
         asked.append(list(which))
@@ -60,7 +60,7 @@ def test_a_line_resumes_and_is_then_skipped(tmp_path, monkeypatch, capsys):
                 raise KeyboardInterrupt
             yield shot
 
-    monkeypatch.setattr(cache.Experiment, "shots", interrupted_once)
+    monkeypatch.setattr(lines.Experiment, "shots", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         synthetic.line("test")
     assert not list(tmp_path.rglob("*.sgy"))
@@ -69,6 +69,34 @@ def test_a_line_resumes_and_is_then_skipped(tmp_path, monkeypatch, capsys):
     synthetic.line("test", progress=True)
     assert not capsys.readouterr().err
     assert asked == [[0, 1, 2], [2]]
+
+
+def test_a_read_only_checkout_stores_lines_in_the_users_cache_and_opens_its_own_untouched(tmp_path, monkeypatch):
+    def files():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
+
+    survey = Survey.streamer([0], 50, 25, 4, duration=0.4, tow_depths=(7, 7))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(lines, "cache_folder", lambda: tmp_path / "checkout")
+    monkeypatch.setattr(lines, "line_setup", lambda name: (FLAT, survey))
+    monkeypatch.setattr(lines.os, "access", lambda path, mode: mode != lines.os.W_OK)  # Root may write anywhere.
+    modelled = synthetic.line("test")
+    assert not (tmp_path / "checkout").exists()
+
+    (tmp_path / "home/demultiple").rename(tmp_path / "checkout")
+    monkeypatch.setattr(lines, "FileLock", None)
+    monkeypatch.setattr(lines, "Experiment", None)
+    before = files()
+    assert (synthetic.line("test").recorded.data == modelled.recorded.data).all()
+    assert files() == before
+
+
+def test_the_acoustic_engines_take_beds():
+    beds = synthetic.Beds([113, 150], FLAT.velocity, [0, 400, 900], FLAT.density, [np.inf, 80, 100])
+    assert beds.to_earth() == FLAT
+    assert (synthetic.rays(beds, SHOT, (2, 0, 1)).data == synthetic.rays(FLAT, SHOT, (2, 0, 1)).data).all()
+    assert (synthetic.reflectivity(beds, SHOT).truth.data == synthetic.reflectivity(FLAT, SHOT).truth.data).all()
+    assert beds.to_earth(floor_dip=45, bed_dip=-45).depths(10.0) == pytest.approx([123, 253])
 
 
 def test_a_snapshot_shows_the_wavefront_where_it_should_be():

@@ -1,14 +1,12 @@
 """Earth models, surveys, and records whose primaries are known."""
 
 from .beds import Beds
-from .benchmarks import line_setup
 from .boat import Boat
-from .cache import line
 from .diffraction import diffraction
 from .earth import Earth, Interface
-from .events import events, noise
+from .events import events, noise, peg_legs
 from .finite_difference import finite_difference, snapshots
-from .peg_legs import peg_legs
+from .lines import line, line_setup
 from .rays import ray_points, rays
 from .record import Record
 from .reflectivity import reflectivity

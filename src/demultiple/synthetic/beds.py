@@ -6,8 +6,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.checks import InputError, whole, within
+from ..core.traces import WATER_VELOCITY
+from .earth import Earth, Interface
 
-WATER_VELOCITY, WATER_DENSITY = 1500.0, 1025.0
+WATER_DENSITY = 1025.0
 THINNEST, MEAN_BED = 0.002, 0.008  # Two-way seconds. A bed is far thinner than the wavelet, as in a log.
 ROCK_VELOCITY, ROCK_DENSITY = 4600.0, 2550.0  # What compaction tends to.
 DENSITY_DEPTH = 1500.0  # Metres of burial in which porosity falls by a factor e.
@@ -78,6 +80,16 @@ class Beds:
         """Return the same beds without absorption."""
         return replace(self, quality=np.full(len(self.velocity), np.inf))
 
+    def to_earth(self, *, floor_dip: float = 0.0, bed_dip: float = 0.0) -> Earth:
+        """Return the same layers for the acoustic engines, without their shear waves and absorption.
+
+        `floor_dip` and `bed_dip` tilt the sea floor and all that is below it about x = 0. They are in degrees, and
+        positive where the layers deepen with x.
+        """
+        floor, *deeper = self.thickness.cumsum().tolist()
+        interfaces = [Interface(floor, floor_dip), *(Interface(depth, bed_dip) for depth in deeper)]
+        return Earth(interfaces, self.velocity.tolist(), self.density.tolist())
+
     def blocked(self, count: int) -> "Beds":
         """Return the water over so many thick layers, which keep the beds' mean slowness and density."""
         count = whole("count", count, 1, len(self.thickness) - 1)
@@ -95,6 +107,11 @@ class Beds:
                 1 / mean(1 / each) for each in (self.velocity, self.shear_velocity, self.quality)
             )
         return Beds(thickness, velocity, shear, mean(self.density), quality)
+
+
+def as_earth(earth: Earth | Beds) -> Earth:
+    """Return either kind of earth as the acoustic engines need it."""
+    return earth.to_earth() if isinstance(earth, Beds) else earth
 
 
 def random_beds(
@@ -127,14 +144,15 @@ def random_beds(
         jumps = rng.laplace(scale=deviations / np.sqrt(2))
         wander = memory * wander + np.sqrt(1 - memory**2) * jumps
     speeds = np.array(velocity)
-    return Beds(np.array(thickness[:-1]), speeds, _shear_velocity(speeds), np.array(density), _quality(speeds))
+    shear, quality = np.r_[0, mudrock_shear(speeds[1:])], np.r_[np.inf, usual_quality(speeds[1:])]
+    return Beds(np.array(thickness[:-1]), speeds, shear, np.array(density), quality)
 
 
-def _shear_velocity(velocity: Array) -> Array:
-    """Return that of water-saturated mud rock, by the straight line that logs of such rocks follow."""
-    return np.r_[0, np.maximum(0.862 * velocity[1:] - 1172, SLOWEST_S)]
+def mudrock_shear(velocity: Array) -> Array:
+    """Return the shear velocity of water-saturated mud rock, by the straight line that logs of such rocks follow."""
+    return np.maximum(0.862 * velocity - 1172, SLOWEST_S)
 
 
-def _quality(velocity: Array) -> Array:
+def usual_quality(velocity: Array) -> Array:
     """Return a Q that rises with compaction, from about 80 in mud to 250 in rock."""
-    return np.r_[np.inf, 80 + 0.055 * (velocity[1:] - SLOWEST_P)]
+    return 80 + 0.055 * (velocity - SLOWEST_P)

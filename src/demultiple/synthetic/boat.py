@@ -28,6 +28,8 @@ class Boat:
     ----------
     near_offset, spacing, cable
         The gap before the first receiver, the step between receivers, and the length from the first to the last.
+    dt, duration
+        The sample interval, and the length of the record.
     source_depth, cable_depth
         They set the ghosts and the direct wave.
     point_source
@@ -37,6 +39,8 @@ class Boat:
         that peaks at 0.4 times `high_cut`.
     bubble, bubble_period
         The strength of the bubble's first collapse, over the first pulse's; and when it comes.
+    ghosts, direct_wave
+        Whether the record has them.
     unevenness
         The standard deviation of the channels' log sensitivity.
     noise

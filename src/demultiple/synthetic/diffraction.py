@@ -11,6 +11,7 @@ from ..core.arrays import Array
 from ..core.checks import InputError, whole
 from ..core.compiled import kernel
 from ..core.traces import Traces
+from .beds import Beds, as_earth
 from .earth import Earth
 from .survey import Survey, require_water
 
@@ -21,7 +22,7 @@ FADING = 0.9  # The share of the patch over which the weights fall. A long fade 
 HALF_PATCH = 29  # Diffractors from its centre to its edge: enough not to alias at 3.2 times the peak.
 
 
-def diffraction(earth: Earth, survey: Survey, *, bounces: tuple[int, int] = (0, 0)) -> Traces:
+def diffraction(earth: Earth | Beds, survey: Survey, *, bounces: tuple[int, int] = (0, 0)) -> Traces:
     """Return one event of a point source in 3D, as the Kirchhoff sum of the diffractors in a reflector.
 
     The earth is a flat sea floor over one plane reflector, which may dip in both directions. Rays
@@ -30,9 +31,17 @@ def diffraction(earth: Earth, survey: Survey, *, bounces: tuple[int, int] = (0, 
 
     Parameters
     ----------
+    earth, survey
+        The two interfaces, and where they are shot and recorded.
     bounces
         Extra round trips through the water, at (source, receiver). (0, 0) is the primary.
+
+    Returns
+    -------
+    Traces
+        The event on each of the survey's traces.
     """
+    earth = as_earth(earth)
     floor = earth.interfaces[0]
     if (
         len(earth.interfaces) != 2

@@ -95,7 +95,7 @@ class _Batch:
         return delays
 
     def _fluid_reflection(self, index: int, impedance: Array | float) -> tuple[Array, Array]:
-        """Return the reflection at the top of a fluid layer that lies on an impedance, and the layer's own impedance."""
+        """Return the reflection at the top of a fluid layer that lies on an impedance, and the layer's own."""
         delay = _joined(self._enter(index)[0])
         own = self.density[index] * self.inertia / _joined(self.layer[0])
         return (impedance - own) / (impedance + own) * delay**2, own
@@ -114,7 +114,9 @@ class _Batch:
             delays = self._enter(index)
             if index == deepest:
                 delays[:] = 0  # Nothing comes back from its base.
-            _carry_up(impedance.ravel(), self.layer.ravel(), delays.ravel(), self.slowness, inertia, self.density[index])
+            _carry_up(
+                impedance.ravel(), self.layer.ravel(), delays.ravel(), self.slowness, inertia, self.density[index]
+            )
         xx, xz, zx, zz = map(_joined, impedance)
         return zz - zx * xz / xx
 

@@ -8,15 +8,18 @@ from scipy import fft
 from ..core.arrays import Array
 from ..core.checks import InputError, one_of, whole
 from ..core.traces import Traces
+from .beds import Beds, as_earth
 from .earth import Earth
 from .survey import Survey
 
 
-def rays(earth: Earth, survey: Survey, path: Sequence[int], *, amplitude: str = "line") -> Traces:
-    """Return one event alone.
+def rays(earth: Earth | Beds, survey: Survey, path: Sequence[int], *, amplitude: str = "line") -> Traces:
+    """Return one event alone, by ray theory.
 
     Parameters
     ----------
+    earth, survey
+        Plane acoustic layers, which may dip, and where they are shot and recorded.
     path
         The interfaces at which the ray turns, counted from 1, with the surface (0) or another downward
         turn between: (2,) is a primary, (1, 0, 1) the first sea-floor multiple, (2, 0, 1) a
@@ -24,7 +27,18 @@ def rays(earth: Earth, survey: Survey, path: Sequence[int], *, amplitude: str = 
     amplitude
         "line" is ray theory: 2D spreading, transmission, angle-dependent and post-critical
         reflection, and ghosts. "unit" is the bare wavelet, with a change of sign at the surface.
+
+    Returns
+    -------
+    Traces
+        The event on each of the survey's traces.
+
+    Examples
+    --------
+    >>> earth = dm.synthetic.Earth.layers([150, 300], [1500, 1800, 2400])
+    >>> peg_leg = dm.synthetic.rays(earth, dm.synthetic.Survey.cmp([100, 200]), (2, 0, 1))
     """
+    earth = as_earth(earth)
     one_of("amplitude", amplitude, ("line", "unit"))
     if survey.sources[:, 1].any() or survey.receivers[:, 1].any():
         raise InputError("Rays are traced in 2D, so every y must be zero.")
@@ -51,11 +65,26 @@ def rays(earth: Earth, survey: Survey, path: Sequence[int], *, amplitude: str = 
     return survey.traces(fft.irfft(spectra, size)[:, : survey.samples], earth)
 
 
-def ray_points(earth: Earth, source: Array, receiver: Array, path: Sequence[int]) -> Array:
-    """Return the corners of each ray as x + i depth, from source to receiver: (ray, corner).
+def ray_points(earth: Earth | Beds, source: Array, receiver: Array, path: Sequence[int]) -> Array:
+    """Return the corners of the rays that follow one path.
 
     Traveltime is convex in the corners' positions, so Newton's method finds Fermat's path.
+
+    Parameters
+    ----------
+    earth
+        Plane layers, which may dip.
+    source, receiver
+        Each ray's ends on the surface, as x in metres.
+    path
+        The interfaces at which the rays turn, as for `rays`.
+
+    Returns
+    -------
+    array of (ray, corner)
+        As x + i depth, in metres, from the source to the receiver.
     """
+    earth = as_earth(earth)
     if not all(each.is_plane and not each.crossline_dip for each in earth.interfaces):
         raise InputError("Rays need plane interfaces that dip along the line only.")
     hits, layers = _legs(earth, path)

@@ -7,6 +7,7 @@ from scipy import fft, special
 
 from ..core.arrays import Array
 from ..core.checks import InputError, one_of
+from .beds import Beds, as_earth
 from .earth import Earth
 from .record import Record
 from .survey import Survey, require_water
@@ -14,7 +15,7 @@ from .survey import Survey, require_water
 WRAP_ROUND = 2000.0  # What wraps round in time is 66 dB down.
 
 
-def reflectivity(earth: Earth, survey: Survey, *, source: str = "line") -> Record:
+def reflectivity(earth: Earth | Beds, survey: Survey, *, source: str = "line") -> Record:
     """Return the record of flat layers with both truths, by summing plane waves.
 
     With R the response of the layers and G that of the sea floor alone, the record is D = R / (1 + R),
@@ -22,9 +23,25 @@ def reflectivity(earth: Earth, survey: Survey, *, source: str = "line") -> Recor
 
     Parameters
     ----------
+    earth
+        Flat layers. Of `Beds`, the shear waves and the absorption are left out: `shoot` keeps them.
+    survey
+        Where they are shot and recorded.
     source
         "line" (2D spreading), "point" (3D), or "plane" for one vertical plane wave at every offset.
+
+    Returns
+    -------
+    Record
+        With `recorded`, `truth` and `water_layer_truth`.
+
+    Examples
+    --------
+    >>> earth = dm.synthetic.Earth.layers([150, 300], [1500, 1800, 2400])
+    >>> record = dm.synthetic.reflectivity(earth, dm.synthetic.Survey.cmp([100, 200], duration=1))
+    >>> multiples = record.recorded - record.truth
     """
+    earth = as_earth(earth)
     one_of("source", source, ("line", "point", "plane"))
     if earth.diffractors or any(each.dip or each.crossline_dip or not each.is_plane for each in earth.interfaces):
         raise InputError("Reflectivity needs flat layers and no diffractors. Use finite_difference.")
@@ -38,7 +55,7 @@ def reflectivity(earth: Earth, survey: Survey, *, source: str = "line") -> Recor
     step = 2 * np.pi / (distances[-1] + 1.2 * max(earth.velocity) * size * survey.dt) / (4 if source == "point" else 1)
     reach = np.hypot(omega[-1].real / earth.velocity[0], 8 / (thickness[0] - sum(survey.tow_depths or (0,)) / 2))
     kx = np.zeros(1) if source == "plane" else step * (np.arange(reach / step) + 0.5)
-    waves = PlaneWaves(omega, kx, step=step, size=size)
+    waves = WavenumberSum(omega, kx, step=step, size=size)
     vertical = [waves.vertical(velocity) for velocity in earth.velocity]
     response = np.zeros_like(vertical[0])
     for layer in reversed(range(len(thickness))):
@@ -59,7 +76,7 @@ def damped_frequencies(size: int, dt: float, *, highest: float, wrap_round: floa
     return 2 * np.pi * hertz[hertz < highest] - 1j * np.log(wrap_round) / (size * dt)
 
 
-class PlaneWaves(NamedTuple):
+class WavenumberSum(NamedTuple):
     """Damped frequencies, horizontal wavenumbers that are `step` apart, and the `size` of the transform in time."""
 
     omega: Array

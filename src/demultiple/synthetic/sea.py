@@ -9,12 +9,13 @@ from scipy import fft, special
 
 from ..core.arrays import Array
 from ..core.checks import one_of, whole
-from .beds import WATER_VELOCITY, Beds, random_beds
+from ..core.traces import WATER_VELOCITY
+from .beds import Beds, random_beds
 from .boat import BEYOND_HIGH_CUT, Boat, sea_noise, signature
 from .earth import Earth
 from .elastic import response
 from .record import Record
-from .reflectivity import PlaneWaves, damped_frequencies
+from .reflectivity import WavenumberSum, damped_frequencies
 from .survey import require_water
 
 WRAP_ROUND = 300.0  # What wraps round in time is weakened by this factor.
@@ -22,7 +23,7 @@ EVANESCENT = 4.5  # Waves that decay by more than this many nepers on their way 
 LONGEST_GAP = 400.0  # Metres. Shots that differ only in their gap then share their plane waves.
 
 
-class Family(NamedTuple):
+class Ranges(NamedTuple):
     """The ranges from which an earth and its boat are drawn. `below` is the record's seconds after the floor."""
 
     water_depth: tuple[float, float]
@@ -35,15 +36,28 @@ class Family(NamedTuple):
 
 SOFT, HARD = ((1530, 1750), (1500, 1900)), ((1950, 2400), (2000, 2200))
 FAMILIES = {
-    "shallow": Family((50, 150), *SOFT, cable=(3000, 3000), spacings=(12.5, 25), below=2.8),
-    "hard floor": Family((70, 200), *HARD, cable=(3000, 3000), spacings=(12.5, 25), below=2.8),
-    "shelf": Family((200, 600), *SOFT, cable=(3000, 4000), spacings=(12.5, 25), below=2.8),
-    "deep": Family((700, 1500), *SOFT, cable=(3500, 6000), spacings=(25,), below=3.2),
+    "shallow": Ranges((50, 150), *SOFT, cable=(3000, 3000), spacings=(12.5, 25), below=2.8),
+    "hard floor": Ranges((70, 200), *HARD, cable=(3000, 3000), spacings=(12.5, 25), below=2.8),
+    "shelf": Ranges((200, 600), *SOFT, cable=(3000, 4000), spacings=(12.5, 25), below=2.8),
+    "deep": Ranges((700, 1500), *SOFT, cable=(3500, 6000), spacings=(25,), below=3.2),
 }
 
 
 def draw(family: str, seed: int) -> tuple[Beds, Boat]:
-    """Return a random earth of one of `FAMILIES`, and a boat to survey it. The same seed gives the same again."""
+    """Return a random earth, and a boat to survey it.
+
+    Parameters
+    ----------
+    family
+        One of `FAMILIES`: "shallow", "hard floor", "shelf" or "deep".
+    seed
+        The same seed gives the same again.
+
+    Returns
+    -------
+    Beds, Boat
+        As `shoot` takes them.
+    """
     return _drawn(one_of("family", family, FAMILIES), whole("seed", seed, 0))
 
 
@@ -76,10 +90,29 @@ def _drawn(family: str, seed: int) -> tuple[Beds, Boat]:
 
 
 def shoot(beds: Beds, boat: Boat, *, seed: int = 0) -> Record:
-    """Return one shot over flat beds, by summing plane waves. `seed` draws the noise and the channels' sensitivities.
+    """Return one shot over flat beds, by summing plane waves.
 
     With R the response of the beds, the record is R / (1 + R) and the truth is R. Both have the direct wave, the
     ghosts, the bubble and the same noise, so they differ by the surface multiples alone.
+
+    Parameters
+    ----------
+    beds, boat
+        The earth and the acquisition, from `draw` or your own.
+    seed
+        Draws the noise and the channels' sensitivities.
+
+    Returns
+    -------
+    Record
+        With `recorded` and `truth`.
+
+    Examples
+    --------
+    >>> beds, _ = dm.synthetic.draw("shallow", 0)
+    >>> record = dm.synthetic.shoot(beds.blocked(5), dm.synthetic.Boat(cable=500, duration=1))
+    >>> record.recorded.data.shape
+    (21, 250)
     """
     survey = boat.survey()
     require_water(replace(survey, tow_depths=(boat.source_depth, boat.cable_depth)), beds.water_depth)
@@ -118,7 +151,7 @@ def below_guided_waves(offsets: Array) -> Array:
 
 
 @lru_cache(maxsize=2)
-def _plane_waves(beds: Beds, dt: float, samples: int, highest: float, farthest: float) -> tuple[PlaneWaves, Array]:
+def _plane_waves(beds: Beds, dt: float, samples: int, highest: float, farthest: float) -> tuple[WavenumberSum, Array]:
     """Return the plane waves that a shot needs, and the beds' response to them as (wavenumber, frequency)."""
     size = fft.next_fast_len(int(1.3 * samples), real=True)
     omega = damped_frequencies(size, dt, highest=highest, wrap_round=WRAP_ROUND)
@@ -128,7 +161,7 @@ def _plane_waves(beds: Beds, dt: float, samples: int, highest: float, farthest: 
     step = 2 * np.pi / (farthest + fastest * samples * dt)
     reach = np.hypot(omega.real / beds.velocity[0], EVANESCENT / (0.8 * beds.water_depth)) + 4 * step
     kx = step * np.arange(reach.max() / step)
-    return PlaneWaves(omega, kx, step=step, size=size), response(beds, omega, kx, wanted=kx <= reach[:, None]).T
+    return WavenumberSum(omega, kx, step=step, size=size), response(beds, omega, kx, wanted=kx <= reach[:, None]).T
 
 
 def _direct_wave(boat: Boat, k: Array, offsets: Array) -> Array:
