@@ -1,9 +1,7 @@
 import hashlib
-import re
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,7 +15,8 @@ def test_the_downloader_checks_hashes_and_converts(tmp_path, monkeypatch):
     raw = b"n1=1000 n2=60\n" + samples.tobytes()
     (tmp_path / "repository").mkdir()
     (tmp_path / "repository/gather.HH").write_bytes(raw)
-    good = field.Origin("gather.HH", "repository", hashlib.sha256(raw).hexdigest(), (262, 50))
+    good = field.Origin("gather.HH", "repository/gather.HH", hashlib.sha256(raw).hexdigest(), offsets=(262, 50))
+    monkeypatch.setattr(field, "WELLS", {})
     monkeypatch.setattr(field, "cache_folder", lambda: tmp_path / "cache")
     monkeypatch.delenv("DEMULTIPLE_DATA", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -30,20 +29,26 @@ def test_the_downloader_checks_hashes_and_converts(tmp_path, monkeypatch):
             field.download(host)
         with pytest.raises(dm.InputError, match="make field-data"):
             field.load("a")
+        assert not field.available("a")
         monkeypatch.setattr(field, "RECORDS", {"a": good})
         converted = dm.read(field.download(host) / "cmp807_raw.sgy")
     finally:
         server.shutdown()
         server.server_close()
     assert (converted.data.ravel() == samples).all() and converted.offsets[-1] == 3212
-    assert (field.load("a").data == converted.data).all()
+    assert field.available() and (field.load("a").data == converted.data).all()
 
 
-def test_the_makefile_watches_and_counts_every_record():
-    makefile = (Path(__file__).parents[1] / "Makefile").read_text()
-    (watched,) = re.findall(r"^FIELD_RECORDS := .*/,(.*)\)\)$", makefile, flags=re.M)
-    assert sorted(watched.split()) == sorted(origin.file for origin in field.RECORDS.values())
-    assert f"$(words $(FIELD_RECORDS)) = {len(field.RECORDS)} " in makefile
+def test_the_real_line_gets_a_geometry_in_which_its_floor_is_reciprocal(tmp_path, monkeypatch):
+    """In the file, shot i stands at receiver i - 1. The sample that marks a trace here is its distance in stations."""
+    shot, receiver = np.indices((64, 64))
+    cube = (np.arange(200) == np.abs(shot - 1 - receiver)[..., None]).astype("<f4")
+    (tmp_path / "fieldsr0.rsf").write_bytes(b"n1=200\n" + cube.tobytes())
+    monkeypatch.setenv("DEMULTIPLE_DATA", str(tmp_path))
+    line = field.load("real_line")
+    assert line.data.shape == (63 * 63, 258)
+    assert (25 * (line.data.argmax(axis=1) - 58) == np.abs(line.offsets)).all()
+    assert ((line.receivers - line.sources)[:, 0] == line.offsets).all()
 
 
 @pytest.mark.parametrize(

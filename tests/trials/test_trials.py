@@ -1,4 +1,5 @@
 import runpy
+import time
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,6 +11,7 @@ import demultiple as dm
 from demultiple import trials
 from demultiple.trials import Case, Contender, Difference, Family, Given, Range, Table, Trial, difference
 from demultiple.trials.runner import Runner
+from demultiple.trials.tuning import tune
 
 RUN_TRIALS = str(Path(__file__).parents[2] / "data_scripts/run_trials.py")
 audit = SimpleNamespace(**runpy.run_path(RUN_TRIALS))
@@ -38,18 +40,18 @@ class Method:
 
 def trial_of(**methods):
     contenders = {name: Contender(method, {"share": Range(0.3, 0.5, 1.0)}) for name, method in methods.items()}
-    return Trial("toy", [Family("odd", draw), Family("even", lambda seed: draw(seed + 50))], contenders)
+    return Trial("toy", [Family("odd", draw, 6), Family("even", lambda seed: draw(seed + 50), 6)], contenders)
 
 
 def test_every_contender_is_tuned_alike_on_other_earths_than_it_is_scored_on(tmp_path):
     good, poor = Method(), Method(0.5)
     table = trials.run(trial_of(good=good, poor=poor), tmp_path)
-    assert good.runs == poor.runs == 2 * (12 * 2 + 12)
     tuning = Table.read(tmp_path / "tuning.csv")
     assert not {key.seed for key in tuning.rows} & {key.seed for key in table.rows}
     share = table.settings("odd", "poor")["share"]
     assert share > 0.88
     assert table.values("odd", "poor") == pytest.approx(-20 * np.log10(1 - share / 2), abs=0.3)
+    assert table.summary().loc["poor", "odd"] == pytest.approx(table.values("odd", "poor", "score").mean())
     assert difference(table, "odd", "good", "poor").verdict() == "holds"
     assert difference(table, "odd", "good", "poor").verdict(margin=30) == "does not hold"
     assert Table.read(tmp_path / "trials_toy.csv").rows == table.rows
@@ -89,7 +91,7 @@ class Bowl:
         return dm.Separation(given.traces - removed, removed)
 
 
-def in_rounds(tries_per_setting=12, **contenders):
+def on_one_earth(tries_per_setting=None, **contenders):
     family = Family("odd", draw, earths=1)
     return Trial("toy", [family], contenders, ["gain"], practice_earths=1, tries_per_setting=tries_per_setting)
 
@@ -99,49 +101,79 @@ def spans(*names):
 
 
 def assert_near_the_bottom(settings):
-    """The last round steps by up to an eighth of the range of two decades, so it can come within half of that."""
-    assert np.log10([settings["a"], settings["b"]]) == pytest.approx(np.log10(3), abs=2 / 16)
+    """On so sharp a peak the last step is a sixteenth of the range of two decades, or less."""
+    assert np.log10([settings["a"], settings["b"]]) == pytest.approx(np.log10(3), abs=1 / 16)
 
 
-def test_tries_go_by_the_number_of_settings_that_are_tuned():
+def tuned_to(merit, ranges):
+    return tune(Contender(None, ranges), lambda settings: merit(**settings), inherited={}, tries_per_setting=None)
+
+
+@pytest.mark.parametrize("peak", np.geomspace(0.12, 9, 7))
+@pytest.mark.parametrize("sharpness", [0.3, 3, 10])
+def test_tuning_ends_within_its_tolerance_of_a_known_peak(peak, sharpness):
+    def merit(a):
+        return -sharpness * np.log(a / peak) ** 2
+
+    assert merit(**tuned_to(merit, spans("a"))) > -0.1
+
+
+def test_tuning_goes_on_along_a_ridge_and_finds_a_higher_peak_far_from_the_usual():
+    def ridge(a, b):
+        return -(np.log(a / b) ** 2) - np.log(a * b / 25) ** 2 / 2
+
+    def two_peaks(a):
+        return max(-(np.log(a / 0.5) ** 2), 2 - 4 * np.log(a / 6) ** 2)
+
+    assert ridge(**tuned_to(ridge, spans("a", "b"))) > -0.3
+    assert tuned_to(two_peaks, spans("a"))["a"] == pytest.approx(6, rel=0.15)
+
+
+def test_choices_and_whole_numbers_are_tuned_and_a_setting_that_does_nothing_stays_usual():
+    ranges = {"way": [None, "b", "c"], "steps": Range(1, 3, 40), "idle": Range(0.1, 0.7, 9.0)}
+    best = tuned_to(lambda way, steps, idle: (way == "c") - abs(steps - 2), ranges)
+    assert best == {"way": "c", "steps": 2, "idle": 0.7}
+
+
+def test_a_cap_on_the_tries_goes_by_the_number_of_settings_that_are_tuned():
     none, one, three = Bowl(), Bowl(), Bowl()
     ranges = {none: {"fixed": [3]}, one: spans("a") | {"fixed": [3]}, three: spans("a", "b", "c")}
-    trials.run(in_rounds(6, **{f"bowl {len(each)}": Contender(bowl, each) for bowl, each in ranges.items()}))
+    trials.run(on_one_earth(3, **{f"bowl {len(span)}": Contender(bowl, span) for bowl, span in ranges.items()}))
     scored = 1
-    assert [len(bowl.tried) - scored for bowl in ranges] == [0, 6, 18]
+    assert [len(bowl.tried) - scored for bowl in ranges] == [0, 3, 9]
 
 
-def test_rounds_come_nearer_a_known_optimum_than_as_many_tries_at_once():
-    def miss(trial, bottom):
-        return np.abs(np.log10(list(trials.run(trial).settings("odd", "bowl").values())) - np.log10(bottom)).mean()
-
-    misses = []
-    for bottom in np.geomspace(0.15, 7, 12):
-        trial = in_rounds(bowl=Contender(Bowl(bottom=bottom), spans("a", "b")))
-        misses.append([miss(each, bottom) for each in (trial, replace(trial, tries_per_setting=None, evaluations=24))])
-    by_rounds, at_once = np.mean(misses, axis=0)
-    assert by_rounds < min(at_once, 2 / 16)  # Half of the last round's step, which is an eighth of two decades.
-
-
-def test_rounds_improve_and_resume_where_they_stopped(tmp_path):
-    whole, before, after = Bowl(), Bowl(stop_at=12), Bowl()
-    trial = in_rounds(bowl=Contender(whole, spans("a", "b")))
-    table = trials.run(trial, tmp_path / "whole")
-    runner, family, tries, bests = Runner(trial, tmp_path / "whole", map), trial.family("odd"), [], []
-    for new in runner.rounds(family, "bowl"):
-        tries += new
-        bests.append(runner.best_of(family, "bowl", tries)[0])
-    assert len(bests) == 3 and bests[0] < bests[1] <= bests[2]
-
+def test_tuning_resumes_at_the_try_where_it_stopped(tmp_path):
+    whole, before, after = Bowl(), Bowl(stop_at=9), Bowl()
+    table = trials.run(on_one_earth(bowl=Contender(whole, spans("a", "b"))))
     with pytest.raises(KeyboardInterrupt):
-        trials.run(in_rounds(bowl=Contender(before, spans("a", "b"))), tmp_path / "parts")
-    assert trials.run(in_rounds(bowl=Contender(after, spans("a", "b"))), tmp_path / "parts").rows == table.rows
-    assert after.tried == whole.tried[8:]  # The first round was stored, and the second was lost.
+        trials.run(on_one_earth(bowl=Contender(before, spans("a", "b"))), tmp_path)
+    assert trials.run(on_one_earth(bowl=Contender(after, spans("a", "b"))), tmp_path).rows.keys() == table.rows.keys()
+    assert before.tried + after.tried == whole.tried
+
+
+def test_a_shared_step_is_made_once_an_earth_and_its_seconds_count_for_all_who_use_it(monkeypatch):
+    clock, drawn = [0.0], []
+    monkeypatch.setattr(time, "process_time", lambda: clock[0])
+
+    def predict(given):
+        clock[0] += 5
+
+    def subtract(given, share):
+        given.once(predict)
+        clock[0] += 1
+        return Method()(given, share)
+
+    contenders = {name: Contender(subtract, {"share": Range(0.3, 0.5, 1.0)}) for name in ("one", "other")}
+    family = Family("odd", lambda seed: drawn.append(seed) or draw(seed), earths=2)
+    table = trials.run(Trial("toy", [family], contenders))
+    assert len(drawn) == len(set(drawn)) == 4
+    assert table.frame["seconds"].tolist() == [6] * 4
 
 
 def test_a_cascade_starts_from_its_tuned_first_stage_wherever_that_is_listed():
     cascade = Bowl()
-    trial = in_rounds(
+    trial = on_one_earth(
         cascade=Contender(cascade, spans("b"), follows="first"),
         untuned=Contender(Bowl(), follows="cascade"),
         first=Contender(Bowl(), spans("a")),
@@ -163,22 +195,24 @@ def test_kept_is_the_share_of_the_primaries_whatever_is_left_of_the_multiples():
 
 def test_an_interrupted_run_resumes_and_a_new_contender_adds_only_its_rows(tmp_path):
     def interrupted(given, share):
-        if method.runs == 60:
+        if method.runs == whole.runs - 5:
             raise KeyboardInterrupt
         return method(given, share)
 
-    method = Method()
+    method, whole = Method(), Method()
+    trials.run(trial_of(one=whole))
     with pytest.raises(KeyboardInterrupt):
         trials.run(trial_of(one=interrupted), tmp_path)
     table = trials.run(trial_of(one=method, other=Method()), tmp_path)
-    assert method.runs == 72 and len(table) == 48
+    assert method.runs == whole.runs and len(table) == 24
 
 
-def test_an_altered_row_is_caught_when_it_is_recomputed(tmp_path):
+def test_an_altered_score_is_caught_when_it_is_recomputed_but_not_another_machines_seconds(tmp_path):
     trial = trial_of(one=Method())
     table = trials.run(trial, tmp_path)
     key = list(table.rows)[5]
     table.rows[key]["gain"] += 1
+    table.rows[list(table.rows)[6]]["seconds"] += 100
     table.write(tmp_path / "trials_toy.csv")
     assert [each.key for each in audit.departures(Runner(trial, tmp_path, map), list(table.rows))] == [key]
 
@@ -208,23 +242,24 @@ def test_the_check_that_ci_runs_names_a_stale_row(tmp_path):
     assert "one on " in faults("chapter", map, np.random.default_rng(0))[0]
 
 
-def test_workers_give_the_same_rows_for_the_books_own_declaration():
-    book = trials.declared("comparison")["shots"]
-    trial = book.on("simple", earths=2, contenders={"radon": book.contenders["radon"]})
-    stored = trials.stored("comparison", "shots")
+def test_a_worker_gives_the_same_rows_for_the_books_own_declaration():
+    book, stored = trials.declared("comparison")["shots"], trials.stored("comparison", "shots")
+    trial = book.on("shallow", earths=1, contenders={"Ventosa": book.contenders["Ventosa"]})
     fresh = trials.run(trial, tuned_as=stored, workers=1)
-    assert fresh.values("simple", "radon") == pytest.approx(stored.values("simple", "radon")[:2], abs=0.1)
+    assert fresh.values("shallow", "Ventosa") == pytest.approx(stored.values("shallow", "Ventosa")[:1], abs=0.1)
 
 
-@pytest.mark.parametrize("name", ["shots", "lines", "toy_to_sea"])
-def test_the_stored_rows_are_those_that_the_declaration_calls_for(name):
-    folder = Path(__file__).parents[2] / "figures/comparison"
-    assert audit.is_complete(Runner(trials.declared("comparison")[name], folder, map))
+@pytest.mark.parametrize("chapter", trials.chapters())
+def test_the_stored_rows_are_those_that_the_declarations_call_for_on_the_confirming_earths(chapter):
+    for trial in trials.declared(chapter).values():
+        assert audit.is_complete(Runner(trial, trials.folder_of(chapter), map)), trial.name
+        assert trial.first_seed == trials.CONFIRMING_SEED and trial.tries_per_setting is None
 
 
 def test_a_table_survives_a_spreadsheet_and_damage_is_named(tmp_path):
     path = tmp_path / "table.csv"
-    path.write_text('Family;Seed;Contender;Settings;Gain\r\n\r\ndeep;3;a, b;"{""cut"": 0.1}";1,5\r\n', "utf-16")
+    text = 'My runs, May\r\nFamily;Seed;Contender;Settings;Gain;\r\n\r\ndeep;3;a, b;"{""cut"": 0.1}";1,5;\r\n;;;;;\r\n'
+    path.write_bytes(text.encode("utf-16"))
     assert Table.read(path).by_seed("deep", "a, b") == {3: 1.5}
     path.write_text("family,seed,contender,settings,gain\ndeep,3,a,{},1\ndeep,4,a,{},high\n")
     with pytest.raises(dm.InputError, match="line 3 is damaged"):
@@ -237,8 +272,8 @@ def test_a_table_survives_a_spreadsheet_and_damage_is_named(tmp_path):
         (lambda: Contender(Method(), {"share": Range(1, 0.5, 0.3)}), "ascending"),
         (lambda: trial_of().on("od"), "Did you mean odd"),
         (lambda: replace(trial_of(), measures=["snr"]), "no measure"),
-        (lambda: in_rounds(2), "tries_per_setting"),
-        (lambda: in_rounds(cascade=Contender(Bowl(), follows="absent")), "first stage"),
+        (lambda: on_one_earth(0), "tries_per_setting"),
+        (lambda: on_one_earth(cascade=Contender(Bowl(), follows="absent")), "first stage"),
         (lambda: trials.run(trial_of(one=lambda given, share: given.traces)), "one must return a Separation"),
     ],
 )

@@ -3,9 +3,8 @@
 from .claims import Claim, Finding
 from .declaration import CONFIRMING_SEED, MEASURES, Case, Contender, Family, Given, Measure, Range, Trial
 from .runner import run
-from .statistics import Difference, difference
 from .stored import chapters, declared, findings, folder_of, script, stored
-from .table import Table
+from .table import Difference, Table, difference
 
 __all__ = [
     "CONFIRMING_SEED",

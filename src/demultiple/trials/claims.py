@@ -8,8 +8,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.checks import one_of
 from .declaration import Trial
-from .statistics import Difference
-from .table import Table
+from .table import Difference, Table
 
 
 @dataclass(frozen=True)

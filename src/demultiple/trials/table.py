@@ -1,21 +1,25 @@
-"""A trial's rows, and their form as CSV."""
+"""A trial's rows, their form as CSV, and the paired differences between contenders that follow from them."""
 
-import csv
 import io
 import json
-import math
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable
+from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from ..core.arrays import Array
 from ..core.checks import InputError, one_of
 from ..files.drafts import whole_file
+from ..files.tables import read_text
 from .declaration import Settings
 
-KEY_COLUMNS = ["family", "seed", "contender", "settings"]
+CONFIDENCE = 0.95
+FEWEST_EARTHS = 3  # With two, nothing shows whether the differences scatter as a t interval supposes.
 
 
 class Key(NamedTuple):
@@ -32,12 +36,13 @@ class Key(NamedTuple):
 
 
 Measured = dict[str, float]
+KEY_COLUMNS = list(Key._fields)
 
 
 class Table:
     """One row for each earth and contender, with the settings and seed that remake it, and its measures.
 
-    `a + b` holds the rows of both, and `Table.read(path)` those of a file.
+    `a + b` holds the rows of both, and `Table.read(path)` those of a file. `frame` gives them to pandas.
     """
 
     def __init__(self, rows: Iterable[tuple[Key, Measured]] = ()) -> None:
@@ -50,6 +55,11 @@ class Table:
         return Table((self.rows | other.rows).items())
 
     @property
+    def frame(self) -> pd.DataFrame:
+        """The rows, with the columns family, seed, contender, settings, and one for each measure."""
+        return pd.DataFrame(list(self.rows), columns=KEY_COLUMNS).join(pd.DataFrame(list(self.rows.values())))
+
+    @property
     def families(self) -> list[str]:
         """Their names, in the order of the rows."""
         return list(dict.fromkeys(key.family for key in self.rows))
@@ -59,17 +69,23 @@ class Table:
         """Their names, in the order of the rows."""
         return list(dict.fromkeys(key.contender for key in self.rows))
 
+    def summary(self, measure: str = "score", statistic: str = "mean") -> pd.DataFrame:
+        """Return a `measure` with contenders down and families across: its "mean", "median", "min" or "max"."""
+        frame = self.frame
+        one_of("measure", measure, list(frame.columns.drop(KEY_COLUMNS)))
+        return frame.pivot_table(measure, "contender", "family", aggfunc=statistic, sort=False)
+
     def by_seed(self, family: str, contender: str, measure: str = "gain") -> dict[int, float]:
-        """Return one contender's measure on each earth of a family."""
+        """Return one `contender`'s `measure` on each earth of a `family`, by seed."""
         rows = {key.seed: self.rows[key] for key in self._keys(family, contender)}
         return {seed: rows[seed][one_of("measure", measure, rows[seed])] for seed in sorted(rows)}
 
     def values(self, family: str, contender: str, measure: str = "gain") -> Array:
-        """Return the same as an array, in order of seed."""
+        """Return one `contender`'s `measure` on each earth of a `family`, in order of seed."""
         return np.array(list(self.by_seed(family, contender, measure).values()))
 
     def settings(self, family: str, contender: str) -> Settings:
-        """Return the settings with which a contender was scored on a family."""
+        """Return the settings with which a `contender` was scored on a `family`."""
         return json.loads(self._keys(family, contender)[0].settings)
 
     def _keys(self, family: str, contender: str) -> list[Key]:
@@ -79,42 +95,89 @@ class Table:
         return [key for key in keys if key.contender == contender]
 
     @classmethod
-    def read(cls, path: str | Path) -> "Table":
-        """Read a table, even after a spreadsheet has saved it with other separators."""
-        raw = Path(path).read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    def read(cls, path: str | PathLike[str]) -> "Table":
+        """Return the table at a `path`, even after a spreadsheet has saved it with a title or other separators."""
+        text = read_text(path)
         try:
-            return cls(_parsed(text))
-        except (ValueError, csv.Error) as error:
+            return cls(_row(line, cells) for line, cells in _cells_by_line(text).items())
+        except ValueError as error:
             raise InputError(f"{path} is not a trial's table: {error}. Restore it, or delete it and rerun.") from None
 
-    def write(self, path: str | Path) -> None:
-        """Write CSV, whole or not at all."""
-        measures = list(dict.fromkeys(name for measured in self.rows.values() for name in measured))
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(KEY_COLUMNS + measures)
-        for key, measured in self.rows.items():
-            writer.writerow([*key, *(f"{measured[name]:.2f}" if name in measured else "" for name in measures)])
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write CSV to a `path`, whole or not at all."""
         with whole_file(Path(path)) as file:
-            file.write(text.getvalue().encode())
+            file.write(self.frame.to_csv(index=False, float_format="%.2f", lineterminator="\n").encode())
 
 
-def _parsed(text: str) -> Iterator[tuple[Key, Measured]]:
-    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    lines = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows = ([cell.strip() for cell in row] for row in lines if "".join(row).strip())
-    columns = ["_".join(name.lower().split()) for name in next(rows, [])]
-    measures = [name for name in columns if name and name not in KEY_COLUMNS]
-    if not measures or not set(KEY_COLUMNS) <= set(columns) or len(set(measures)) < len(measures):
+def _cells_by_line(text: str) -> dict[int, dict[str, str]]:
+    """Return the text of each row's cells, by their columns' names."""
+    heading = re.search(r"(?im)^.*\bfamily\b.*$", text)
+    if heading is None:
+        raise ValueError("no row names its columns")
+    separator = max(",;\t|", key=heading[0].count)
+    cells = pd.read_csv(
+        io.StringIO(text[heading.start() :]),
+        sep=separator,
+        header=None,
+        dtype=str,
+        na_filter=False,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+    ).map(str.strip)
+    cells.index += 1 + text.count("\n", 0, heading.start())
+    names = pd.Index(cells.iloc[0]).str.lower().str.replace(" ", "_")
+    cells = cells.iloc[1:].set_axis(names, axis="columns").drop(columns="", errors="ignore")
+    if not set(KEY_COLUMNS) < set(cells.columns) or cells.columns.has_duplicates:
         raise ValueError(f"its first row must name the columns {', '.join(KEY_COLUMNS)} and each measure once")
-    for row in rows:
-        try:
-            cells = dict(zip(columns, row, strict=True))
-            key = Key.of(cells["family"], int(cells["seed"]), cells["contender"], dict(json.loads(cells["settings"])))
-            measured = {name: float(cells[name].replace(",", ".")) for name in measures if cells[name]}
-            if not (key.family and key.contender and all(map(math.isfinite, measured.values()))):
-                raise ValueError
-        except (ValueError, TypeError):
-            raise ValueError(f"line {lines.line_num} is damaged") from None
-        yield key, measured
+    return cells[(cells != "").any(axis="columns")].to_dict("index")
+
+
+def _row(line: int, cells: dict[str, str]) -> tuple[Key, Measured]:
+    family, seed, contender, settings = (cells.pop(name) for name in KEY_COLUMNS)
+    try:
+        measured = {name: float(cell.replace(",", ".")) for name, cell in cells.items() if cell}
+        if family and contender and measured and np.isfinite(list(measured.values())).all():
+            return Key.of(family, int(seed), contender, dict(json.loads(settings))), measured
+    except (ValueError, TypeError):
+        pass
+    raise ValueError(f"line {line} is damaged")
+
+
+class Difference(NamedTuple):
+    """The mean of paired differences, and its 95 % t interval."""
+
+    mean: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, differences: Array) -> "Difference":
+        """Return it for `differences`, one an earth. With fewer than three, the interval is unbounded."""
+        mean, count = float(np.mean(differences)), len(differences)
+        if count < FEWEST_EARTHS:
+            return cls(mean, -np.inf, np.inf)
+        standard_error = np.std(differences, ddof=1) / np.sqrt(count)
+        reach = float(special.stdtrit(count - 1, (1 + CONFIDENCE) / 2) * standard_error)
+        return cls(mean, mean - reach, mean + reach)
+
+    def verdict(self, margin: float = 0.0) -> str:
+        """Return whether "the difference exceeds the `margin`" "holds", "does not hold" or is "undecided"."""
+        if self.low > margin:
+            return "holds"
+        return "does not hold" if self.high < margin else "undecided"
+
+    def __str__(self) -> str:
+        interval = f"{self.low:+.1f} to {self.high:+.1f}" if np.isfinite(self.low) else "too few earths to tell"
+        return f"{self.mean:+.1f} dB ({interval})"
+
+
+def difference(table: Table, family: str, contender: str, rival: str, measure: str = "gain") -> Difference:
+    """Return the `Difference` in a `measure` of a `contender` less its `rival`, earth by earth.
+
+    It is taken on the earths of a `family` for which the `table` has both. "gain" and "score" give the same.
+    """
+    ours, theirs = (table.by_seed(family, name, measure) for name in (contender, rival))
+    shared = sorted(ours.keys() & theirs.keys())
+    if not shared:
+        raise InputError(f"{contender} and {rival} share no earth of {family}, so they cannot be paired.")
+    return Difference.of(np.array([ours[seed] - theirs[seed] for seed in shared]))
