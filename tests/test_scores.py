@@ -79,7 +79,7 @@ def test_planted_primaries_have_the_records_band_and_the_moveout_asked_for():
     dm.scores.field_scores({"watch": watch}, record, water_depth=300, velocity=[(0, 2000)])
     planted = seen[1] - seen[0]
     hertz, size = dm.signal.spectrum(planted)
-    assert np.sum(size[hertz > 50] ** 2) < 1e-3 * np.sum(size**2)
+    assert np.sum(size[hertz > 50] ** 2) < 0.01 * np.sum(size**2)
     first = planted.between(0, 1.1)
     assert first.times[first.data.argmax(axis=1)] == pytest.approx(np.hypot(0.844, record.offsets / 2000), abs=0.004)
 

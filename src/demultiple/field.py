@@ -11,7 +11,7 @@ from .core.headers import new_headers
 from .core.traces import Traces
 from .files.reader import read
 from .files.writer import write
-from .synthetic.cache import cache_folder
+from .synthetic.lines import cache_folder
 
 __all__ = ["RECORDS", "WELLS", "available", "download", "load", "path"]
 

@@ -10,9 +10,8 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter
 
 from .core.arrays import Array
 from .core.checks import InputError, within
-from .core.traces import Separation, Traces, offsets_of, require_alike
+from .core.traces import WATER_VELOCITY, Separation, Traces, offsets_of, require_alike
 from .signal.spectra import analytic, band
-from .synthetic.beds import WATER_VELOCITY
 from .synthetic.sea import below_guided_waves
 
 __all__ = ["FieldScore", "Score", "damage", "field_scores", "multiple_left", "score", "snr", "usual_weights"]

@@ -6,15 +6,12 @@ from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 
+from ..book_files import BOOK
 from ..core.checks import InputError, one_of
 from .claims import Claim, Finding
 from .declaration import Case, Settings, Trial
 from .runner import measured
 from .table import Key, Measured, Table
-
-# A wheel holds a copy of both folders, under the same names. A clone has the originals.
-_IN_WHEEL = Path(__file__).parents[1] / "_book"
-BOOK = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[3]
 
 
 def chapters() -> list[str]:
