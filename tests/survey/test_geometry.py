@@ -9,10 +9,9 @@ from records import OFFSETS, corrected, events, headers, raw_file
 
 import demultiple as dm
 from demultiple.core.labels import even_offsets
-from demultiple.survey.door import sensors_of
+from demultiple.survey.sensors import sensors_of
 from demultiple.survey.gather_grid import GatherGrid
 from demultiple.survey.grid import GridSettings
-from demultiple.survey.hints import warn_of_moveout
 from demultiple.survey.periodicity import depth_candidates
 from demultiple.survey.spread import Layout
 
@@ -112,7 +111,7 @@ def test_a_wild_trace_is_named_and_passed_through(tmp_path, byte, value, is_comm
     words = {9: ("i", 7), 13: ("i", 1 + np.arange(48)), 21: ("i", 1), 37: ("i", OFFSETS), 109: ("h", 0)}
     words[byte] = words[byte][0], np.where(is_wild, value, words[byte][1])
     (tmp_path / "in").write_bytes(raw_file(gather.data, words=words))
-    with pytest.warns(UserWarning, match="1 traces have a wild.*channel 21 of shot 7"):
+    with pytest.warns(UserWarning, match="1 trace has a wild.*channel 21 of shot 7"):
         if is_command:
             dm.lines.process("radon", tmp_path / "in", tmp_path / "out", RADON)
             result = dm.read(tmp_path / "out")
@@ -127,39 +126,6 @@ def over_a_floor(depth, dip=0, offsets=OFFSETS, duration=2.4):
     images = [2j * depth * np.exp(1j * np.radians(dip)), 4j * depth * np.exp(2j * np.radians(dip))]
     arrivals = [(np.abs(offsets - image) / 1500, size) for image, size in zip(images, (1, -0.4), strict=True)]
     return events(arrivals, offsets, duration=duration)
-
-
-@pytest.mark.parametrize("depth", [60, 400, 1200])
-def test_the_first_arrivals_tell_of_wrong_headers(depth):
-    shot = over_a_floor(depth, offsets=2 * OFFSETS, duration=2.8)
-    mistakes = {
-        "reversed": replace(shot, offsets=shot.offsets[::-1]),
-        "feet": replace(shot, offsets=shot.offsets / 0.3048),
-        "kilometres": replace(shot, offsets=shot.offsets / 1000),
-        "delay": replace(shot, t0=-depth / 1000),
-    }
-    for mistake, traces in mistakes.items():
-        with pytest.warns(UserWarning, match=mistake):
-            warn_of_moveout(traces)
-
-
-@pytest.mark.parametrize("depth", [60, 400, 1200])
-def test_a_dipping_floor_is_no_mistake(depth, recwarn):
-    for dip in range(-20, 21, 5):
-        for offsets in OFFSETS, OFFSETS / 3, OFFSETS - 700:
-            is_afloat = offsets * np.sin(np.radians(dip)) > -depth  # The rest would lie beyond the shore.
-            if is_afloat.any():
-                warn_of_moveout(over_a_floor(depth, dip, offsets[is_afloat]))
-    assert not recwarn
-
-
-def test_the_command_and_the_call_each_give_the_hint_once(tmp_path):
-    shot = over_a_floor(150, duration=1.2)
-    dm.write(tmp_path / "in.sgy", dm.Traces(shot.data[::-1], shot.dt, OFFSETS))
-    with pytest.warns(UserWarning) as caught:
-        dm.predict.srme(dm.read(tmp_path / "in.sgy"))
-        dm.lines.process("srme", tmp_path / "in.sgy", None)
-    assert sum("cable is probably reversed" in str(each.message) for each in caught) == 2
 
 
 def test_the_depth_search_takes_memory_in_proportion_to_the_record():

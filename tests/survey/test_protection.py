@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import demultiple as dm
-from demultiple.survey.protection import TAPER, unprotected
+from demultiple.survey.protection import unprotected
 
 
 def traces():

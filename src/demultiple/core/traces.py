@@ -53,7 +53,7 @@ class Traces:
         if np.iscomplexobj(self.data) or np.ndim(self.data) not in (1, 2) or not np.size(self.data):
             raise InputError(f"data must be a real (trace, sample) array, not shape {np.shape(self.data)}.")
         object.__setattr__(self, "data", np.ascontiguousarray(np.atleast_2d(self.data), np.float32))
-        object.__setattr__(self, "dt", within("dt", self.dt, 1e-6, 0.1, "seconds"))
+        object.__setattr__(self, "dt", within("dt", self.dt, 1e-7, 0.1, "seconds"))
         object.__setattr__(self, "t0", within("t0", self.t0, -100, 100, "seconds"))
         if self.offsets is not None:
             offsets = np.atleast_1d(np.asarray(self.offsets, float))

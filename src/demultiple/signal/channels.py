@@ -1,4 +1,4 @@
-"""Each trace against its neighbours. Gathers are (trace, sample), in order of offset."""
+"""Each trace against its neighbours. Gathers are (trace, sample), in order of offset, and `period` is in samples."""
 
 import numpy as np
 from scipy import fft
@@ -9,13 +9,14 @@ from ..core.arrays import Array
 from .windows import in_blocks
 
 NEIGHBOURS = 11  # Enough to outvote four or five bad channels side by side.
-WINDOW = 0.25  # Seconds. An event stays in one window over several channels.
+WINDOW = 6.0  # Periods. An event stays in one window over several channels.
+OVERTONES = 3.5  # Times the central frequency, above which a trace is mostly noise.
 DISTANCES = (1, 2, 3)  # In traces, over which a trace is compared.
 CLEAR = 0.4  # The usual likeness at which a trace's own can be judged.
 UNLIKE = 0.35  # Of the usual likeness. Sound traces of real records keep 0.6 or more.
 UPSIDE_DOWN = 0.7  # Of the usual likeness. Where two events cross, a sound trace can show some of it, turned over.
 
-LEVEL_STEP = 0.2  # Seconds between levels. Each is measured under a bell so wide that events leave it slowly.
+LEVEL_STEP = 5.0  # Periods between levels. Each is measured under a bell so wide that events leave it slowly.
 SUREST = 0.004  # The least scatter of log levels that is believed, so that no one window decides.
 GROSS = 0.35  # A log sensitivity that is a fault of its own, and no part of the scatter.
 LEAST_SCATTER = 0.015  # Of the log sensitivities. Less is as likely to be the earth's.
@@ -23,12 +24,12 @@ AGREEMENT = 0.6  # Between alternate windows, in the scatter that they show. Tha
 STIFFNESS = 100.0  # Of the trend in offset, which then follows changes over about 20 channels.
 
 
-def likeness(data: Array, dt: float) -> list[Array]:
+def likeness(data: Array, period: float) -> list[Array]:
     """Return, for each of `DISTANCES`, the correlation of every trace with the one so much further on.
 
     Moveout is undone by the phase that the pairs around share in each window and frequency, so aliasing is no matter.
     """
-    size = max(round(WINDOW / dt), 8)
+    size = max(round(WINDOW * period), 8)
     windows = in_blocks(data, size)
     levels = np.abs(windows).mean(axis=2)
     usual = median_filter(levels, (NEIGHBOURS, 1), mode="mirror")
@@ -36,9 +37,8 @@ def likeness(data: Array, dt: float) -> list[Array]:
     usual[:, :-1] = np.maximum(usual[:, :-1], usual[:, 1:])
     # Strong windows count for more, but a direct wave does not drown the rest.
     windows = windows / (usual + 0.1 * usual.max(axis=1, keepdims=True) + 1e-12)[..., None]
-    cells = fft.rfft(windows * np.hanning(size + 2)[1:-1].astype(np.float32) ** 0.25)[..., : size // 3].reshape(
-        len(data), -1
-    )
+    taper = np.hanning(size + 2)[1:-1].astype(np.float32) ** 0.25
+    cells = fft.rfft(windows * taper)[..., : min(size // 3, round(OVERTONES * WINDOW))].reshape(len(data), -1)
     cells /= np.sqrt((np.abs(cells) ** 2).sum(axis=1, keepdims=True, dtype=float) + 1e-30).astype(np.float32)
 
     def at(distance: int) -> Array:
@@ -49,14 +49,13 @@ def likeness(data: Array, dt: float) -> list[Array]:
     return [at(distance) for distance in DISTANCES]
 
 
-def unlike_neighbours(data: Array, dt: float) -> tuple[Array, Array]:
+def unlike_neighbours(data: Array, period: float) -> tuple[Array, Array]:
     """Say which traces share no events with their neighbours, and which share them upside down."""
     count = len(data)
     reach = max(DISTANCES)
-    links = np.zeros(
-        (count, 2 * reach + 1)
-    )  # To the traces on each side: likeness over what is usual, if that is clear.
-    for distance, alike in zip(DISTANCES, likeness(data, dt), strict=True):
+    # To the traces on each side: likeness over what is usual, if that is clear.
+    links = np.zeros((count, 2 * reach + 1))
+    for distance, alike in zip(DISTANCES, likeness(data, period), strict=True):
         usual = median_filter(np.abs(alike), 2 * NEIGHBOURS + 1, mode="mirror")
         first = np.flatnonzero(usual > CLEAR)
         links[first, reach + distance] = links[first + distance, reach - distance] = alike[first] / usual[first]
@@ -79,13 +78,13 @@ def unlike_neighbours(data: Array, dt: float) -> tuple[Array, Array]:
     return is_noisy, (signs * (signs.sum() + 0.5) < 0) & ~is_noisy
 
 
-def sensitivities(data: Array, dt: float) -> Array:
+def sensitivities(data: Array, period: float) -> Array:
     """Return each trace's level over a smooth trend in offset; or 1, where that is not shown to be the channel's.
 
     A channel's sensitivity is the same in every window, and the imprint of the earth or of noise is not. Windows that
     one smooth event fills show it best.
     """
-    power = np.square(in_blocks(data, max(round(LEVEL_STEP / 6 / dt), 1)), dtype=float).mean(axis=2)
+    power = np.square(in_blocks(data, max(round(LEVEL_STEP / 6 * period), 1)), dtype=float).mean(axis=2)
     power = gaussian_filter1d(power * np.arange(1, power.shape[1] + 1) ** 2, 4.0, axis=1)[:, ::6]  # With a gain of t.
     if len(data) < NEIGHBOURS or power.shape[1] < 2 or not power.any():
         return np.ones(len(data), np.float32)

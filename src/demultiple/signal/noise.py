@@ -10,7 +10,6 @@ from .windows import in_blocks, ramp
 
 LEAST_BIAS = 0.3  # Of a trace's mean deviation. The median of a sound trace is far nearer zero.
 
-SPIKE_BLOCK = 0.04  # Seconds. An event is found again in the next trace within two of these.
 SPIKE = 8.0  # Times the sharpest sample nearby. Sound records reach about 4.
 FAINTEST_SPIKE = 0.05  # Of a usual trace's peak. A fainter one does no harm.
 
@@ -36,15 +35,15 @@ def bias_of(data: Array) -> Array:
     return biases
 
 
-def without_spikes(data: Array, dt: float) -> tuple[Array, Array]:
+def without_spikes(data: Array, period: float) -> tuple[Array, Array]:
     """Return a gather, whose usual peak is 1, with its spikes bridged; and how many samples that took in each trace.
 
-    A spike is far sharper than anything near it, in its own trace or in its neighbours.
+    A spike is far sharper than anything near it, in its own trace or in its neighbours. `period` is in samples.
     """
     sharpness = np.zeros_like(data)
     sharpness[:, 1:-1] = np.abs(data[:, 1:-1] - (data[:, :-2] + data[:, 2:]) / 2)
     sharpness[:, [0, -1]] = np.abs(data[:, [0, -1]] - data[:, [1, -2]])
-    size = max(round(SPIKE_BLOCK / dt), 4)
+    size = max(round(period), 4)  # An event is found again in the next trace within two of these.
     peaks = in_blocks(sharpness, size).max(axis=2)
     beside = median_filter(maximum_filter1d(peaks, 5, axis=1), (5, 1), mode="mirror")
     allowed = np.maximum(SPIKE * beside, FAINTEST_SPIKE)
@@ -59,11 +58,13 @@ def without_spikes(data: Array, dt: float) -> tuple[Array, Array]:
     return mended * (data != 0), counts
 
 
-def swell_limit(gather: Traces) -> float:
+def swell_limit(gather: Traces, *, is_section: bool = False) -> float:
     """Return the hertz below which a gather is mostly noise, or zero if there is too little of it to matter.
 
     At low frequencies reflections are much the same on neighbouring traces, and swell is not.
     """
+    if gather.duration < 3 / HIGHEST_SWELL:  # On so short a record, swell is a bias.
+        return 0.0
     times = np.maximum(gather.times, 0)
     # A gain of t, with an end so smooth that strong swell does not leak up the spectrum.
     gain = (times * ramp(2.5 * (times[-1] - times) / gather.duration)).astype(np.float32)
@@ -75,7 +76,7 @@ def swell_limit(gather: Traces) -> float:
     counts = in_band <= 4 * median_filter(in_band, 9, mode="mirror")
     low, hertz = spectra[counts][:, hertz <= HIGHEST_SWELL], hertz[hertz <= HIGHEST_SWELL]
 
-    spacing = APART if gather.offsets is None else np.median(np.diff(gather.offsets))
+    spacing = APART if gather.offsets is None or is_section else np.median(np.diff(gather.offsets))
     step = int(np.clip(round(APART / max(spacing, 1)), 1, max(len(low) // 4, 1)))
     one_hertz = max(round(gather.duration), 1) | 1
     products = low[step:] * low[:-step].conj()

@@ -64,6 +64,16 @@ def band(traces: Traces, tail: float = 1e-5) -> Band:
     return Band(max(low, frequencies[1]), max(centre, frequencies[2]), max(high, frequencies[4]))
 
 
+def wavelet_period(gather: Traces) -> float:
+    """Return the central period of a gather as it was recorded, which loud traces, spikes and swell do not sway."""
+    rows = gather.data[:: max(1, len(gather) // 24)]
+    rows = rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True), np.float32(1e-37))
+    signal = band(Traces(rows, gather.dt))
+    if signal.centre < 2 * SWELL and rows.shape[1] > 1:  # A difference sheds swell.
+        signal = band(Traces(np.diff(rows, axis=1), gather.dt))
+    return signal.period
+
+
 def _lowest_decile(values: Array) -> float:
     """Return np.quantile(values, 0.1), without its overhead, which counts when every gather asks for its band."""
     return float(np.interp(0.1 * (len(values) - 1), np.arange(len(values)), np.sort(values)))

@@ -27,7 +27,9 @@ def overlapping(size: int, length: float) -> tuple[Array, Array]:
 
 def in_blocks(data: Array, size: int) -> Array:
     """Return (row, block, point) from (row, point). The last block is filled with zeros."""
-    return np.pad(data, ((0, 0), (0, -data.shape[1] % size))).reshape(len(data), -1, size)
+    padded = np.zeros((len(data), data.shape[1] + -data.shape[1] % size), data.dtype)
+    padded[:, : data.shape[1]] = data
+    return padded.reshape(len(data), -1, size)
 
 
 def hats(points: Array, knots: Array) -> Array:

@@ -15,7 +15,7 @@ from ..core.arrays import Array
 from ..core.checks import InputError
 from ..core.headers import scaled
 from ..core.traces import FOOT, WATER_VELOCITY, Traces
-from ..signal.spectra import SWELL, band
+from ..signal.spectra import wavelet_period
 from .spread import is_section
 
 Kind = Literal["raw", "corrected", "section", "ocean-bottom", "unknown"]
@@ -39,6 +39,7 @@ BACKWARDS, TOO_SLOW = -0.35, 30.0  # A floor would have to dip 20 degrees for th
 FASTER_THAN_SEDIMENT = 0.36  # 4200 m/s
 ANY_DIP, USUAL_DIP = 20.0, 5.0  # Degrees. The headers get the benefit of the first, and a suspicion only the second.
 EXPLAINED, UNEXPLAINED = 0.9, 0.6  # Shares of the arrivals that a suspicion must fit, and that the headers must not.
+LAGS = np.arange(-1.5, 1, 0.125)[:, None]  # Periods. A wavelet that is late makes its multiple seem as much early.
 ECHO = 0.7  # The least correlation of the first arrival, reversed, with what is to pass for its multiple.
 
 FORCE = "If you are sure of the record, --force (in Python, force=True) skips this test."
@@ -107,12 +108,30 @@ def _diagnosis_of(gather: Traces) -> Diagnosis:
         return Diagnosis("unknown")
     gather = gather[live[np.argsort(np.abs(gather.offsets[live]), kind="stable")]]
     events = _Events(gather)
-    kind = events.kind_by_moveout()
-    if kind == "corrected":
-        return Diagnosis(kind)
-    if contradiction := events.contradiction():
+    kind = _kind_of(events.votes())
+    if kind == "unknown":  # Over a hard or uneven floor, events follow a hyperbola for only a short way.
+        kind = "raw" if _kind_of(events.votes(longest=MOST_MOVEOUT / 3)) == "raw" else kind
+    if contradiction := events.contradiction(kind):
         return Diagnosis(kind, contradiction)
-    return Diagnosis("ocean-bottom" if _headers_say_ocean_bottom(gather) or events.echo_as_on_the_floor() else kind)
+    if kind != "corrected" and (_headers_say_ocean_bottom(gather) or events.echo_as_on_the_floor()):
+        return Diagnosis("ocean-bottom")
+    return Diagnosis(kind)
+
+
+class _Vote(NamedTuple):
+    """Whether the event in a window is "flat", "curved", or on too "short" a spread to tell; and its velocity."""
+
+    shape: str
+    velocity: float = np.inf
+
+
+def _kind_of(votes: list[_Vote]) -> Kind:
+    """Judge by the earliest events, which are primaries: corrected multiples can curve as raw primaries do."""
+    shapes = [vote.shape for vote in votes]
+    early = shapes[: max(4, len(shapes) // 4)]
+    if early.count("flat") >= max(1, 0.3 * len(early)) and shapes.count("flat") >= 0.1 * len(shapes):
+        return "corrected"
+    return "raw" if early and early.count("curved") >= 0.75 * len(early) else "unknown"
 
 
 def _is_a_shot_without_offsets(traces: Traces) -> bool:
@@ -121,10 +140,13 @@ def _is_a_shot_without_offsets(traces: Traces) -> bool:
     if has_offsets or np.ptp(traces.headers["shot"]) or np.ptp(traces.sources, axis=0).any():
         return False
     events = _Events(traces)
-    times = events.first_arrivals
-    from_apex = np.abs(np.arange(len(times)) - times.argmin())
-    sweeps = np.ptp(times) > 2 * LEAST_MOVEOUT * events.period and _steady_slope(from_apex, times) is not None
-    return bool(sweeps and events.echoes(2 * times[None]) < ECHO)
+
+    def sweep(times: Array) -> bool:
+        from_apex = np.abs(np.arange(len(times)) - times.argmin())
+        return np.ptp(times) > 2 * LEAST_MOVEOUT * events.period and _steady_slope(from_apex, times) is not None
+
+    echoes_twice = events.echoes(2 * events.first_arrivals + events.period * LAGS) >= ECHO
+    return (sweep(events.first_arrivals) or sweep(events.half_times)) and not echoes_twice
 
 
 def _headers_say_ocean_bottom(gather: Traces) -> bool:
@@ -137,9 +159,7 @@ class _Events:
 
     def __init__(self, gather: Traces) -> None:
         samples = gather.data / np.abs(gather.data).max(axis=1, keepdims=True)
-        centre = band(gather.with_data(samples)).centre
-        if centre < SWELL:  # A difference sheds it.
-            centre = band(gather.with_data(np.diff(samples, axis=1))).centre
+        centre = 1 / wavelet_period(gather)
         size = fft.next_fast_len(samples.shape[1] + round(4 / centre / gather.dt))
         ratio = (fft.rfftfreq(size, gather.dt) / centre).astype(np.float32)
         response = ratio**4 / (ratio**4 + 0.4**4) / (1 + (ratio / 2.5) ** 4)
@@ -153,37 +173,33 @@ class _Events:
         envelopes = np.abs(self.signal[self.rows])
         has_begun = np.logical_or.accumulate(envelopes > STRONG * envelopes.max(axis=1, keepdims=True), axis=1)
         self.first_arrivals = self.times[(has_begun[:, :-1] & (np.diff(envelopes, axis=1) < 0)).argmax(axis=1)]
+        # Refractions make the first arrivals jump about. The time by which half the energy has come is steadier.
+        energy = np.cumsum(envelopes**2, axis=1)
+        self.half_times = self.times[(energy >= energy[:, -1:] / 2).argmax(axis=1)]
 
     def _samples_at(self, times: Array) -> Array:
         return np.rint((times - self.times[0]) / self.dt).astype(int).clip(0, len(self.times) - 1)
 
-    def kind_by_moveout(self) -> Kind:
-        """Judge by the earliest events, which are primaries: corrected multiples can curve as raw primaries do."""
-        votes = self._votes()
-        early = votes[: max(4, len(votes) // 4)]
-        if early.count("flat") >= max(1, 0.3 * len(early)) and votes.count("flat") >= 0.1 * len(votes):
-            return "corrected"
-        return "raw" if early and early.count("curved") >= 0.75 * len(early) else "unknown"
-
-    def _votes(self) -> list[str]:
-        """Say of each window that holds an event whether it is "flat", "curved", or too "short" a spread to tell."""
+    def votes(self, *, unit: float = 1.0, longest: float = MOST_MOVEOUT) -> list[_Vote]:
+        """Return the vote of each window that holds an event, if the offsets are in a `unit` of so many metres."""
         power = uniform_filter1d(np.abs(self.signal) ** 2, max(1, round(2 * WINDOW * self.period / self.dt)))
         # Traces count alike, but the faint tails of a record without noise are not raised into events.
         balanced = self.signal / np.sqrt(power.clip(0) + 1e-5 * power.max(axis=1, keepdims=True) + 1e-30)
         balanced *= self.is_live
         window = self.period * np.arange(-WINDOW / 2, WINDOW / 2, 0.5)
-        distances, votes = np.abs(self.all_offsets), []
+        distances, votes = unit * np.abs(self.all_offsets), []
         for time in np.arange(max(self.times[0], 0) + WINDOW * self.period / 2, self.times[-1], WINDOW * self.period):
             reach = np.hypot(time, distances / WATER_VELOCITY)
-            is_near = reach - reach[0] <= MOST_MOVEOUT * self.period
+            is_near = reach - reach[0] <= longest * self.period
             is_near[:FEWEST_TRACES] = True
             rows = np.flatnonzero(is_near)
             rows = rows[_evenly(len(rows))]
-            votes.append(self._vote(balanced, rows, time + window))
+            votes.append(self._vote(balanced, rows, distances[rows] ** 2, time + window))
         return [vote for vote in votes if vote]
 
-    def _vote(self, balanced: Array, rows: Array, window: Array) -> str:
-        time, squares = window.mean(), self.all_offsets[rows] ** 2
+    def _vote(self, balanced: Array, rows: Array, squares: Array, window: Array) -> _Vote | None:
+        """Scan the semblance of hyperbolas through one window, on traces with these squared offsets."""
+        time = window.mean()
 
         def moveout(slowness_squared: Array | float, squares: Array) -> Array:
             """In periods, from the nearest trace to the furthest."""
@@ -196,32 +212,38 @@ class _Events:
         values = balanced[rows, samples] * (samples < len(self.times) - 1)  # (trial, time, trace)
         folds = np.count_nonzero(values, axis=2)
         energy = (folds * (np.abs(values) ** 2).sum(axis=2)).sum(axis=1)
-        semblance = (np.abs(values.sum(axis=2)) ** 2).sum(axis=1) / (
-            energy + 0.01 * folds.size / len(trials) * len(rows) ** 2
-        )
+        silence = 0.01 * len(window) * len(rows) ** 2  # A hundredth of a balanced window's energy.
+        semblance = (np.abs(values.sum(axis=2)) ** 2).sum(axis=1) / (energy + silence)
         is_event = semblance > np.maximum(COHERENT, OVER_CHANCE / np.maximum(folds.mean(axis=1), 1))
         if not is_event.any():
-            return ""
+            return None
         moveouts = moveout(trials, squares)
         is_flat = is_event & (moveouts <= FLAT) & (semblance > 0.6 * semblance.max())
         is_flat[:-1] &= semblance[:-1] >= semblance[1:]  # Not the flank of a curved event.
         if is_flat.any():
             live = squares[values[0, len(window) // 2] != 0]
             can_tell = len(live) and moveout(1 / FASTEST_RMS**2, live) > moveouts[is_flat.argmax()] + FLAT / 2
-            return "flat" if can_tell and moveout(1 / WATER_VELOCITY**2, live) > 2 * CURVED else "short"
+            return _Vote("flat" if can_tell and moveout(1 / WATER_VELOCITY**2, live) > 2 * CURVED else "short")
         best = np.argmax(semblance * is_event)
-        return "curved" if moveouts[best] > CURVED and trials[best] > 1 / FASTEST_RMS**2 else "short"
+        is_curved = moveouts[best] > CURVED and trials[best] > 1 / FASTEST_RMS**2
+        return _Vote("curved", trials[best] ** -0.5) if is_curved else _Vote("short")
 
-    def contradiction(self) -> str:
-        """Return the one common mistake that explains first arrivals which no sea floor does, or else nothing."""
+    def contradiction(self, kind: Kind) -> str:
+        """Return the one common mistake that explains arrivals which no sea floor does, or else nothing."""
         times, direct = self.first_arrivals, np.abs(self.offsets) / WATER_VELOCITY
-        slope = _steady_slope(direct, times)
-        if slope is None or np.ptp(np.quantile(times, [0.1, 0.9])) < LEAST_MOVEOUT * self.period:
-            return ""
-        if abs(slope) > TOO_SLOW:
+        has_moveout = np.ptp(np.quantile(times, [0.1, 0.9])) >= LEAST_MOVEOUT * self.period
+        slope = _steady_slope(direct, times) if has_moveout else None
+        if slope is not None and abs(slope) > TOO_SLOW:
             return KILOMETRES
-        if slope < BACKWARDS:
+        is_unclear = slope is None and has_moveout and kind == "unknown"
+        if ((_steady_slope(direct, self.half_times) if is_unclear else slope) or 0) < BACKWARDS:
             return REVERSED
+        # Offsets in feet flatten a raw gather. In metres again, its earliest events travel with the water's speed.
+        in_feet = [] if kind == "raw" else self.votes(unit=FOOT)
+        if _kind_of(in_feet) == "raw" and any(abs(vote.velocity / WATER_VELOCITY - 1) < 0.05 for vote in in_feet[:3]):
+            return FEET
+        if slope is None or kind == "corrected":  # The first arrivals of a corrected gather are the edge of its mute.
+            return ""
         if self._seem_feet(direct):
             return FEET
         return DELAY if self._seem_delayed(direct) else ""
@@ -244,17 +266,27 @@ class _Events:
         is_early = times < direct - early
         if slope and is_early[near].all() and np.median(times[near] - min(slope, 1) * direct[near]) < -early:
             return True
-        as_declared = self._floor(self.offsets, times, ANY_DIP)
-        if as_declared.share > UNEXPLAINED and self.echoes(as_declared.times(self.offsets, 2)[None]) >= ECHO / 2:
+        # Further out, deeper events overtake the floor's.
+        return any(self._echoes_late(slice(len(times) // share)) for share in (1, 2))
+
+    def _echoes_late(self, among: slice) -> bool:
+        """Say whether the floor's multiples lie where a delay would put them, and not where the headers do."""
+        offsets, times = self.offsets[among], self.first_arrivals[among]
+        floor = self._floor(offsets, times, ANY_DIP)
+        if floor.share > UNEXPLAINED and self.echoes(floor.times(offsets, 2) + self.period * LAGS, among) >= ECHO / 2:
             return False
-        longest = 4 * (self.times[-1] - self.times[0])
-        for delay in self.period * np.geomspace(LEAST_MOVEOUT, max(longest / self.period, 2), 40):
-            floor = self._floor(self.offsets, times + delay, USUAL_DIP)
-            if floor.share >= EXPLAINED:
-                # The delays that are tried lie far apart, and an error in one moves the multiple by as much.
-                errors = np.arange(-0.1 * delay, 0.1 * delay, self.period / 4)[:, None]
-                if self.echoes(floor.times(self.offsets, 2) - delay + errors) >= ECHO:
-                    return True
+        longest = max(4 * (self.times[-1] - self.times[0]) / self.period, 2)
+        for delay in self.period * np.geomspace(LEAST_MOVEOUT, longest, 40):
+            floor = self._floor(offsets, times + delay, USUAL_DIP)
+            if floor.share < EXPLAINED:
+                continue
+            # The delays that are tried lie far apart, and an error in one moves each multiple by as much again.
+            errors = np.arange(-0.1 * delay, 0.1 * delay, self.period / 4)[:, None]
+            first, second = (floor.times(offsets, order + 1) - delay + order * errors for order in (1, 2))
+            # With little moveout, a primary could pass for the first multiple.
+            is_sure = np.ptp(first[0]) > 4 * self.period
+            if self.echoes(first, among) >= ECHO and (is_sure or self.echoes(second, among, sign=1) >= ECHO / 2):
+                return True
         return False
 
     def echo_as_on_the_floor(self) -> bool:
@@ -263,21 +295,20 @@ class _Events:
         floor = self._floor(self.offsets[near], self.first_arrivals[near], USUAL_DIP)
         if floor.share < EXPLAINED or floor.path / floor.speed < LEAST_MOVEOUT * self.period:
             return False
-        errors = self.period * np.arange(-1, 1.1, 0.125)[:, None]
-        twice, thrice = (floor.times(self.offsets, bounces) + errors for bounces in (2, 3))
+        twice, thrice = (floor.times(self.offsets[near], order + 1) + order * self.period * LAGS for order in (1, 2))
         return self.echoes(thrice, near) >= ECHO and self._strength(twice, near) < self._strength(thrice, near) / 2
 
     def _with_first_arrivals(self, times: Array, among: slice) -> tuple[Array, Array]:
         """Return (trace, lag) round the first arrivals, and (curve, trace, lag) round some curves (curve, trace)."""
         rows, lags = self.rows[among, None], self.period * np.linspace(-1, 1, 9)
         first = self.signal[rows, self._samples_at(self.first_arrivals[among, None] + lags)]
-        later = self.signal[rows, self._samples_at(times[:, among, None] + lags)]
-        return first, later * (times[:, among, None] < self.times[-1])
+        later = self.signal[rows, self._samples_at(times[..., None] + lags)]
+        return first, later * (times[..., None] < self.times[-1])
 
-    def echoes(self, times: Array, among: slice = slice(None)) -> float:
-        """Return how like the first arrivals, reversed, the best of some curves (curve, trace) is. The most is 1."""
+    def echoes(self, times: Array, among: slice = slice(None), *, sign: int = -1) -> float:
+        """Return the best correlation of the first arrivals, times `sign`, with some curves (curve, trace)."""
         first, later = self._with_first_arrivals(times, among)
-        products = -(later * first.conj()).sum(axis=2)
+        products = sign * (later * first.conj()).sum(axis=2)
         norms = np.linalg.norm(first, axis=1)
         # What is under a fiftieth of the first arrival is no multiple worth the name.
         return float((products / (norms * (np.linalg.norm(later, axis=2) + norms / 50))).mean(axis=1).real.max())

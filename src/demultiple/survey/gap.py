@@ -21,7 +21,8 @@ DELAYS = np.linspace(0, 2, 17)  # Periods. A zero-phase wavelet has none, and an
 WAVELET_REACH = 1.5  # Periods from a wavelet's middle to its ends.
 DOWNWARDS = 0.8  # Of the upward curvature. A wide-angle reflection turns in phase, and so seems slower than water.
 STRETCHED = 0.02, 0.06  # The NMO stretch of the nearest trace, between which the limit on amplitudes sets in.
-EARLIEST_GAIN = 0.05  # Seconds, before which the gain is constant.
+MOVEOUTS = 0.75, 12.0  # Periods: the least and the most residual moveout that the fit allows for.
+ITERATIONS = 40
 
 
 def gap_offsets(offsets: Array, spacing: float) -> Array:
@@ -40,7 +41,7 @@ def fill_gap(gather: Traces, offsets: Array, velocity: float) -> Array:
     near = _nearest_traces(gather)
     period = band(near).period
     near = replace(near, t0=near.t0 - wavelet_delay(near, velocity, period=period))
-    gain = np.sqrt(np.maximum(near.times, EARLIEST_GAIN)).astype(np.float32)  # So that late events count in the fit.
+    gain = np.sqrt(np.maximum(near.times / period, 1)).astype(np.float32)  # So that late events count in the fit.
     reflections = near.data * gain * _direct_wave_mute(near, velocity, period=period)
 
     missing = np.zeros((len(offsets), len(gain)))
@@ -51,8 +52,8 @@ def fill_gap(gather: Traces, offsets: Array, velocity: float) -> Array:
     flat.data[len(offsets) :] += 1e-9 * np.abs(flat.data).max()  # Recorded zeros are quiet, not missing.
 
     # Events below the floor are faster than the water, so most curve upwards.
-    span = np.clip(0.3 * all_offsets.max() / velocity, 0.03, 0.5)
-    panel = transforms.radon(flat, moveout=(-span, DOWNWARDS * span))
+    span = np.clip(0.3 * all_offsets.max() / velocity, *period * np.array(MOVEOUTS))
+    panel = transforms.radon(flat, moveout=(-span, DOWNWARDS * span), iterations=ITERATIONS)
     assert panel.inverse is not None
     fitted = flat.with_data(panel.inverse(panel.values))
     filled = _no_stronger_than(flat[[len(offsets)]], fitted, velocity, period=period)

@@ -35,9 +35,9 @@ class GatherGrid(Grid):
 
     @classmethod
     def of_3d_shot(cls, shot: Traces, settings: GridSettings) -> "GatherGrid":
-        """Take a shot into several cables as one gather, with a trace for about every 12.5 m of offset."""
-        distances = np.abs(offsets_of(shot))
-        rows = np.unique((distances / 12.5).round(), return_index=True)[1]
+        """Take a shot into several cables as one gather, with about five traces to a wavelength of offset."""
+        distances, step = np.abs(offsets_of(shot)), settings.water_velocity * band(shot).period / 5
+        rows = np.unique((distances / step).round(), return_index=True)[1]
         return cls(replace(shot, offsets=distances)[rows], replace(settings, lone_lag=1.0))
 
     def _arrange(self) -> None:

@@ -10,7 +10,7 @@ from scipy import fft, sparse
 from ..core.arrays import Array, fits_in_memory
 from ..core.checks import InputError
 from ..core.gathers import normalised
-from ..core.traces import Traces, offsets_of
+from ..core.traces import WATER_VELOCITY, Traces, offsets_of
 from ..signal.windows import ramp
 from .grid import Grid, GridSettings
 from .hops import FlatHops, StationHops
@@ -19,7 +19,7 @@ from .sampling import Sampling
 from .spread import Spread, cable_spacing
 from .wavefield import FlatField, StationField, Wavefield
 
-COPY_DISTANCE = 100.0  # Metres: about as far as a trace is copied between cables.
+COPY_DISTANCE = 1.7  # Wavelengths in the water: about as far as a trace is copied between cables.
 COPY_VELOCITIES = np.geomspace(1450, 4500, 25)
 EDGE_STATIONS = 4  # Over which an area fades in.
 
@@ -99,11 +99,12 @@ def copy_velocity(shot: Traces) -> float:
     """Return the velocity with which an NMO copy best predicts a shot's traces from others at another offset."""
     shot = normalised(shot[shot.data.any(axis=1)])[0]
     offsets = np.abs(offsets_of(shot))
-    data = Sampling.of(shot, lag=0).from_shot(shot.data)
+    sampling = Sampling.of(shot, lag=0)
+    data, distance = sampling.from_shot(shot.data), COPY_DISTANCE * WATER_VELOCITY * sampling.period
     targets = np.arange(len(shot))[:: len(shot) // 60 + 1]
     apart = np.linalg.norm(shot.receivers[targets, None] - shot.receivers, axis=2)
     further = np.abs(offsets[targets, None] - offsets)
-    partners = (np.abs(apart - COPY_DISTANCE) + np.abs(further - COPY_DISTANCE)).argmin(axis=1)
+    partners = (np.abs(apart - distance) + np.abs(further - distance)).argmin(axis=1)
     pick_partners = sparse.eye_array(len(shot), format="csr")[partners]
 
     def error(velocity: float) -> float:

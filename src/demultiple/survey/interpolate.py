@@ -10,8 +10,8 @@ from scipy import sparse
 
 from ..core.arrays import Array
 from ..core.compiled import kernel
-from ..core.gathers import rows_by_label
-from ..signal.resample import SINC
+from ..signal.shifts import SINC
+from .spread import rounded
 
 Rows = Array | slice
 ON_NODE = 0.01  # A target within this share of an interval from a node takes that node alone.
@@ -25,14 +25,27 @@ def weights(nodes: Array, targets: Array) -> sparse.csr_array:
 
     It is cubic where the nodes are about evenly spaced, linear elsewhere, and holds the end values.
     """
-    distinct, index, repeats = np.unique(nodes.round(2), return_inverse=True, return_counts=True)
+    return _weights_in_rows(nodes, np.zeros(len(nodes), int), targets, np.zeros(len(targets), int))
+
+
+def _weights_in_rows(nodes: Array, rows: Array, targets: Array, target_rows: Array) -> sparse.csr_array:
+    """Return `weights` for many rows of nodes at once. Each target draws on the nodes of its own row."""
+    origin, extent = nodes.min(), np.ptp(nodes) or 1.0
+    nodes, targets = (nodes - origin) / extent, (targets - origin) / extent
+    # The rows are laid end to end, with a space between, so that one search serves them all.
+    keys, index, repeats = np.unique(2 * rows + rounded(nodes), return_inverse=True, return_counts=True)
     average_repeats = sparse.csr_array((1 / repeats[index], (index, np.arange(len(nodes)))))
-    targets = np.clip(targets, distinct[0], distinct[-1])
-    after = np.searchsorted(distinct, targets, "right")
-    stencil = np.clip(after[:, None] + np.arange(-2, 2), 0, len(distinct) - 1)
-    values = _stencil_weights(distinct[stencil], targets)
-    rows = np.repeat(np.arange(len(targets)), 4)
-    matrix = sparse.csr_array((values.ravel(), (rows, stencil.ravel())), (len(targets), len(distinct)))
+    places = np.bincount(index, 2 * rows + nodes) / repeats
+    bounds = np.searchsorted(keys, 2 * np.arange(rows.max() + 2) - 0.5)
+    first, last = bounds[target_rows], bounds[target_rows + 1] - 1
+    targets = np.clip(2 * target_rows + targets, places[first], places[last])
+    stencil = np.clip(
+        np.searchsorted(places, targets, "right")[:, None] + np.arange(-2, 2), first[:, None], last[:, None]
+    )
+    values = _stencil_weights(places[stencil], targets)
+    matrix = sparse.csr_array(
+        (values.ravel(), stencil.ravel(), 4 * np.arange(len(targets) + 1)), (len(targets), len(keys))
+    )
     matrix.eliminate_zeros()
     return matrix @ average_repeats
 
@@ -40,7 +53,7 @@ def weights(nodes: Array, targets: Array) -> sparse.csr_array:
 def _stencil_weights(nodes: Array, targets: Array) -> Array:
     """Return the weights of four nodes (target, node), of which the middle two enclose the target."""
     gaps = np.diff(nodes)
-    share = (targets - nodes[:, 1]) / np.maximum(gaps[:, 1], 1e-9)
+    share = (targets - nodes[:, 1]) / np.maximum(gaps[:, 1], 1e-12)
     share = np.where(np.abs(share - share.round()) < ON_NODE, share.round(), share)
     values = np.zeros(nodes.shape)
     values[:, 1], values[:, 2] = 1 - share, share
@@ -58,17 +71,11 @@ def plane_weights(along: Array, across: Array, to_along: Array, to_across: Array
     On a line the rows are classes of offset, and `along` is the midpoint. Behind a 3D shot they are its cables.
     """
     first_row = np.angle(np.exp(2j * np.pi * across / step).sum()) / (2 * np.pi)
-    rows = rows_by_label((across / step - first_row).round())
-    between_rows = weights(np.array([across[points].mean() for points in rows]), to_across).tocsc()
-    entries = []
-    for i, points in enumerate(rows):
-        span = slice(*between_rows.indptr[i : i + 2])
-        targets, shares = between_rows.indices[span], between_rows.data[span]
-        if len(targets):
-            within_row = weights(along[points], to_along[targets]).tocoo()
-            entries.append((within_row.data * shares[within_row.row], targets[within_row.row], points[within_row.col]))
-    values, target, point = map(np.concatenate, zip(*entries, strict=True))
-    return sparse.csr_array((values, (target, point)), (len(to_across), len(across)))
+    _, rows, sizes = np.unique((across / step - first_row).round(), return_inverse=True, return_counts=True)
+    between_rows = weights(np.bincount(rows, across) / sizes, to_across).tocoo()
+    within_rows = _weights_in_rows(along, rows, to_along[between_rows.row], between_rows.col)
+    entries = between_rows.data, (between_rows.row, np.arange(between_rows.nnz))
+    return sparse.csr_array(entries, (len(to_across), between_rows.nnz)) @ within_rows
 
 
 @dataclass(frozen=True, eq=False)

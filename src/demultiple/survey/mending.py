@@ -12,16 +12,17 @@ from ..core.gathers import rows_by_label
 from ..core.headers import lacks_coordinates, lacks_receivers
 from ..core.notices import notice, notice_traces
 from ..core.traces import Traces
-from .spread import FEWEST_SHOTS, STRAYING_METRES, as_complex, track_of
+from .spread import FEWEST_SHOTS, as_complex, track_of
 
 DEEPEST, ALL_NINES = 11_000.0, 9999.0  # Metres. More than the first, or exactly the second, is a code for "unknown".
 MOST_LOST_SHOTS = 4  # In a row. Over so few, a boat keeps its course and speed.
 NEIGHBOURS, FEWEST_STATIONS = 15, 5  # Soundings that vote on each one; and the fewest that can.
 WILD_SHARE, WILD_SCATTERS = 0.3, 6.0  # A wild one differs by this share of the depth, and by so many usual deviations.
-WILD = "water depths in the headers are wild among their neighbours, and were ignored."
+WILD = "water depths in the headers are wild, and were ignored."
 UNPLACED = "traces have no coordinates, and were placed between their neighbours."
 STEADY_SHARE = 0.5  # Of the moves from shot to shot. On a track, at least so many are like the usual one.
-LONGEST_GAP = 1000.0  # Metres by which the shots at the end of a line may stand off along it, and be believed.
+NEAREST_WILD_FIX = 2.0  # Shot intervals from its place on the track.
+LONGEST_GAP = 40.0  # Shot intervals by which the shots at the end of a line may stand off along it, and be believed.
 WILD_FIX = "traces have a fix far off the ship's track, and were put back on it"
 TRAILED = "traces have no receiver coordinates, so the cable was taken to trail along the ship's track."
 COORDINATES = "source_x", "source_y", "receiver_x", "receiver_y"
@@ -83,8 +84,8 @@ def _fix_errors(track: Array) -> Array:
     along, across = (part - scipy.ndimage.median_filter(part, 5, mode="mirror") for part in (drift.real, drift.imag))
     is_gap = np.zeros(len(track), bool)
     is_gap[:2], is_gap[-2:] = along[:2] < 0, along[-2:] > 0
-    limit = max(STRAYING_METRES, WILD_SCATTERS * np.median(np.abs(moves - usual)))
-    is_wild = (np.abs(across) > limit) | (np.abs(along) > np.where(is_gap, max(limit, LONGEST_GAP), limit))
+    limit = max(NEAREST_WILD_FIX * abs(usual), WILD_SCATTERS * np.median(np.abs(moves - usual)))
+    is_wild = (np.abs(across) > limit) | (np.abs(along) > np.where(is_gap, max(limit, LONGEST_GAP * abs(usual)), limit))
     return np.where(is_wild, (along + 1j * across) * heading, 0)
 
 

@@ -6,14 +6,16 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.gathers import normalised
-from ..core.notices import notice_traces
+from ..core.notices import counted, notice_traces
 from ..core.threads import in_parallel
 from ..core.traces import Traces
 from ..signal.channels import likeness, sensitivities, unlike_neighbours
 from ..signal.noise import bias_of, low_cut, swell_limit, without_spikes
+from ..signal.spectra import wavelet_period
+from .spread import is_section
 
 FEWEST_TRACES = 9  # In a gather. With fewer, neighbours cannot outvote a bad trace, and only bias is removed.
-SHORTEST = 0.3  # Seconds. A shorter record has too few windows to judge a trace by.
+SHORTEST = 8.0  # Periods. A shorter record has too few windows to judge a trace by.
 MISFIRE = 0.15  # Of the usual shot's strength. A fainter one is a misfire, if no event runs across it.
 LEAST_LIKENESS = 0.2  # Of neighbouring traces that share events.
 
@@ -50,7 +52,7 @@ class Mends(NamedTuple):
         """Cut and even the model of a gather at these rows, as the gather was."""
         samples, uneven = low_cut(model.data, self.low_cuts[rows[0]], model.dt), np.log(self.sensitivities[rows])
         # Our own predictions carry the channels' sensitivities. One from elsewhere is even already.
-        if uneven.any() and np.log(sensitivities(samples, model.dt)) @ uneven > uneven @ uneven / 2:
+        if uneven.any() and np.log(sensitivities(samples, _period(model))) @ uneven > uneven @ uneven / 2:
             samples = samples / self.sensitivities[rows, None]
         return model.with_data(samples)
 
@@ -62,12 +64,12 @@ class Mends(NamedTuple):
     def notes(self) -> list[str]:
         done = []
         if self.biases.any():
-            done.append(f"a bias was taken from {np.count_nonzero(self.biases)} traces")
+            done.append(f"a bias was taken from {counted(np.count_nonzero(self.biases), 'traces')}")
         if self.low_cuts.any():
             done.append(f"swell was cut below {np.median(self.low_cuts[self.low_cuts > 0]):.1f} Hz")
         if (evened := np.log(self.sensitivities[self.sensitivities != 1])).size:
             factor = np.exp(np.median(np.abs(evened)))
-            done.append(f"{evened.size} of the traces were evened, by a median factor of {factor:.2f}")
+            done.append(counted(evened.size, f"traces were evened, by a median factor of {factor:.2f}"))
         return [f"For the fit alone, {'; '.join(done)}."] if done else []
 
     def details(self) -> dict[str, Any]:
@@ -79,45 +81,57 @@ class Mends(NamedTuple):
 def working_copy(traces: Traces, gathers: list[Array], *, are_shots: bool) -> tuple[Array, Mends]:
     """Return the prepared samples of one sensor's gathers, each given as its live rows in order of offset."""
     samples, mends = traces.data.copy(), Mends.none(len(traces))
+    has_channels = not is_section(traces)  # Along a section, it is the earth that changes from trace to trace.
 
     def prepare(rows: Array) -> float:
         """Return the gather's strength, which one loud trace cannot sway."""
-        prepared, own = _prepared_gather(traces[rows])
+        prepared, own = _prepared_gather(traces[rows], has_channels=has_channels)
         samples[rows] = prepared
         mends.put(rows, own)
         return float(np.median(np.abs(prepared).max(axis=1)))
 
     strengths = np.array(in_parallel(prepare, gathers))
     if are_shots and len(gathers) > 1:
+        period = _period(traces[gathers[strengths.argmax()]])  # A misfire has none.
         for index in np.flatnonzero(strengths < MISFIRE * np.quantile(strengths, 0.75, method="higher")):
             rows = gathers[index]
             shot = normalised(traces.with_data(samples)[rows])[0]
-            if _can_be_judged(shot) and np.median(likeness(shot.data, shot.dt)[0]) < LEAST_LIKENESS:
+            if _can_be_judged(shot, period) and np.median(likeness(shot.data, period)[0]) < LEAST_LIKENESS:
                 samples[rows], mends.flaws[rows] = 0, MISFIRED
     is_sound = not (mends.notes() or mends.spikes.any() or (mends.flaws != "").any())
     return (traces.data if is_sound else samples), mends
 
 
-def _can_be_judged(gather: Traces) -> bool:
-    return len(gather) >= FEWEST_TRACES and gather.duration >= SHORTEST
+def _period(gather: Traces) -> float:
+    """Return it in samples."""
+    return wavelet_period(gather) / gather.dt
 
 
-def _prepared_gather(gather: Traces) -> tuple[Array, Mends]:
+def _can_be_judged(gather: Traces, period: float) -> bool:
+    return len(gather) >= FEWEST_TRACES and gather.data.shape[1] >= SHORTEST * period
+
+
+def _prepared_gather(gather: Traces, *, has_channels: bool) -> tuple[Array, Mends]:
     """Each step clears the way for the next: a filter would smear a spike, and swell would pass for a bad channel."""
     mends, dt, is_live = Mends.none(len(gather)), gather.dt, gather.data != 0
     mends.biases[:] = bias_of(gather.data)
     samples = (gather.data - mends.biases[:, None]) * is_live if mends.biases.any() else gather.data
     scale = np.float32(np.median(np.abs(samples).max(axis=1)))
-    if not _can_be_judged(gather) or not scale:
+    period = _period(gather.with_data(samples))
+    if not _can_be_judged(gather, period) or not scale:
         return samples, mends
 
-    unit, mends.spikes[:] = without_spikes(samples / scale, dt)
-    mends.low_cuts[:] = swell_limit(gather.with_data(unit))
+    unit, mends.spikes[:] = without_spikes(samples / scale, period)
+    mends.low_cuts[:] = swell_limit(gather.with_data(unit), is_section=not has_channels)
     unit = low_cut(unit, mends.low_cuts[0], dt)
-    is_noisy, is_reversed = unlike_neighbours(unit, dt)
-    mends.flaws[is_noisy], mends.flaws[is_reversed] = NOISY, REVERSED
-    is_sound = mends.flaws == ""
-    mends.sensitivities[is_sound] = sensitivities(unit[is_sound], dt)
     if mends.spikes.any() or mends.low_cuts.any():
         samples = unit * scale
+    if not has_channels:
+        return samples, mends
+    if mends.low_cuts.any():
+        period = _period(gather.with_data(unit))
+    is_noisy, is_reversed = unlike_neighbours(unit, period)
+    mends.flaws[is_noisy], mends.flaws[is_reversed] = NOISY, REVERSED
+    is_sound = mends.flaws == ""
+    mends.sensitivities[is_sound] = sensitivities(unit[is_sound], period)
     return samples * (is_sound / mends.sensitivities)[:, None], mends

@@ -15,7 +15,10 @@ from ..core.traces import Traces, offsets_of
 
 FEWEST_SHOTS = 5  # Of a line: cubic interpolation between shots takes four, and the end ones are poor.
 WIDEST_SHOT_STEP = 8  # In receiver intervals. Beyond it, flat earth is a better guess than interpolation.
-STRAYING_METRES, STRAYING_SHARE = 50.0, 0.03  # A line's shots may stray by either; the share is of its length.
+STRAYING_STEPS, STRAYING_SHARE = (
+    4.0,
+    0.03,
+)  # A line's shots may stray by so many intervals, or this share of its length.
 SHARPEST_TURN = 0.6  # The tangent of the angle, about 30 degrees, by which a cable may leave its mean heading.
 SMALLEST_FOLD = 4  # Fewer traces with one number and no offsets are a habit of numbering, and not a gather.
 TOWING_SLACK = 0.25  # The share by which the offset of one channel may vary along a line.
@@ -125,9 +128,15 @@ def spread_of(traces: Traces, key: str = "shot") -> Spread:
     return _as_3d(replace(lone, spacing=receiver_step), shots, receivers, heading)
 
 
+def rounded(positions: Array) -> Array:
+    """Return positions to a few millionths of their extent, so that those which differ by rounding alone are equal."""
+    unit = np.ptp(positions) * 2.0**-18
+    return positions.min() + unit * ((positions - positions.min()) / unit).round() if unit else positions
+
+
 def typical_step(values: Array) -> float:
     """Return the usual distance between neighbouring values, unmoved by repeats, gaps and rounding."""
-    steps = np.diff(np.unique(values.round(2)))
+    steps = np.diff(np.unique(rounded(values)))
     if not len(steps):
         return 0.0
     # Weighting by length discounts near repeats, and capping the weight discounts gaps.
@@ -141,7 +150,8 @@ def track_of(shots: Array) -> tuple[complex, Array, float]:
     centred = shots - shots.mean()
     heading = np.exp(0.5j * np.angle((centred**2).sum()))
     along, straying = (centred / heading).real, np.abs((centred / heading).imag).max()
-    return heading, along, straying if straying > max(STRAYING_METRES, STRAYING_SHARE * np.ptp(along)) else 0.0
+    allowed = max(STRAYING_STEPS * typical_step(along), STRAYING_SHARE * np.ptp(along))
+    return heading, along, straying if straying > allowed else 0.0
 
 
 def cable_spacing(crossline: Array) -> float:
