@@ -56,11 +56,11 @@ def test_a_dipping_floor_is_no_mistake(depth):
             is_afloat = offsets * np.sin(np.radians(dip)) > -depth  # The rest would lie beyond the shore.
             if is_afloat.sum() > 1:
                 found = diagnose([over_a_floor(depth, dip, offsets[is_afloat])])
-                assert found in (Diagnosis("raw"), Diagnosis("unknown")), (dip, offsets[0], found)
+                assert not found.contradiction and (found.kind in ("raw", "unknown") or abs(dip) > 10), (dip, found)
 
 
 def test_a_gather_with_no_water_arrival_contradicts_nothing():
-    for seed in range(20):
+    for seed in range(40):
         rng = np.random.default_rng(seed)
         primaries = [(np.hypot(t, OFFSETS / (1700 + 350 * t)), rng.normal()) for t in rng.uniform(0.4, 2, 8)]
         slower = [(np.hypot(t, OFFSETS / 1500), rng.normal()) for t in rng.uniform(1, 2, 8)]

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from records import OFFSETS, events
 
 import demultiple as dm
-from demultiple.survey.protection import unprotected
+from demultiple.signal.spectra import band
+from demultiple.survey.protection import after_first_multiple, unprotected, without_new_frequencies
 
 
 def traces():
@@ -17,7 +19,7 @@ def traces():
 )
 def test_nothing_above_the_edge_has_any_weight(protect, velocity, edges):
     weights, below = unprotected(traces(), protect, velocity=velocity), traces().times - np.c_[edges]
-    assert not weights[below < -1e-9].any() and (weights[below > TAPER] == 1).all()
+    assert not weights[below < -1e-9].any() and (weights[below > band(traces()).period] == 1).all()
 
 
 @pytest.mark.parametrize(
@@ -59,3 +61,20 @@ def test_a_horizon_needs_cdp_numbers_and_one_time_does_not():
     assert not unprotected(bare, 0.8, velocity=None)[:, :200].any()
     with pytest.raises(dm.InputError, match="no CDP numbers"):
         unprotected(bare, [(10, 0.6), (20, 1.0)], velocity=None)
+
+
+def test_multiples_are_let_in_from_the_first_on_even_if_it_is_refracted():
+    gather = dm.Traces(np.ones((2, 1000)), 0.004, [0, 3000])
+    weights = after_first_multiple(gather, 0.4, period=0.04)
+    refracted = 3000 / 4500 + 0.8 * np.sqrt(1 - (1500 / 4500) ** 2)
+    for row, first in zip(weights, (0.8, refracted), strict=True):
+        assert not row[gather.times < first - 0.081].any() and (row[gather.times > first - 0.049] == 1).all()
+
+
+def test_a_subtraction_adds_no_frequency_that_the_gather_lacks():
+    primary, multiple = (events([(np.hypot(time, OFFSETS / 1500), 1)]) for time in (0.5, 1.0))
+    gather = primary + multiple
+    assert without_new_frequencies(multiple.data, gather, period=0.04) is multiple.data
+    bias = 0.05 * np.exp(-(((gather.times - 1.2) / 0.3) ** 2))
+    cleared = without_new_frequencies((multiple.data + bias).astype(np.float32), gather, period=0.04)
+    assert dm.scores.snr(multiple, cleared) > dm.scores.snr(multiple, multiple.data + bias) + 20

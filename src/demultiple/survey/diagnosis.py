@@ -40,7 +40,7 @@ FASTER_THAN_SEDIMENT = 0.36  # 4200 m/s
 ANY_DIP, USUAL_DIP = 20.0, 5.0  # Degrees. The headers get the benefit of the first, and a suspicion only the second.
 EXPLAINED, UNEXPLAINED = 0.9, 0.6  # Shares of the arrivals that a suspicion must fit, and that the headers must not.
 LAGS = np.arange(-1.5, 1, 0.125)[:, None]  # Periods. A wavelet that is late makes its multiple seem as much early.
-ECHO = 0.7  # The least correlation of the first arrival, reversed, with what is to pass for its multiple.
+ECHO, SECOND_ECHO = 0.75, 0.55  # The least correlations of the first arrival with what is to pass for its multiples.
 
 FORCE = "If you are sure of the record, --force (in Python, force=True) skips this test."
 GIVE = "Give them in metres with --offsets FIRST STEP (in Python, offsets=)."
@@ -257,7 +257,8 @@ class _Events:
         follows_the_shot = np.median(times[near] - FOOT * direct[near]) > -self.period / 2
         if is_fast and follows_the_shot and np.median(times[far] - direct[far] / 2) < 0:
             return True
-        return self._no_floor_fits() and self._floor(FOOT * self.offsets, times, USUAL_DIP).share >= EXPLAINED
+        no_floor_fits = self._floor(self.offsets, times, ANY_DIP).share <= UNEXPLAINED
+        return no_floor_fits and bool(self._gentle_floors(FOOT * self.offsets, times))
 
     def _seem_delayed(self, direct: Array) -> bool:
         """No wave leaves before the shot. A late floor looks like a fast primary, so its multiple must confirm it."""
@@ -266,8 +267,8 @@ class _Events:
         is_early = times < direct - early
         if slope and is_early[near].all() and np.median(times[near] - min(slope, 1) * direct[near]) < -early:
             return True
-        # Further out, deeper events overtake the floor's.
-        return any(self._echoes_late(slice(len(times) // share)) for share in (1, 2))
+        # Further out, deeper events may overtake the floor's.
+        return self._echoes_late(slice(None)) or self._echoes_late(slice(len(times) // 2))
 
     def _echoes_late(self, among: slice) -> bool:
         """Say whether the floor's multiples lie where a delay would put them, and not where the headers do."""
@@ -277,26 +278,33 @@ class _Events:
             return False
         longest = max(4 * (self.times[-1] - self.times[0]) / self.period, 2)
         for delay in self.period * np.geomspace(LEAST_MOVEOUT, longest, 40):
-            floor = self._floor(offsets, times + delay, USUAL_DIP)
-            if floor.share < EXPLAINED:
-                continue
             # The delays that are tried lie far apart, and an error in one moves each multiple by as much again.
-            errors = np.arange(-0.1 * delay, 0.1 * delay, self.period / 4)[:, None]
-            first, second = (floor.times(offsets, order + 1) - delay + order * errors for order in (1, 2))
-            # With little moveout, a primary could pass for the first multiple.
-            is_sure = np.ptp(first[0]) > 4 * self.period
-            if self.echoes(first, among) >= ECHO and (is_sure or self.echoes(second, among, sign=1) >= ECHO / 2):
-                return True
+            errors = np.arange(-0.1 * delay, 0.1 * delay, self.period / 8)[:, None]
+            for floor in self._gentle_floors(offsets, times + delay):
+                first, second = (floor.times(offsets, order + 1) - delay + order * errors for order in (1, 2))
+                # Another event can pass for one multiple, unless that has a great moveout, but hardly for two.
+                if self.echoes(first, among) >= ECHO and (
+                    self.echoes(second, among, sign=1) >= SECOND_ECHO or np.ptp(first[0]) > 8 * self.period
+                ):
+                    return True
         return False
 
     def echo_as_on_the_floor(self) -> bool:
         """Say whether the first arrival returns after three times its path, as on the floor, and not after twice."""
-        near = slice(len(self.offsets) // 2)
-        floor = self._floor(self.offsets[near], self.first_arrivals[near], USUAL_DIP)
-        if floor.share < EXPLAINED or floor.path / floor.speed < LEAST_MOVEOUT * self.period:
-            return False
-        twice, thrice = (floor.times(self.offsets[near], order + 1) + order * self.period * LAGS for order in (1, 2))
-        return self.echoes(thrice, near) >= ECHO and self._strength(twice, near) < self._strength(thrice, near) / 2
+        near = slice(len(self.offsets) // 3)
+        for floor in self._gentle_floors(self.offsets[near], self.first_arrivals[near]):
+            twice, thrice = (
+                floor.times(self.offsets[near], order + 1) + order * self.period * LAGS for order in (1, 2)
+            )
+            is_apart = (twice[0] - self.first_arrivals[near]).min() > self.period
+            if is_apart and self.echoes(thrice, near) >= ECHO:
+                return self._strength(twice, near) < self._strength(thrice, near) / 2
+        return False
+
+    def _gentle_floors(self, offsets: Array, times: Array) -> list["_Floor"]:
+        """Return the level and the gently dipping floor, if they explain the arrivals. A slight dip is ill resolved."""
+        floors = (self._floor(offsets, times, dip) for dip in (0.0, USUAL_DIP))
+        return [floor for floor in floors if floor.share >= EXPLAINED]
 
     def _with_first_arrivals(self, times: Array, among: slice) -> tuple[Array, Array]:
         """Return (trace, lag) round the first arrivals, and (curve, trace, lag) round some curves (curve, trace)."""
@@ -316,9 +324,6 @@ class _Events:
     def _strength(self, times: Array, among: slice) -> float:
         first, later = self._with_first_arrivals(times, among)
         return float(np.abs((later * first.conj()).sum(axis=(1, 2))).max())
-
-    def _no_floor_fits(self) -> bool:
-        return self._floor(self.offsets, self.first_arrivals, ANY_DIP).share <= UNEXPLAINED
 
     def _floor(self, offsets: Array, times: Array, dip: float) -> "_Floor":
         """Return the plane floor that explains most arrivals. The direct wave is a floor at no depth.

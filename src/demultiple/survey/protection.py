@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d, uniform_filter1d
 
 from ..core.arrays import Array
 from ..core.checks import InputError, within
@@ -17,7 +17,7 @@ from ..signal.windows import ramp
 Protection = float | ArrayLike | str | Path
 FASTEST_REFRACTOR = 3.0  # Times the water's speed. At long offsets, multiples that run along it come first.
 PRECURSOR = 2.0, 1.25  # Periods ahead of a multiple's time, between which its wavelet is let in.
-LACKING = 0.01  # Of the record's greatest power. At a weaker frequency, it has no multiples that could hide primaries.
+LACKING = 0.1  # Of the record's greatest power. At a weaker frequency, it has no multiples that could hide primaries.
 MOST_RISE = 1.5  # In power, at such a frequency. Less can be chance.
 LATEST = 40  # Seconds. A later time is in milliseconds.
 
@@ -51,7 +51,7 @@ def without_new_frequencies(multiples: Array, gather: Traces, *, period: float) 
     Any filter that varies in time makes such frequencies. Where there are none, the multiples come back as they are.
     """
     count, some = gather.data.shape[1], slice(None, None, max(1, len(gather) // 32))
-    size = fft.next_fast_len(count + round(8 * period / gather.dt), real=True)
+    size = fft.next_fast_len(count + round(16 * period / gather.dt), real=True)
     peak = np.abs(gather.data[some]).max() or np.float32(1)
     data, removed = gather.data[some] / peak, multiples[some] / peak
     # A slow gain lets the faint end of the record count, and its tapers keep the two ends from making frequencies.
@@ -69,7 +69,8 @@ def without_new_frequencies(multiples: Array, gather: Traces, *, period: float) 
     if not is_new.any():
         return multiples
     response = np.where(is_new, (shared / np.maximum(own, 1e-300)).clip(0, 1), 1)
-    response = np.minimum(response, uniform_filter1d(response, 5)).astype(np.float32)  # Steps would ring.
+    width = 0.03 * size * gather.dt / period  # Of the central frequency, in bins. A sharper response would ring.
+    response = gaussian_filter1d(minimum_filter1d(response, round(3 * width) | 1), width).astype(np.float32)
     return fft.irfft(fft.rfft(multiples, size) * response, size)[:, :count]
 
 
