@@ -7,8 +7,7 @@ from records import OFFSETS, corrected, events
 from scipy.linalg import toeplitz
 
 import demultiple as dm
-from demultiple.transforms.radon_operator import RadonOperator, cached_operator
-from demultiple.transforms.toeplitz import ToeplitzInverse
+from demultiple.transforms.radon_operator import RadonOperator, ToeplitzInverse, cached_operator
 
 RNG = np.random.default_rng(0)
 

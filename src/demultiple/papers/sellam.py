@@ -15,14 +15,17 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
-from ..core.traces import Separation, Traces
+from ..core.traces import WATER_VELOCITY, Separation, Traces
 from ..predict import mwd
 from ..signal.matching import match
 from ..signal.spectra import band
 from ..subtract.gain import gain
 from ..survey.door import admit
 from ..survey.picking import pick_gather
+from ..transforms.panel import reference_of
 from ..transforms.picks import Velocity
+
+SLOPES = -0.25, 1.15  # Of the direct wave's: the range of the linear transform, on shots as they were recorded.
 
 
 def sellam(
@@ -32,13 +35,14 @@ def sellam(
     velocity: Velocity | None = None,
     water_depth: ArrayLike | None = None,
     domain: str = "parabolic",
-    threshold: float = 0.2,
+    threshold: float = 0.3,
     order: float = 8,
-    smoothing: float = 1.5,
+    smoothing: float = 1.0,
     moveout: Sequence[float] | None = None,
     damping: float = 0.1,
     by: str | None = None,
     prepare: bool = True,
+    force: bool = False,
 ) -> Separation:
     """Remove multiples by the non-linear tau-p filter of Sellam et al. (2007), as published.
 
@@ -69,6 +73,8 @@ def sellam(
         The header word that tells gathers apart. By default the field record, or else the CDP.
     prepare
         Fit on the working copy that `prepare` makes, in which noise and bad traces have no say.
+    force
+        Go on even if the shots do not look raw, or contradict their headers.
 
     Returns
     -------
@@ -82,9 +88,12 @@ def sellam(
     >>> dm.scores.snr(record.truth, result) > dm.scores.snr(record.truth, record.recorded)
     True
     """
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None)
+    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None, takes=("raw",), force=force)
     if model is None:
         model = mwd(record, water_depth=water_depth)
+    if velocity is None and domain == "linear" and moveout is None:
+        direct_wave = reference_of(record.seismic, None) / WATER_VELOCITY
+        moveout = SLOPES[0] * direct_wave, SLOPES[1] * direct_wave
     result = gain(
         record,
         model,

@@ -35,6 +35,7 @@ def ventosa(
     damping: float = 1e-2,
     by: str | None = None,
     prepare: bool = True,
+    force: bool = False,
 ) -> Separation:
     """Remove surface multiples by SRME and the unary filters of Ventosa et al. (2012), as published.
 
@@ -62,11 +63,13 @@ def ventosa(
         How many scales on each side share in a coefficient's phase. The papers ask for a smooth phase in noise, and do
         not say how.
     damping
-        Added to the model's power, as a share of its mean. Equation 7 has none, and divides by zero where the model is.
+        Added to the model's power, as a share of its mean. Equation 7 has none, and fails where the model is zero.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     prepare
         Fit on the working copy that `prepare` makes, in which noise and bad traces have no say.
+    force
+        Predict even if the shots do not look raw, or contradict their headers.
 
     Returns
     -------
@@ -82,6 +85,7 @@ def ventosa(
     """
     record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None)
     if model is None:
+        record = admit(record, usual="shot", by=by, prepare=prepare, takes=("raw", "section"), force=force)
         model = srme(record, water_depth=water_depth)
     result = unary(
         record,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,21 +10,25 @@ from numpy.typing import ArrayLike
 from .. import transforms
 from ..core.arrays import Array
 from ..core.checks import InputError, one_of, switch, within
-from ..core.gathers import is_too_small, unmuted
-from ..core.traces import Separation, Traces, offsets_of
+from ..core.gathers import is_too_small, normalised, unmuted
+from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain
 from ..signal.spectra import band
 from ..signal.windows import ramp
-from ..survey.door import Details, admit, each_gather
+from ..survey.diagnosis import FORCE, Kind
+from ..survey.door import Details, Record, admit, each_gather, live_gathers
+from ..survey.picking import pick_gather
 from ..survey.protection import Protection, as_horizon, unprotected
 from ..transforms.moveout import Nmo
-from ..transforms.panel import Panel, local_amplitude
-from ..transforms.picks import Velocity, as_picks
-from ..transforms.radon_axes import CURVES, default_moveouts, moveout_range, reference_of, unsigned
+from ..transforms.panel import Panel, local_amplitude, reference_of, unsigned
+from ..transforms.picks import Velocity, as_picks, velocities_at
+from ..transforms.radon import CURVES, default_moveouts, moveout_range
 
-WATER_VELOCITY = 1500.0  # m/s
+RAW: tuple[Kind, ...] = ("raw", "ocean-bottom")
 RESOLVED = 0.9  # Periods. Just under the default cut, which thus stands wherever a full gather is live and unstretched.
 NO_SPAN = 1e-6  # Stands for that of one live trace, or none.
+TAPER = 0.5  # Periods of moveout over which a mute sets in.
+TOO_FAST = 2.0  # Times the picked velocity. Picks that follow multiples are less slow than that; feet are 3.3 times.
 
 
 def radon(
@@ -48,13 +52,14 @@ def radon(
     iterations: int = 40,
     by: str | None = None,
     prepare: bool = True,
+    force: bool = False,
 ) -> Separation:
     """Remove the events whose moveout exceeds `cut`, from each CDP gather.
 
-    For the largest gather, scaled to a peak of 1, `details` holds its "panel" and the "cut" at each time.
-
     Parameters
     ----------
+    traces
+        NMO-corrected gathers; or raw ones, with their `velocity`. A linear transform with a `cut` takes either.
     moveout
         The range of residual moveout to model, in seconds at the reference offset. By default
         from -3 to 15 periods of the data's central frequency.
@@ -64,8 +69,8 @@ def radon(
         Move the cut out wherever the live offsets are too few to resolve it: under the stretch mute, and at the ends
         of a line. There a primary is smeared across the cut. By default this is done unless a `cut` is given.
     velocity
-        The primaries' RMS velocity, as for `transforms.nmo`. With it the gather is corrected, and
-        the multiples are taken back to recorded time. Without it the gather is taken as it is.
+        The primaries' RMS velocity in m/s, as for `transforms.nmo`. With it the gather is corrected, and
+        the multiples are taken back to recorded time.
     edge
         "mute", or "gain" for the Butterworth gain with the record's own multiple zone as its model
         (Sellam et al., 2007, section 3-2), which smooths the edge where it crosses energy.
@@ -83,9 +88,28 @@ def radon(
         The header word that tells gathers apart. By default the CDP, or else the field record.
     prepare
         Fit on the working copy that `prepare` makes, in which noise and bad traces have no say.
+    force
+        Go on even if the gathers look to be of the wrong kind, or contradict their headers or the velocities.
+
+    Returns
+    -------
+    Separation
+        For the largest gather, scaled to a peak of 1, its `details` hold the "panel" and the "cut" at each time.
+
+    Examples
+    --------
+    >>> offsets = 25.0 * np.arange(41)
+    >>> primary = dm.synthetic.events(offsets, [(0.6, 1.0)])
+    >>> multiple = dm.synthetic.events(offsets, [(1.2 + 0.2 * (offsets / 1000) ** 2, 1.0)])
+    >>> dm.scores.snr(primary, dm.separate.radon(primary + multiple)) > 30
+    True
     """
     one_of("method", method, ("sparse", "ls", "rho"))
-    record = admit(traces, usual="cdp", by=by, prepare=prepare)
+    power = CURVES[one_of("curve", curve, CURVES)]
+    one_of("edge", edge, ("mute", "gain"))
+    takes: tuple[Kind, ...] = ("corrected", *RAW) if curve == "linear" and cut is not None else ("corrected",)
+    record = admit(traces, usual="cdp", by=by, prepare=prepare, takes=takes if velocity is None else RAW, force=force)
+    picks = _checked_picks(record, velocity, force=force)
     traces = record.seismic
     reference = reference_of(traces, reference_offset)
     widen = cut is None if widen is None else switch("widen", widen)
@@ -105,12 +129,12 @@ def radon(
         sparsity=sparsity,
         iterations=iterations,
     )
-    mute = _Mute.checked(traces, law, velocity=velocity, stretch=stretch, edge=edge, taper=taper)
     horizon = None if protect is None else as_horizon(protect)
 
     def estimate(gather: Traces) -> tuple[Array, Details]:
-        shape = np.abs(offsets_of(gather) / reference) ** CURVES[one_of("curve", curve, CURVES)] if widen else None
-        multiples, details = mute.multiples(gather, transform, period=band(gather).period, shape=shape)
+        shape = np.abs(offsets_of(gather) / reference) ** power if widen else None
+        nmo = Nmo(unsigned(gather), picks, stretch=stretch)
+        multiples, details = _beyond_the_cut(nmo, transform, law, edge=edge, taper=taper, shape=shape)
         if horizon is not None:
             multiples = multiples * unprotected(gather, horizon, velocity=None if velocity is None else WATER_VELOCITY)
         return multiples, details
@@ -129,26 +153,70 @@ def fk(
     reference_offset: float | None = None,
     by: str | None = None,
     prepare: bool = True,
+    force: bool = False,
 ) -> Separation:
     """Remove the dips that exceed `cut` seconds over the reference offset, in the f-k domain.
 
     The classic use corrects with a velocity between the primaries' and the multiples', and cuts at
-    zero. Each side of a split spread is filtered apart. The other parameters are those of `radon`.
+    zero. Each side of a split spread is filtered apart.
+
+    Parameters
+    ----------
+    traces
+        Gathers with evenly spaced offsets: NMO-corrected, or raw with a `velocity`.
+    cut
+        Where the multiples begin, in seconds of moveout at the reference offset.
+    velocity, edge, taper, stretch, reference_offset, by, prepare, force
+        As for `radon`.
+
+    Returns
+    -------
+    Separation
+        With the same `details` as `radon`.
+
+    Examples
+    --------
+    >>> offsets = 500 + 12.5 * np.arange(81)
+    >>> primary, multiple = (dm.synthetic.events(offsets, [(np.hypot(1.0, offsets / v), 1.0)]) for v in (2400, 1500))
+    >>> dm.scores.snr(primary, dm.separate.fk(primary + multiple, velocity=1900)) > 10
+    True
     """
-    record = admit(traces, usual="cdp", by=by, prepare=prepare)
-    traces = record.seismic
-    law = _mute_law(within("cut", cut, -traces.duration, traces.duration, "seconds"), -np.inf, np.inf)
-    transform = partial(transforms.fk, reference_offset=reference_of(traces, reference_offset))
-    mute = _Mute.checked(traces, law, velocity=velocity, stretch=stretch, edge=edge, taper=taper)
+    one_of("edge", edge, ("mute", "gain"))
+    takes: tuple[Kind, ...] = ("corrected",) if velocity is None else RAW
+    record = admit(traces, usual="cdp", by=by, prepare=prepare, takes=takes, force=force)
+    picks = _checked_picks(record, velocity, force=force)
+    duration = record.traces.duration
+    law = _mute_law(within("cut", cut, -duration, duration, "seconds"), -np.inf, np.inf)
+    within("taper", taper or 0, 0, duration, "seconds")
+    transform = partial(transforms.fk, reference_offset=reference_of(record.seismic, reference_offset))
 
     def estimate(gather: Traces) -> tuple[Array, Details]:
         multiples, details = np.empty_like(gather.data), Details()
         for side in offsets_of(gather) < 0, offsets_of(gather) >= 0:
             if side.any():
-                multiples[side], details = mute.multiples(gather[side], transform, period=band(gather[side]).period)
+                nmo = Nmo(unsigned(gather[side]), picks, stretch=stretch)
+                multiples[side], details = _beyond_the_cut(nmo, transform, law, edge=edge, taper=taper)
         return multiples, details
 
     return each_gather(estimate, record)
+
+
+def _checked_picks(record: Record, velocity: Velocity | None, *, force: bool) -> Array | None:
+    """Refuse velocities so fast that the primaries would still curve after NMO, and so be taken for multiples."""
+    if velocity is None:
+        return None
+    picks = as_picks(velocity, record.traces.headers)
+    if force or record.kind != "raw":
+        return picks
+    gather = record.seismic[max(live_gathers(record.seismic, record.sensors[0].key), key=len)]
+    times, picked = pick_gather(normalised(gather)[0]).T
+    ratio = np.median(velocities_at(picks, gather.headers[:1], times) / picked)
+    if ratio > TOO_FAST:
+        raise InputError(
+            f"The velocities are {ratio:.1f} times those that the gathers show, so primaries would be taken for "
+            f"multiples. Give RMS velocities, in m/s. {FORCE}"
+        )
+    return picks
 
 
 def _mute_law(cut: ArrayLike, low: float, high: float) -> Array:
@@ -162,45 +230,36 @@ def _mute_law(cut: ArrayLike, low: float, high: float) -> Array:
     )
 
 
-class _Mute(NamedTuple):
-    """The multiples' zone of a panel. `law` is rows of (time, cut)."""
+def _beyond_the_cut(
+    nmo: Nmo,
+    transform: Callable[[Traces], Panel],
+    law: Array,
+    *,
+    edge: str,
+    taper: float | None,
+    shape: Array | None = None,
+) -> tuple[Array, Details]:
+    """Return the events of a gather that lie beyond a `law`, which is rows of (time, cut).
 
-    law: Array
-    picks: Array | None
-    stretch: float
-    edge: str
-    taper: float | None
-
-    @classmethod
-    def checked(
-        cls, traces: Traces, law: Array, *, velocity: Velocity | None, stretch: float, edge: str, taper: float | None
-    ) -> "_Mute":
-        within("taper", taper or 0, 0, traces.duration, "seconds")
-        picks = None if velocity is None else as_picks(velocity)
-        return cls(law, picks, stretch, one_of("edge", edge, ("mute", "gain")), taper)
-
-    def multiples(
-        self, gather: Traces, transform: Callable[[Traces], Panel], *, period: float, shape: Array | None = None
-    ) -> tuple[Array, Details]:
-        """Given the `shape` of a unit moveout at each trace, keep the cut beyond what they can resolve."""
-        if is_too_small(offsets_of(gather)):
-            return np.zeros_like(gather.data), {}
-        nmo = Nmo(unsigned(gather), self.picks, stretch=self.stretch)
-        flat = nmo.flat(gather.data)
-        panel = transform(flat)
-        assert panel.moveout is not None
-        cut = np.interp(panel.down, *self.law.T)
-        width: Array | float = 0.5 * period if self.taper is None else max(self.taper, 1e-9)
-        edge = cut if len(self.law) > 1 else self.law[0, 1]
-        if shape is not None:
-            resolution = np.interp(panel.down, flat.times, _resolution(flat, nmo, shape, period=period))
-            edge = cut = np.maximum(cut, resolution)
-            width = np.maximum(width, resolution / 2)
-        zone = ramp((panel.moveout - edge) / width + 0.5)
-        if self.edge == "gain":
-            own = panel.with_values(zone * panel.values)
-            zone = 1 - butterworth_gain(local_amplitude(panel, flat), local_amplitude(own, flat))
-        return nmo.events(panel, zone), {"panel": panel, "cut": cut}
+    Given the `shape` of a unit moveout at each trace, the cut is kept beyond what the live traces can resolve.
+    """
+    gather = nmo.gather
+    if is_too_small(offsets_of(gather)):
+        return np.zeros_like(gather.data), {}
+    period = band(gather).period
+    flat = nmo.flat(gather.data)
+    panel = transform(flat)
+    assert panel.moveout is not None
+    cut = np.interp(panel.down, *law.T)
+    width: Array | float = TAPER * period if taper is None else max(taper, 1e-9)
+    if shape is not None:
+        resolution = np.interp(panel.down, flat.times, _resolution(flat, nmo, shape, period=period))
+        cut, width = np.maximum(cut, resolution), np.maximum(width, resolution / 2)
+    zone = ramp((panel.moveout - cut) / width + 0.5)
+    if edge == "gain":
+        own = panel.with_values(zone * panel.values)
+        zone = 1 - butterworth_gain(local_amplitude(panel, flat), local_amplitude(own, flat))
+    return nmo.events(panel, zone), {"panel": panel, "cut": cut}
 
 
 def _resolution(flat: Traces, nmo: Nmo, shape: Array, *, period: float) -> Array:

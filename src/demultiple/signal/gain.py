@@ -5,6 +5,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.checks import within
 
+STRONG = 0.1  # Of the model's peak. Weaker places hold mostly primaries.
+
 
 def butterworth_gain(data: Array, model: Array, *, threshold: float = 0.5, order: float = 8) -> Array:
     """Return 1 / sqrt(1 + (model / (threshold data))^order): a multiple's share is shut out.
@@ -19,6 +21,16 @@ def butterworth_gain(data: Array, model: Array, *, threshold: float = 0.5, order
         Epsilon: the gain is 0.707 where B / A equals it.
     order
         n: how abruptly the gain falls there.
+
+    Returns
+    -------
+    array
+        The gain, from 0 to 1, in the shape of `data`.
+
+    Examples
+    --------
+    >>> dm.signal.butterworth_gain(np.ones(3), np.array([0.1, 0.5, 1.0])).round(2)
+    array([1.  , 0.71, 0.06])
     """
     within("threshold", threshold, 1e-3, 100)
     within("order", order, 0.1, 100)
@@ -32,7 +44,7 @@ def matching_scale(data: Array, model: Array) -> float:
 
     A median, because primaries that share a place with a multiple would inflate a mean.
     """
-    strong = model > 0.1 * model.max()
+    strong = model > STRONG * model.max()
     if not strong.any():
         return 0.0
     ratios = data[strong] / model[strong]

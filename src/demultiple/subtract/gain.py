@@ -11,11 +11,12 @@ from ..core.checks import one_of, switch, within
 from ..core.gathers import is_too_small
 from ..core.traces import Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain, matching_scale
+from ..survey.diagnosis import Kind
 from ..survey.door import admit
 from ..transforms.moveout import Nmo
-from ..transforms.panel import Panel, local_amplitude
+from ..transforms.panel import Panel, local_amplitude, reference_of, unsigned
 from ..transforms.picks import Velocity, as_picks
-from ..transforms.radon_axes import default_moveouts, reference_of, unsigned
+from ..transforms.radon import default_moveouts
 from .model import subtract_model
 
 
@@ -35,15 +36,19 @@ def gain(
     stretch: float = 1.0,
     by: str | None = None,
     prepare: bool = True,
+    force: bool = False,
 ) -> Separation:
     """Remove what a model of the multiples points at, by the Butterworth gain in a transform domain.
 
     Only the model's magnitude is used, so its phase and polarity do not matter. Nor does its
     scale: it is first matched to the data's magnitudes where it is strong.
-    For the largest gather, `details` holds three panels: the data's ("panel"), the "model" and the "gain".
 
     Parameters
     ----------
+    traces
+        Gathers: raw if a `velocity` is given, and else NMO-corrected. The linear and f-k domains take either.
+    model
+        Their predicted multiples, trace for trace and on any scale.
     domain
         "parabolic" or "linear" tau-p, or "fk".
     threshold, order
@@ -52,15 +57,34 @@ def gain(
         The size of the window over which magnitudes are summed, in resolution cells each way.
     smooth_data
         Sum the data's magnitudes (A) over the window too. The paper sums only the model's (B).
-    moveout, velocity, method, damping, stretch, by, prepare
+    velocity
+        The primaries' RMS velocity in m/s, as for `transforms.nmo`; or a function that picks it on a gather and its model.
+    moveout, method, damping, stretch, by, prepare, force
         As for `separate.radon`.
+
+    Returns
+    -------
+    Separation
+        Its `details` hold the "fit", as for `matching`. For the largest gather they hold the "velocity", and three
+        panels: the data's ("panel"), the "model" and the "gain".
+
+    Examples
+    --------
+    >>> offsets = 25.0 * np.arange(41)
+    >>> primary = dm.synthetic.events(offsets, [(0.6, 1.0)])
+    >>> multiple = dm.synthetic.events(offsets, [(1.2 + 0.2 * (offsets / 1000) ** 2, 1.0)])
+    >>> dm.scores.snr(primary, dm.subtract.gain(primary + multiple, multiple)) > 20
+    True
     """
     one_of("domain", domain, ("parabolic", "linear", "fk"))
     one_of("method", method, ("sparse", "ls", "rho"))
     switch("smooth_data", smooth_data)
     within("smoothing", smoothing, 0, 100)
-    picks = velocity if velocity is None or callable(velocity) else as_picks(velocity)
-    record = admit(traces, usual="cdp", by=by, prepare=prepare)
+    takes: tuple[Kind, ...] = ("raw", "ocean-bottom")
+    if velocity is None:
+        takes = ("corrected",) if domain == "parabolic" else ("corrected", *takes)
+    record = admit(traces, usual="cdp", by=by, prepare=prepare, takes=takes, force=force)
+    picks = velocity if velocity is None or callable(velocity) else as_picks(velocity, record.traces.headers)
     reference = reference_of(record.seismic, None)
     curve = "linear" if domain == "fk" else domain
     moveouts = default_moveouts(record.seismic, moveout, 0.0, reference, curve)[0]

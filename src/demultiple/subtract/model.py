@@ -1,4 +1,4 @@
-"""What every subtraction does with its model: spare all that precedes it, and say whether it fits the data."""
+"""Whether a model of the multiples fits the data that it is subtracted from."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,13 +13,10 @@ from ..core.arrays import Array
 from ..core.notices import notice
 from ..core.traces import Separation, Traces
 from ..signal.spectra import band
-from ..signal.windows import ramp
 from ..survey.door import Record, each_gather
 
-ONSET = 0.01  # Of a trace's peak. A model begins where it first exceeds this.
-LEAD = 0.5  # Periods before that, from which a subtraction has its full effect. It sets in over one more.
-
 JUDGED_TRACES = 12
+ONSET = 0.01  # Of a trace's peak. The data is judged from where the model first exceeds this.
 FILTER_REACH = 2  # Periods each way: enough to undo a squared wavelet.
 DECOY_SHIFTS = np.array([-13, -9, -5.5, 5.5, 9, 13])  # Periods. They differ, since multiples are themselves periodic.
 BALANCE_PERIODS = 15  # Over which amplitudes are evened, so that one strong event does not decide.
@@ -42,24 +39,19 @@ class Fit(NamedTuple):
 
 
 def subtract_model(
-    estimate: Callable[..., tuple[Array, dict[str, Any]]], record: Record, *models: Traces, advance: float = 0.0
+    estimate: Callable[..., tuple[Array, dict[str, Any]]], record: Record, *models: Traces
 ) -> Separation:
-    """Subtract `estimate(gather, *models) -> (multiples, details)` from each gather, but nothing before the models.
+    """Subtract `estimate(gather, *models) -> (multiples, details)` from each gather, and say whether the models fit.
 
-    `advance` is how many seconds early the caller allows the multiples to be. The details gain the "fit", which is the
-    mean share of the gathers' energy that the models explain, and a note on it.
+    The details gain the "fit", which is the mean share of the gathers' energy that the models explain, and a note.
     """
     fits: list[Fit | None] = []
 
-    def from_onset(gather: Traces, *predicted: Traces) -> tuple[Array, dict[str, Any]]:
-        period = band(gather).period / gather.dt  # In samples
-        weights = _after_onset([model.data for model in predicted], period=period, advance=advance / gather.dt)
-        judged = [_fit(gather.data, model.data, weights, period=period) for model in predicted if model.data.any()]
-        fits.append(max(judged, default=None))
-        multiples, details = estimate(gather, *predicted)
-        return multiples * weights, details
+    def judged(gather: Traces, *predicted: Traces) -> tuple[Array, dict[str, Any]]:
+        fits.append(max((_fit(gather, model.data) for model in predicted if model.data.any()), default=None))
+        return estimate(gather, *predicted)
 
-    result = each_gather(from_onset, record, *models)
+    result = each_gather(judged, record, *models)
     fitted = [fit.explained for fit in fits if fit is not None and fit.is_real]
     if zero := fits.count(None):
         notice(zero, ZERO)
@@ -67,30 +59,20 @@ def subtract_model(
         notice(unrelated, UNRELATED)
     share = sum(fitted) / max(len(fits), 1)
     if fitted:
-        note = f"The model fits: with one short filter it explains {share:.0%} of the energy from its onset on."
+        note = f"The model fits: with one short filter it explains {share:.0%} of the energy from where it begins."
     else:
         note = "The model fits no better than chance." if unrelated else "The model is all zeros."
     return replace(result, details=result.details | {"fit": share, "notes": [note, *result.details["notes"]]})
 
 
-def _after_onset(models: list[Array], *, period: float, advance: float) -> Array:
-    """Return weights (trace, sample) that rise to 1 just before the first model begins. Times are in samples."""
-    samples = models[0].shape[1]
-    onsets = np.full(len(models[0]), np.inf)
-    for magnitudes in map(np.abs, models):
-        has_begun = magnitudes > ONSET * magnitudes.max(axis=1, keepdims=True)
-        onsets = np.minimum(onsets, np.where(has_begun.any(axis=1), has_begun.argmax(axis=1), np.inf))
-    # Each trace's weights are a stretch of one long ramp, which costs far less than a ramp for each.
-    long_ramp = ramp((np.arange(-2 * samples, samples) + advance) / period + LEAD + 1)
-    stretches = np.lib.stride_tricks.sliding_window_view(long_ramp, samples)
-    return stretches[(2 * samples - np.minimum(onsets, 2 * samples)).astype(int)]
-
-
-def _fit(data: Array, model: Array, weights: Array, *, period: float) -> Fit:
-    """Fit one Wiener filter to a few balanced traces, at no shift and at each decoy's. `period` is in samples."""
+def _fit(gather: Traces, model: Array) -> Fit:
+    """Fit one Wiener filter to a few balanced traces, at no shift and at each decoy's."""
+    period = band(gather).period / gather.dt  # In samples
     live = np.flatnonzero(model.any(axis=1))
     rows = live[:: max(len(live) // JUDGED_TRACES, 1)]
-    data, model = data[rows] * weights[rows], model[rows] * (data[rows] != 0)
+    data, model = gather.data[rows], model[rows] * (gather.data[rows] != 0)
+    onsets = (np.abs(model) > ONSET * np.abs(model).max(axis=1, keepdims=True)).argmax(axis=1)
+    data = data * (np.arange(data.shape[1]) > onsets[:, None] - FILTER_REACH * period)
     level = np.abs(uniform_filter1d(np.abs(data), round(BALANCE_PERIODS * period) | 1))
     if not level.any() or not model.any():
         return Fit(0.0, 0.0)

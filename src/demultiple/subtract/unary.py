@@ -1,7 +1,6 @@
 """Complex unary Wiener filters in a Morlet frame (Ventosa et al., 2012)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,17 +42,20 @@ def unary(
     """Adapt a model with one delay and one complex coefficient at each scale and time, and subtract it.
 
     With d and x the wavelet coefficients of data and model, the filter is a = <d, x_l> / <x_l, x_l> over
-    a boxcar, x_l being x delayed by l coefficients (equation 7 of the abstract). The papers' method is
-    `width=1`. For the largest gather, `details` holds the "frame", and the "filters" and "delays" (in
-    coefficients) of its first live trace in order of offset: one (voice, time) array an octave. The filters relate
-    data and model that are each scaled to a peak of 1.
+    a boxcar, x_l being x delayed by l coefficients (equation 7 of the abstract). `papers.ventosa` is this with
+    `width=1`.
 
     Parameters
     ----------
+    traces
+        The record: gathers of any kind, or a section.
+    model
+        Its predicted multiples, trace for trace and on any scale.
     window
-        The boxcar in seconds. 0 is the global filter: one for the whole trace.
+        The boxcar in seconds. 0 is the global filter: one for the whole trace. By default 15.9 periods of the
+        data's central frequency, which at 25 Hz is the published 0.636 s.
     max_delay
-        The search for l, in seconds each way.
+        The search for l, in seconds each way. By default 0.3 periods, which at 25 Hz is the published 12 ms.
     criterion, delay_window
         l has the greatest normalised "correlation", or the least squared "error", between d and a x_l,
         over `delay_window` seconds. Without that it is the filter's window, over which the two agree.
@@ -69,6 +71,20 @@ def unary(
         The header word that tells gathers apart. By default the field record, or else the CDP.
     prepare
         Fit on the working copy that `prepare` makes, in which noise and bad traces have no say.
+
+    Returns
+    -------
+    Separation
+        Its `details` hold the "fit", as for `matching`. For the largest gather they hold the "frame", and the "filters"
+        and "delays" (in coefficients) of the first live trace in order of offset: one (voice, time) array an octave.
+        The filters relate data and model that are each scaled to a peak of 1.
+
+    Examples
+    --------
+    >>> primary, multiple = (dm.synthetic.events([0], [(time, 1.0)]) for time in (0.6, 1.2))
+    >>> model = dm.synthetic.events([0], [(1.204, -3.0)])  # Late, reversed and too strong.
+    >>> dm.scores.snr(primary, dm.subtract.unary(primary + multiple, model)) > 20
+    True
     """
     record = admit(traces, usual="shot", by=by, prepare=prepare)
     dt, duration = record.traces.dt, record.traces.duration
@@ -82,29 +98,43 @@ def unary(
     neighbours = whole("phase_smoothing", phase_smoothing, 0, 32)
 
     def estimate(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
+        frame = MorletFrame(gather, octaves=octaves, voices=voices, omega0=omega0, b0=b0)
         period = band(gather).period
         boxcar = WINDOW_PERIODS * period if window is None else window or LONGEST_WINDOW * duration
-        search = _Search(
-            window=boxcar,
-            delay_window=delay_window or boxcar,
-            max_delay=DELAY_PERIODS * period if max_delay is None else max_delay,
-            damping=damping,
-            reach=reach,
-            by_error=criterion == "error",
-        )
-        frame = MorletFrame(gather, octaves=octaves, voices=voices, omega0=omega0, b0=b0)
-        multiples = np.empty_like(gather.data)
-        block = len(gather) if search.reach else BLOCK
-        details: dict[str, Any] = {"frame": frame}
+        search = DELAY_PERIODS * period if max_delay is None else max_delay
+
+        def fit(data: Array, model: Array, step: float) -> _Fit:
+            """Fit one octave, whose coefficients are `step` samples apart. The model is overwritten."""
+            _, count, size = data.shape
+            filters, delays = adapt_in_place(
+                data,
+                model,
+                half_window=min(int(boxcar / 2 / (step * dt) + SLACK), size),
+                half_delay_window=min(int((delay_window or boxcar) / 2 / (step * dt) + SLACK), size),
+                max_lag=min(int(search / (step * dt) + SLACK), size // 2),
+                reach=min(reach, count),
+                by_error=criterion == "error",
+                damping=float(damping),
+                reported=count if neighbours else 1,
+            )
+            return _Fit(model, filters, delays)
+
+        multiples, details = np.empty_like(gather.data), dict[str, Any](frame=frame)
+        block = len(gather) if reach else BLOCK
         for first in range(0, len(gather), block):
             rows = slice(first, first + block)
-            multiples[rows], fits = _adapt(frame, gather.data[rows], predicted.data[rows], search, neighbours)
+            recorded = frame.forward(gather.data[rows])
+            modelled = frame.forward(predicted.data[rows] * (gather.data[rows] != 0))  # Muted where the data is.
+            fits = list(map(fit, recorded, modelled, frame.steps))
+            if neighbours:
+                fits = _smooth_phase(frame, fits, neighbours)
+            multiples[rows] = frame.inverse_in_place([octave.adapted for octave in fits])
             if first == 0:
-                details["filters"] = [fit.filters[:, 0].copy() for fit in fits]
-                details["delays"] = [fit.delays[:, 0].copy() for fit in fits]
+                details["filters"] = [octave.filters[:, 0].copy() for octave in fits]
+                details["delays"] = [octave.delays[:, 0].copy() for octave in fits]
         return multiples, details
 
-    return subtract_model(estimate, record, model, advance=max_delay or 0)
+    return subtract_model(estimate, record, model)
 
 
 class _Fit(NamedTuple):
@@ -116,48 +146,6 @@ class _Fit(NamedTuple):
     adapted: Array
     filters: Array
     delays: Array
-
-
-@dataclass(frozen=True)
-class _Search:
-    """How filters are fitted. Times are in seconds, and `reach` is in traces each way."""
-
-    window: float
-    delay_window: float
-    max_delay: float
-    damping: float
-    reach: int
-    by_error: bool
-
-    def fit(self, data: Array, model: Array, *, interval: float, reported: int) -> _Fit:
-        """Fit one octave, whose coefficients are `interval` seconds apart. The model is overwritten."""
-        _, traces, size = data.shape
-        filters, delays = adapt_in_place(
-            data,
-            model,
-            half_window=min(int(self.window / interval / 2 + SLACK), size),
-            half_delay_window=min(int(self.delay_window / interval / 2 + SLACK), size),
-            max_lag=min(int(self.max_delay / interval + SLACK), size // 2),
-            reach=min(self.reach, traces),
-            by_error=self.by_error,
-            damping=self.damping,
-            reported=reported,
-        )
-        return _Fit(model, filters, delays)
-
-
-def _adapt(frame: MorletFrame, data: Array, model: Array, search: _Search, neighbours: int) -> tuple[Array, list[_Fit]]:
-    """Transform, fit, filter and transform back. Return the adapted model, and each octave's fit."""
-    recorded = frame.forward(data)
-    modelled = frame.forward(model * (data != 0))  # The model is muted where the data is.
-    reported = len(data) if neighbours else 1
-    fits = [
-        search.fit(d, x, interval=step * frame.dt, reported=reported)
-        for d, x, step in zip(recorded, modelled, frame.steps, strict=True)
-    ]
-    if neighbours:
-        fits = _smooth_phase(frame, fits, neighbours)
-    return frame.inverse_in_place([fit.adapted for fit in fits]), fits
 
 
 def _smooth_phase(frame: MorletFrame, fits: list[_Fit], neighbours: int) -> list[_Fit]:

@@ -1,10 +1,9 @@
 """Moveout corrections, and the domains in which events part."""
 
-from .fk import fk
 from .local import LocalTauP
 from .morlet import MorletFrame
 from .moveout import inverse_nmo, inverse_t_squared, nmo, residual_nmo, stack, t_squared, velocity_spectrum
-from .panel import Panel
+from .panel import Panel, fk
 from .radon import radon
 
 __all__ = [

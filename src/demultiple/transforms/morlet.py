@@ -33,10 +33,13 @@ class MorletFrame:
 
     Parameters
     ----------
+    like
+        Traces with the sampling and the band of those that will be transformed.
     octaves
         The first and last j. The papers' (1, 4) covers 9-125 Hz at 4 ms. By default, the data's band.
     voices, omega0, b0
-        As in the papers; b0 may be 0.5, 0.25 or 0.125.
+        The scales in an octave; the wavelet's frequency in radians; and the step in samples at octave 0, which may be
+        0.5, 0.25 or 0.125. The defaults are the papers'.
     """
 
     def __init__(
@@ -114,8 +117,8 @@ class MorletFrame:
         samples = np.arange(self.samples)
         return np.vstack(
             [
-                each[:, trace, (samples / step).round().astype(int) % each.shape[2]]
-                for each, step in zip(coefficients, self.steps, strict=True)
+                octave[:, trace, (samples / step).round().astype(int) % octave.shape[2]]
+                for octave, step in zip(coefficients, self.steps, strict=True)
             ]
         )
 

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from ..core.arrays import Array
@@ -22,8 +21,6 @@ from .panel import Panel
 from .picks import Velocity, as_picks, velocities_at
 
 MOST_FOLD = 2**15 - 1  # That its header word holds.
-LOWS = 0.5  # Of the central frequency. Below it, moveouts can hardly be told apart.
-LOWS_SMOOTHING = 9  # Frequencies, so that a notch of the record is not printed into its multiples.
 
 
 def velocity_field(traces: Traces, velocity: Velocity) -> Array:
@@ -56,7 +53,7 @@ class Nmo:
         Only they go back through the transforms, whose errors thus spare the rest. `gain` is undone on the way.
         """
         assert panel.inverse is not None
-        return _without_false_lows(self.recorded(panel.inverse(mask * panel.values) / gain), self.gather)
+        return self.recorded(panel.inverse(mask * panel.values) / gain)
 
     def lengthening(self) -> Array:
         """Return how many times longer the correction makes a wavelet at each (trace, time); 1 in the mute."""
@@ -74,25 +71,6 @@ class Nmo:
             if valid.any():
                 row[:] = np.interp(times, recorded[valid], times[valid], left=np.nan, right=np.nan)
         return corrected
-
-
-def _without_false_lows(events: Array, gather: Traces) -> Array:
-    """Weaken the events at each low frequency at which taking them from the gather would add energy to it.
-
-    A mask that varies in time spreads a little of each event over all frequencies. The way back from a panel
-    magnifies the lowest many times, since there all the moveouts add in phase. They would be a bias across the gather.
-    """
-    samples = events.shape[1]
-    size = fft.next_fast_len(2 * samples, real=True)
-    spectra = fft.rfft(events, size)
-    lows = np.s_[:, : math.ceil(LOWS * band(gather).centre * size * gather.dt)]
-    removed, recorded = spectra[lows].astype(complex), fft.rfft(gather.data, size)[lows]
-    shared, power = (
-        uniform_filter1d((removed.conj() * other).real.sum(axis=0), LOWS_SMOOTHING) for other in (recorded, removed)
-    )
-    # |recorded - a removed|^2 is no more than |recorded|^2 while a is under twice the least-squares weight.
-    spectra[lows] *= np.clip(2 * shared / np.maximum(power, 1e-300), 0, 1)
-    return fft.irfft(spectra, size)[:, :samples] * (events != 0)
 
 
 def _recorded_times(traces: Traces, velocity: Velocity, stretch: float) -> Array:
@@ -123,31 +101,82 @@ def nmo(traces: Traces, velocity: Velocity, *, stretch: float = 1.0) -> Traces:
 
     Parameters
     ----------
+    traces
+        With their offsets, in any order.
     velocity
         RMS velocity: a number in m/s, rows of (time, velocity) or (CDP, time, velocity), or a file.
     stretch
         The top of each trace is muted as far as it is stretched by more than this; 1 is 100 %.
+
+    Returns
+    -------
+    Traces
+        The same traces, in which events of that velocity are flat.
+
+    Examples
+    --------
+    >>> offsets = np.array([0, 500, 1000])
+    >>> gather = dm.synthetic.events(offsets, [(np.hypot(1.0, offsets / 2000), 1.0)])
+    >>> gather.times[dm.transforms.nmo(gather, 2000).data.argmax(axis=1)]
+    array([1., 1., 1.])
     """
     traces = finite(traces)
-    return Nmo(traces, as_picks(velocity), stretch=stretch).flat(traces.data)
+    return Nmo(traces, as_picks(velocity, traces.headers), stretch=stretch).flat(traces.data)
 
 
 def inverse_nmo(traces: Traces, velocity: Velocity, *, stretch: float = 1.0) -> Traces:
-    """Undo `nmo`. What its stretch mute took stays zero."""
+    """Undo `nmo`.
+
+    Parameters
+    ----------
+    traces
+        As `nmo` returned them.
+    velocity, stretch
+        As they were given to it.
+
+    Returns
+    -------
+    Traces
+        At their recorded times. What the stretch mute took stays zero.
+    """
     traces = finite(traces)
-    return traces.with_data(Nmo(traces, as_picks(velocity), stretch=stretch).recorded(traces.data))
+    return traces.with_data(Nmo(traces, as_picks(velocity, traces.headers), stretch=stretch).recorded(traces.data))
 
 
 def residual_nmo(traces: Traces, applied: Velocity, velocity: Velocity, *, stretch: float = 1.0) -> Traces:
-    """Take traces corrected with the velocity `applied` to the correction of `velocity`."""
+    """Take corrected traces from one velocity to another.
+
+    Parameters
+    ----------
+    traces
+        After NMO.
+    applied, velocity
+        The RMS velocity in m/s with which they were corrected, and the one that is wanted, as for `nmo`.
+    stretch
+        The stretch mute of the new correction.
+
+    Returns
+    -------
+    Traces
+        As if they had been corrected with `velocity`.
+    """
     return nmo(inverse_nmo(traces, applied, stretch=100), velocity, stretch=stretch)
 
 
 def t_squared(traces: Traces, *, oversampling: float = 2) -> Traces:
     """Resample evenly in t^2 / T, T being the last time, so that hyperbolas become exact parabolas.
 
-    An event of velocity v then has a moveout of x^2 / (v^2 T) seconds. Frequencies at time t rise by
-    T / (2 t), so early events need `oversampling`, the ratio of new samples to old.
+    Parameters
+    ----------
+    traces
+        Before NMO.
+    oversampling
+        The ratio of new samples to old. Frequencies at time t rise by T / (2 t), so early events need more.
+
+    Returns
+    -------
+    Traces
+        In which an event of velocity v has a moveout of x^2 / (v^2 T) seconds.
     """
     require_traces(traces)
     end = within("The last sample's time", traces.times[-1], traces.dt, unit="seconds")
@@ -157,7 +186,18 @@ def t_squared(traces: Traces, *, oversampling: float = 2) -> Traces:
 
 
 def inverse_t_squared(stretched: Traces, like: Traces) -> Traces:
-    """Undo `t_squared`, back to the sampling of `like`."""
+    """Undo `t_squared`.
+
+    Parameters
+    ----------
+    stretched, like
+        What it returned, and what it was given.
+
+    Returns
+    -------
+    Traces
+        With the sampling of `like`.
+    """
     times = np.where(like.times < 0, np.nan, like.times**2 / like.times[-1])
     return replace(stretched, data=_read_at(stretched, times[None]), dt=like.dt, t0=like.t0)
 
@@ -225,9 +265,19 @@ def _sums_along_hyperbolas(padded: Array, moveouts: Array, first_time: float) ->
 
 
 def stack(traces: Traces, *, by: str | None = None) -> Traces:
-    """Average the live samples of each CDP, or of each gather of the header word `by`, for the commonest sensor.
+    """Average the live samples of each gather, for the commonest type of sensor.
 
-    A stacked trace has the header of its nearest trace, with the "fold", no offset, and both ends at the mean midpoint.
+    Parameters
+    ----------
+    traces
+        After NMO.
+    by
+        The header word that tells gathers apart. By default the CDP, or else the field record.
+
+    Returns
+    -------
+    Traces
+        One a gather. It has the header of the nearest trace, with the "fold", no offset, and both ends at the midpoint.
     """
     require_traces(traces)
     groups = sensor_groups(traces.headers)

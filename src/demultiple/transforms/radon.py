@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from ..core.arrays import Array, fits_in_memory
 from ..core.checks import InputError, one_of, whole, within
-from ..core.gathers import finite, normalised
+from ..core.gathers import finite, gather_key, normalised, rows_by_label
 from ..core.traces import Traces, offsets_of
 from ..signal.spectra import band
-from .panel import Panel
-from .radon_axes import CURVES, moveout_range, reference_of
+from .panel import Panel, reference_of
 from .radon_operator import RadonOperator, cached_operator
 from .radon_solvers import infinite_aperture, least_squares, sparse
 
+CURVES = {"parabolic": 2, "linear": 1}  # The power of offset.
+USUAL_MOVEOUTS = -3, 15  # Periods: room for velocities that are too slow, and for most multiples.
+LONGEST_MOVEOUT = 4  # Lengths of the record. More is likely to be in milliseconds.
 METHODS = ("sparse", "ls", "rho", "adjoint")
 MOST_MOVEOUTS = 4096
 BANDS_PER_OCTAVE = 4  # The band is rounded up to one of these, so that neighbouring gathers share an operator.
@@ -48,6 +50,8 @@ def radon(
 
     Parameters
     ----------
+    gather
+        At any offsets, in any order.
     moveout
         The least and greatest q, in seconds.
     curve
@@ -67,6 +71,19 @@ def radon(
         number of steps.
     like
         Another gather, whose spectrum sets the defaults, so that the two panels share their axes.
+
+    Returns
+    -------
+    Panel
+        As (moveout, intercept time). Its `inverse` takes such values back to the gather's traces.
+
+    Examples
+    --------
+    >>> offsets = 25.0 * np.arange(41)
+    >>> gather = dm.synthetic.events(offsets, [(1.0 + 0.2 * (offsets / 1000) ** 2, 1.0)])
+    >>> panel = dm.transforms.radon(gather, (-0.1, 0.4), method="ls")
+    >>> print(panel.across[np.abs(panel.values).max(axis=1).argmax()].round(2))
+    0.2
     """
     gather = finite(gather)
     power = CURVES[one_of("curve", curve, CURVES)]
@@ -124,6 +141,34 @@ def radon(
     )
 
 
+def moveout_range(gather: Traces, moveout: Sequence[float]) -> tuple[float, float]:
+    """Return the least and the greatest moveout, checked."""
+    if np.shape(moveout) != (2,):
+        raise InputError(f"moveout must be two numbers, least and greatest, in seconds; got {moveout!r}.")
+    longest = LONGEST_MOVEOUT * gather.duration
+    low, high = (within("moveout", value, -longest, longest, "seconds") for value in moveout)
+    if low >= high:
+        raise InputError(f"moveout runs from {low:g} to {high:g} seconds. Give the smaller value first.")
+    return low, high
+
+
+def default_moveouts(
+    gather: Traces, moveout: Sequence[float] | None, cut: ArrayLike | None, reference: float, curve: str
+) -> tuple[Sequence[float], ArrayLike]:
+    """Fill in the range and the cut from the resolution: one period at the far end of a full gather."""
+    if moveout is not None and cut is not None:
+        return moveout, cut
+    labels = gather.headers[gather_key(gather.headers, "cdp")]
+    fullest = gather[max(rows_by_label(labels), key=len)]
+    period = band(fullest.with_data(np.nan_to_num(fullest.data, posinf=0, neginf=0))).period
+    period *= (reference / reference_of(fullest, None)) ** CURVES[one_of("curve", curve, CURVES)]
+    period = min(period, gather.duration / 8)
+    if moveout is None:
+        return (USUAL_MOVEOUTS[0] * period, USUAL_MOVEOUTS[1] * period), period if cut is None else cut
+    low, high = moveout_range(gather, moveout)
+    return moveout, period if low < period < high else (max(low, 0) + high) / 2
+
+
 def _rounded_up(frequency: float) -> float:
     return 2 ** (math.ceil(BANDS_PER_OCTAVE * math.log2(frequency)) / BANDS_PER_OCTAVE)
 
@@ -136,7 +181,7 @@ def _default_step(shape: Array, *, centre: float, top: float) -> float:
 
 def _moveout_count(span: float, *, step: float) -> int:
     """Return how many moveouts cover `span` seconds, rounded up to a length that the Toeplitz solver's FFTs like."""
-    count = 1 + span / within("moveout_step", step, 1e-6, span, "seconds")
+    count = 1 + span / within("moveout_step", step, 1e-6 * span, span, "seconds")
     if count > MOST_MOVEOUTS:
         raise InputError(
             f"This takes {count:.0f} moveouts, and the limit is {MOST_MOVEOUTS}. "
@@ -145,16 +190,11 @@ def _moveout_count(span: float, *, step: float) -> int:
     return fft.next_fast_len(max(math.ceil(count), 2))
 
 
-class _TimeAxis(NamedTuple):
-    """How many samples of the panel come before the record's first, and how many it has in all."""
-
-    lead: int
-    size: int
-
-
-def _padded_time(shape: Array, *, moveout: tuple[float, float], dt: float, samples: int, period: float) -> _TimeAxis:
-    """Make room for every event that crosses the record. `period` is in samples."""
+def _padded_time(
+    shape: Array, *, moveout: tuple[float, float], dt: float, samples: int, period: float
+) -> tuple[int, int]:
+    """Return how many samples the panel has before the record's first, and in all. `period` is in samples too."""
     shifts = np.outer(moveout, [shape.min(), shape.max(), 0]) / dt
     before, after = math.ceil(shifts.max()), math.ceil(-shifts.min())
     size = fft.next_fast_len(samples + before + after + math.ceil(GUARD_PERIODS * period), real=True)
-    return _TimeAxis(lead=before, size=size)
+    return before, size
