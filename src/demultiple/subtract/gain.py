@@ -58,7 +58,8 @@ def gain(
     smooth_data
         Sum the data's magnitudes (A) over the window too. The paper sums only the model's (B).
     velocity
-        The primaries' RMS velocity in m/s, as for `transforms.nmo`; or a function that picks it on a gather and its model.
+        The primaries' RMS velocity in m/s, as for `transforms.nmo`; or a function that picks it,
+        given a gather and its model.
     moveout, method, damping, stretch, by, prepare, force
         As for `separate.radon`.
 
