@@ -69,7 +69,6 @@ class Summation:
     taper_share: float = 0.4
     pairing: Pairing | None = None
     terms: frozenset[str] = frozenset(TERMS)
-    after_floor: bool = False
 
 
 class SeaFloor(Protocol):
@@ -136,7 +135,7 @@ def water_multiples(sea_floor: SeaFloor, water: WaterModel, summation: Summation
     grid = sea_floor.grid
     events, gain = WaterEvents(grid, water.depths), gain_for(grid, water.source)
     terms = _term_spectra(
-        sea_floor, water, summation, *events.record_and_floor(gain, after_floor=summation.after_floor)
+        sea_floor, water, summation, *events.record_and_floor(gain)
     )
     strength, misfit = _strength(events, water, terms.once, terms.twice, gain)
 

@@ -9,21 +9,21 @@ from .grid import Grid
 from .interpolate import Rows
 
 WIDE_ANGLE = 1.3  # The floor's time over the direct wave's. Below it, deeper events can overtake the floor's.
-AFTER_FLOOR = 0.05, 0.2  # Seconds after the floor's primary, between which guided waves give way to reflections.
 SLOWEST_WATER = 1400.0  # m/s
 GUIDED_VELOCITY = 1300.0  # m/s. What the water guides has passed by the time that a wave this slow arrives.
-GUIDED_RINGING = 0.1  # Seconds more, for the source's own length.
+GUIDED_RINGING = 3.0  # Periods more, for the source's own length.
+USUAL_REFRACTOR = 2.0  # Times the water's speed. Multiples that run along a faster bed are too weak to fit.
 SLOPE_STATIONS = 4.0  # The floor is smoothed over this many before its slope is taken.
 
 
-def after_direct_wave(offsets: Array) -> Array:
+def after_direct_wave(offsets: Array, period: float = 1 / 30) -> Array:
     """Return the time at each offset by which the direct wave has passed, in the coldest water."""
-    return np.abs(offsets) / SLOWEST_WATER + GUIDED_RINGING / 2
+    return np.abs(offsets) / SLOWEST_WATER + GUIDED_RINGING / 2 * period
 
 
-def after_guided_waves(offsets: Array) -> Array:
+def after_guided_waves(offsets: Array, period: float = 1 / 30) -> Array:
     """Return the time at each offset by which the direct wave, and what travels with it in the water, has passed."""
-    return np.abs(offsets) / GUIDED_VELOCITY + GUIDED_RINGING
+    return np.abs(offsets) / GUIDED_VELOCITY + GUIDED_RINGING * period
 
 
 def first_multiple_times(offsets: Array, *, floor_time: float, velocity: float) -> Array:
@@ -52,16 +52,10 @@ class WaterEvents:
         end = np.minimum(primary + 2 * period, (primary + multiple) / 2) + np.float32(longer)
         return ramp((times - primary) / period + 3) * ramp(2 * (end - times) / period + 0.5)
 
-    def record_and_floor(self, gain: Array, *, longer: float = 0.0, after_floor: bool = False) -> list[Array]:
-        """Return the spectra of the gained record without its direct wave, and of its sea-floor primary alone.
-
-        With `after_floor`, the record starts only once the floor's primary, and what comes with it, has passed.
-        """
+    def record_and_floor(self, gain: Array, *, longer: float = 0.0) -> list[Array]:
+        """Return the spectra of the gained record without its direct wave, and of its sea-floor primary alone."""
 
         def record(pairs: Rows) -> Array:
-            if after_floor:
-                start, end = AFTER_FLOOR
-                return ramp((self.grid.sampling.times - self.primary[pairs] - start) / (end - start)) * gain
             return self.without_direct_wave(pairs) * gain
 
         return self.grid.spectra(record, lambda pairs: record(pairs) * self.floor_window(pairs, longer))
@@ -73,7 +67,7 @@ class WaterEvents:
         """
         grid, times = self.grid, self.grid.sampling.times
         through_water = self.multiple[pairs] - 2 * grid.sampling.period
-        refracted = 4 * self.depths.min() / grid.velocity + np.abs(grid.offsets[pairs, None]) / 3000  # At 3000 m/s
+        refracted = (4 * self.depths.min() + np.abs(grid.offsets[pairs, None]) / USUAL_REFRACTOR) / grid.velocity
         weights = (times > np.minimum(through_water, refracted)) * (samples != 0) * np.sqrt(times)
         return weights / max(np.abs(samples * weights).sum(), 1e-30)
 
