@@ -9,6 +9,9 @@ import demultiple as dm
 from demultiple import synthetic
 from demultiple.core.headers import new_headers
 from demultiple.scores import snr
+from demultiple.survey.grid import GridSettings
+from demultiple.survey.pipeline import grid_of
+from demultiple.survey.sensors import sensors_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -58,6 +61,16 @@ def assert_has_no_scale(run, shrinks=SHRINKS):
         assert snr(usual.data, run(shrink).data) > SAME, f"{shrink} times smaller"
 
 
+@pytest.mark.parametrize("count", [1, 6], ids=["shot", "line"])
+def test_a_grid_and_its_gap(count):
+    def on_stations(shrink):
+        (sensor,) = sensors_of(shots(samples(0)[0], shrink, count), usual="shot", by=None)
+        grid = grid_of(sensor, sensor.rows, GridSettings(1500))
+        return dm.Traces(grid.samples(slice(None)), DT)
+
+    assert_has_no_scale(on_stations)
+
+
 @pytest.mark.parametrize("flow", SHOT_FLOWS)
 def test_a_shot(flow):
     assert_has_no_scale(lambda shrink: dm.flows.FLOWS[flow].run(shots(samples(0)[0], shrink)).multiples)
@@ -81,10 +94,13 @@ def test_a_subtraction(method):
     assert_has_no_scale(lambda shrink: subtract(shots(data, shrink), shots(model, shrink)).multiples)
 
 
-@pytest.mark.parametrize("method", [dm.separate.radon, dm.separate.fk])
+@pytest.mark.parametrize("method", ["radon", "fk"])
 def test_moveout(method):
     def multiples(shrink):
-        return method(shots(samples(3)[0], shrink), velocity=velocities(shrink), protect=0.3 / shrink).multiples
+        options = {"protect": 0.3 / shrink} if method == "radon" else {}
+        return getattr(dm.separate, method)(
+            shots(samples(3)[0], shrink), velocity=velocities(shrink), **options
+        ).multiples
 
     assert_has_no_scale(multiples)
 
@@ -92,8 +108,7 @@ def test_moveout(method):
 def test_a_stack(tmp_path):
     def stacked(shrink):
         dm.write(tmp_path / f"{shrink}.su", shots(samples(4)[0], shrink, 16))
-        dm.lines.stack(tmp_path / f"{shrink}.su", tmp_path / f"stack{shrink}.su")
-        return dm.read(tmp_path / f"stack{shrink}.su")
+        return dm.lines.stack(tmp_path / f"{shrink}.su")
 
     assert_has_no_scale(stacked, [20])
 

@@ -6,10 +6,8 @@ import pytest
 
 import demultiple as dm
 from demultiple.scores import snr
-from demultiple.survey.door import sensors_of
 from demultiple.survey.grid import FADE, GridSettings
 from demultiple.survey.line_grid import LineGrid
-from demultiple.survey.pipeline import grid_of
 from demultiple.survey.spread import spread_of
 from demultiple.synthetic import Earth, Interface, Survey, rays
 
@@ -55,19 +53,10 @@ def test_a_line_that_cannot_fit_is_refused_by_the_limit_that_applies(tmp_path):
 
 
 @pytest.mark.parametrize("shots", [0, np.arange(0, 200, 18.75)], ids=["lone", "line"])
-def test_wavefields_are_linear_and_products_and_restoring_pass_dot_tests(shots):
+def test_a_grid_with_another_lag_is_the_one_that_would_be_built(shots):
     record = rays(EARTH, Survey.streamer(shots, 53, 12.5, 20, duration=0.6), (1,))
     (sensor,) = sensors_of(record, usual="shot", by=None)
-    grid, rng = grid_of(sensor, np.arange(len(record)), GridSettings(1500)), np.random.default_rng(0)
-    shape = len(grid.sampling.omega), len(grid.offsets)
-    x, y, z = (rng.standard_normal((3, *shape)) + 1j * rng.standard_normal((3, *shape))).astype(np.complex64)
-    a, b, c = (grid.field(spectra) for spectra in (x, y, z))
-    assert np.allclose(grid.field(x + 2 * y).values, (a + 2 * b).values, atol=1e-3)
-
-    forward = np.vdot(c.values, (a @ b).values)
-    assert np.vdot((c @ b.H).values, a.values) == pytest.approx(forward, rel=1e-3)
-    assert np.vdot((a.H @ c).values, b.values) == pytest.approx(forward, rel=1e-3)
-
-    samples, gain = rng.standard_normal(record.data.shape).astype(np.float32), grid.sampling.spreading("point")
-    adjoint = np.vdot(grid.restore_adjoint(samples, gain), x).real
-    assert np.vdot(samples, grid.restore(x, gain)) == pytest.approx(adjoint, rel=1e-3)
+    other = GridSettings(1500, lag=1.5, lone_lag=2.0)
+    grids = grid_of(sensor, sensor.rows, GridSettings(1500)).anew(other), grid_of(sensor, sensor.rows, other)
+    shared, built = (grid.spectra(lambda pairs: np.float32(1))[0] for grid in grids)
+    assert np.array_equal(shared, built) and grids[0].damping == grids[1].damping

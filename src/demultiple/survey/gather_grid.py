@@ -15,6 +15,7 @@ from .gap import fill_gap, gap_offsets
 from .grid import FADE, Grid, GridSettings
 from .hops import FlatHops
 from .interpolate import NmoCopy, weights
+from .sampling import Sampling
 from .spread import typical_step
 from .wavefield import FlatField, Wavefield
 
@@ -27,11 +28,18 @@ class GatherGrid(Grid):
     """One source in the middle of a ring of `width` stations, with a pair at every offset on both sides of it."""
 
     def __init__(self, traces: Traces, settings: GridSettings) -> None:
-        super().__init__(traces, settings, lag=settings.lone_lag)
-        self.damping = FADING / (self.sampling.size * self.sampling.dt)
+        super().__init__(traces, settings)
         self._arrange()
         self.field_size = self.width
         self.columns = np.arange(-self.reach, self.reach + 1)  # Each pair's station.
+
+    def _set(self, settings: GridSettings) -> None:
+        self.settings = settings
+        self.sampling = Sampling.of(self.traces, lag=settings.lone_lag, max_frequency=settings.max_frequency)
+        self.damping = FADING / (self.sampling.size * self.sampling.dt)
+
+    def _rebuilt(self, settings: GridSettings) -> "GatherGrid":
+        return type(self)(self.traces, settings)
 
     @classmethod
     def of_3d_shot(cls, shot: Traces, settings: GridSettings) -> "GatherGrid":

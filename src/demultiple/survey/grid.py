@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -94,9 +95,9 @@ class Grid(ABC):
     _samples: Array
     _to_record: NmoCopy
 
-    def __init__(self, traces: Traces, settings: GridSettings, *, lag: float) -> None:
-        self.traces, self.settings, self.velocity = traces, settings, settings.water_velocity
-        self.sampling = Sampling.of(traces, lag=lag, max_frequency=settings.max_frequency)
+    def __init__(self, traces: Traces, settings: GridSettings) -> None:
+        self.traces, self.velocity = traces, settings.water_velocity
+        self._set(settings)
         self.wavelength = self.velocity * self.sampling.period  # In the water, at the centre of the band.
         self.peak = peak_of(traces) or 1.0
         self.live = np.flatnonzero(traces.data.any(axis=1))
@@ -191,11 +192,6 @@ class Grid(ABC):
         from_each = np.where(np.tri(len(depths), k=-1, dtype=bool), np.inf, nearest)
         return np.minimum.accumulate(from_each, axis=1)[first, last]
 
-    def restore_adjoint(self, samples: Array, gain: Array | float = 1.0) -> Array:
-        """Return the adjoint of `restore`: spectra from (trace, sample)."""
-        from_shot = self.sampling.from_shot(samples * (self.traces.data != 0) * np.float32(self.peak))
-        return self.sampling.in_time_adjoint(self._to_record.adjoint(from_shot) / gain)
-
     def _live_traces(self, rows: Rows) -> Array:
         """Return some of the live traces, from the instant of the shot, on the grid's scale."""
         return self.sampling.from_shot(self.traces.data[self.live[rows]] / np.float32(self.peak))
@@ -205,8 +201,19 @@ class Grid(ABC):
         return np.sort(np.random.default_rng(0).permutation(np.flatnonzero(self.trusted))[:count])
 
     def anew(self, settings: GridSettings) -> Self:
-        """Return the same traces on a grid with other settings."""
-        return type(self)(self.traces, settings)  # type: ignore[call-arg]
+        """Return the same traces on a grid with other settings. If only the lags differ, it shares all the rest."""
+        if replace(settings, lag=self.settings.lag, lone_lag=self.settings.lone_lag) != self.settings:
+            return self._rebuilt(settings)
+        grid = copy(self)
+        grid._set(settings)
+        return grid
+
+    def _rebuilt(self, settings: GridSettings) -> Self:
+        raise NotImplementedError
+
+    def _set(self, settings: GridSettings) -> None:
+        self.settings = settings
+        self.sampling = Sampling.of(self.traces, lag=settings.lag, max_frequency=settings.max_frequency)
 
     def excerpt(self) -> Self:
         """Return a small part on which settings can be tried cheaply."""

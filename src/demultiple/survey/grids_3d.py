@@ -40,7 +40,7 @@ class CableGrid(Grid):
     """Shots into several streamers, each on its own periodic patch of surface, with a pair at every point of it."""
 
     def __init__(self, traces: Traces, spread: Spread, settings: GridSettings, patch: Patch) -> None:
-        super().__init__(traces, settings, lag=settings.lag)
+        super().__init__(traces, settings)
         self.dimensions, self.spacing = 3, spread.spacing
         self._steps = patch.steps
         x, y = (spread.receivers - spread.sources).T
@@ -118,7 +118,7 @@ class AreaGrid(Grid):
     """A shot at every station of a square grid, recorded at every station. Reciprocal traces share a pair."""
 
     def __init__(self, traces: Traces, spread: Spread, settings: GridSettings) -> None:
-        super().__init__(traces, settings, lag=settings.lag)
+        super().__init__(traces, settings)
         self.dimensions, self.spacing = 3, spread.spacing
         positions = np.stack([spread.sources, spread.receivers], axis=1)
         steps = (positions - positions.min(axis=(0, 1))) / self.spacing

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -97,21 +96,10 @@ class NmoCopy:
         needed, columns = np.unique(matrix.indices, return_inverse=True)
         data = np.ascontiguousarray(fetch(needed), np.float32)
         result = np.zeros((matrix.shape[0], data.shape[1]), np.float32)
-        self._move(matrix, columns, (self.offsets[needed], self.to_offsets[targets]), data, result, adjoint=False)
-        return result
-
-    def adjoint(self, targets: Array) -> Array:
-        """Return the adjoint of the copy: all the traces from all the targets."""
-        data, result = np.zeros((len(self.offsets), targets.shape[1]), np.float32), np.array(targets, np.float32)
-        self._move(self.matrix, self.matrix.indices, (self.offsets, self.to_offsets), data, result, adjoint=True)
-        return data
-
-    def _move(
-        self, matrix: Any, columns: Array, offsets: tuple[Array, Array], data: Array, result: Array, *, adjoint: bool
-    ) -> None:
         entries = matrix.indptr.astype(int), columns.astype(int), matrix.data.astype(np.float32)
-        in_samples = (np.abs(metres) / (self.velocity * self.dt) for metres in offsets)
-        _sum_moved(*entries, *in_samples, SINC, data, result, adjoint)
+        ends = self.offsets[needed], self.to_offsets[targets]
+        _sum_moved(*entries, *(np.abs(metres) / (self.velocity * self.dt) for metres in ends), SINC, data, result)
+        return result
 
 
 @kernel
@@ -124,9 +112,8 @@ def _sum_moved(
     sinc: Array,
     data: Array,
     result: Array,
-    adjoint: bool,
 ) -> None:
-    """Add the moved data to the result, or for the `adjoint` the other way round.
+    """Add the moved data to the result.
 
     Offsets are in samples of traveltime. No shift may exceed that of a horizontal wave.
     """
@@ -139,26 +126,18 @@ def _sum_moved(
             trace, weight, offset = data[columns[entry]], values[entry], offsets[columns[entry]]
             longest_shift = abs(offset - to_offsets[target])
             if longest_shift < NEGLIGIBLE_SHIFT:
-                source, destination = (out, trace) if adjoint else (trace, out)
                 for t in range(size):
-                    destination[t] += weight * source[t]
+                    out[t] += weight * trace[t]
                 continue
             change = offset**2 - to_offsets[target] ** 2
             for t in range(size):
                 on_hyperbola = math.sqrt(max(t * t + change, 0.0))
                 times[t] = min(max(on_hyperbola, t - longest_shift), t + longest_shift, size + lead)
-                padded[t + lead] = 0 if adjoint else trace[t]
+                padded[t + lead] = trace[t]
             for t in range(size):
                 first = np.uint64(times[t])
                 phase = np.uint64((times[t] - first) * (len(sinc) - 1) + 0.5)
-                if adjoint:
-                    for k in range(TAPS):
-                        padded[first + np.uint64(k)] += sinc[phase, k] * out[t]
-                else:
-                    total = np.float32(0)
-                    for k in range(TAPS):
-                        total += sinc[phase, k] * padded[first + np.uint64(k)]
-                    out[t] += weight * total
-            if adjoint:
-                for t in range(size):
-                    trace[t] += weight * padded[t + lead]
+                total = np.float32(0)
+                for k in range(TAPS):
+                    total += sinc[phase, k] * padded[first + np.uint64(k)]
+                out[t] += weight * total

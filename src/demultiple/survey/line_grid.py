@@ -37,7 +37,7 @@ class LineGrid(Grid):
     """
 
     def __init__(self, traces: Traces, spread: Spread, settings: GridSettings) -> None:
-        super().__init__(traces, settings, lag=settings.lag)
+        super().__init__(traces, settings)
         self._spread = spread
         is_aliased = settings.unaliased and spread.spacing > WIDEST_STEP * self.wavelength
         self.spacing = spread.spacing / 2 if is_aliased else spread.spacing
@@ -154,7 +154,7 @@ class LineGrid(Grid):
         sources, receivers = self.pairs[:, pairs]
         return field.shots.values[:, np.searchsorted(self.shot_stations, sources), receivers]
 
-    def anew(self, settings: GridSettings) -> "LineGrid":
+    def _rebuilt(self, settings: GridSettings) -> "LineGrid":
         return LineGrid(self.traces, self._spread, settings)
 
     def excerpt(self) -> "LineGrid":

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.gathers import is_too_small
 from ..core.threads import in_parallel
-from ..core.traces import offsets_of
+from ..core.traces import Traces, offsets_of
 from .door import Details, Record, Sensor
 from .gather_grid import GatherGrid, TraceGrid
 from .grid import Grid, GridSettings
@@ -37,33 +37,43 @@ class Prediction(Generic[Found]):
 
 
 def each_grid(
-    predict: Callable[[Grid], Prediction[Findings]], record: Record, settings: GridSettings
+    predict: Callable[[Grid], Traces | Prediction[Findings]],
+    record: Record,
+    settings: GridSettings,
+    *,
+    on_section: Callable[[Traces], Traces] | None = None,
 ) -> tuple[Array, Details]:
-    """Run a 2D prediction on the grid of a line, or on that of each lone gather.
+    """Run a 2D prediction on the grid of a line, or on that of each lone gather; or `on_section` along a section.
 
-    Return the multiples, in the order of the traces, and the details of the commonest sensor's fullest grid. One on
-    which nothing was predicted tells only if no other can. The "shots" of all that sensor's grids are joined.
+    Each returns its multiples with their details, which may hold "notes" to print and "settings" for the rest of a
+    file. Return all the multiples, in the order of the traces, and the details of the commonest sensor's fullest grid.
+    One on which nothing was predicted tells only if no other can. The "shots" of all that sensor's grids are joined.
     """
 
-    def predictions_on(sensor: Sensor) -> list[tuple[Array, Prediction[Findings]]]:
+    def predictions_on(sensor: Sensor) -> list[tuple[Array, Traces]]:
         offsets, is_live = offsets_of(sensor.traces), np.asarray(sensor.traces.data.any(axis=1))
         sensor.spread.require_2d()
         groups = live_groups(sensor.spread.groups(), is_live)
+        if sensor.spread.layout is Layout.SECTION and on_section is not None:
+            return [(sensor.rows[rows], on_section(sensor.traces[rows])) for rows in groups]
         groups = [rows for rows in groups if not is_too_small(offsets[rows[is_live[rows]]])]
 
-        def on_grid(rows: Array) -> tuple[Array, Prediction[Findings]]:
+        def on_grid(rows: Array) -> tuple[Array, Traces]:
             grid = grid_of(sensor, rows, settings)
             grid.numbers = record.numbers[sensor.rows[rows]]
-            return sensor.rows[rows], predict(grid)
+            model = predict(grid)
+            if isinstance(model, Prediction):
+                model = grid.traces.with_data(model.multiples, model.findings.details())
+            return sensor.rows[rows], model
 
         return in_parallel(on_grid, groups)
 
     by_sensor = [predictions_on(sensor) for sensor in record.sensors]
-    multiples = assembled(record, [(rows, each.multiples) for parts in by_sensor for rows, each in parts])
-    commonest = [prediction for _, prediction in by_sensor[0]] if by_sensor else []
-    told = [each.findings.details() for each in sorted(commonest, key=lambda each: bool(each.multiples.any()))]
-    details = with_geometry(record, told[-1] if told else {})
-    if shots := [shot for each in told for shot in each.get("shots", [])]:
+    multiples = assembled(record, [(rows, model.data) for parts in by_sensor for rows, model in parts])
+    commonest = [model for _, model in by_sensor[0]] if by_sensor else []
+    reports = [model.details for model in sorted(commonest, key=lambda model: bool(model.data.any()))]
+    details = with_geometry(record, reports[-1] if reports else {})
+    if shots := [shot for report in reports for shot in report.get("shots", [])]:
         details["shots"] = sorted(shots, key=lambda shot: shot["row"])
     return multiples, details
 

@@ -60,15 +60,21 @@ def without_new_frequencies(multiples: Array, gather: Traces, *, period: float) 
         level = uniform_filter1d(level, max(1, round(8 * period / gather.dt)))
     taper = ramp(np.arange(1, count + 1) * gather.dt / (2 * period))
     gain = taper * taper[::-1] / np.sqrt(level.clip(0) + 1e-6 * level.max() + 1e-30)
-    data, removed = fft.rfft(data * gain, size), fft.rfft(removed * gain, size)
-    power, own, shared = (
-        uniform_filter1d((a * b.conj()).real.mean(axis=0, dtype=float), 3)
-        for a, b in ((data, data), (removed, removed), (data, removed))
-    )
+
+    def powers(gain: Array) -> list[Array]:
+        """Return the power of the data, that of the multiples, and what the two share."""
+        ours, theirs = fft.rfft(data * gain, size), fft.rfft(removed * gain, size)
+        pairs = (ours, ours), (theirs, theirs), (ours, theirs)
+        return [uniform_filter1d((a * b.conj()).real.mean(axis=0, dtype=float), 3) for a, b in pairs]
+
+    power, own, shared = powers(gain)
     is_new = (power < LACKING * power.max()) & (own - 2 * shared > (MOST_RISE - 1) * power + 1e-9 * power.max())
-    if not is_new.any():
-        return multiples
     response = np.where(is_new, (shared / np.maximum(own, 1e-300)).clip(0, 1), 1)
+    if is_new.any():  # The gain also raises the silence between events. What plainly helps without it stays.
+        power, own, shared = powers(taper * taper[::-1])
+        response[2 * shared - own > (1 - 1 / MOST_RISE) * power] = 1
+    if response.min() == 1:
+        return multiples
     width = 0.03 * size * gather.dt / period  # Of the central frequency, in bins. A sharper response would ring.
     response = gaussian_filter1d(minimum_filter1d(response, round(3 * width) | 1), width).astype(np.float32)
     return fft.irfft(fft.rfft(multiples, size) * response, size)[:, :count]

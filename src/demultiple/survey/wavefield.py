@@ -1,7 +1,6 @@
 """The wavefield at the sea surface, at a few frequencies: the symbols of the papers' equations.
 
 `a @ b` is the sum over stations x of a[s, x] b[x, r]: the path of a, a bounce at the surface, and the path of b.
-It is linear in each factor, and its adjoints are `c @ b.H` and `a.H @ c`.
 A `StationField` is a band matrix. A `FlatField` depends on offset alone, and so does a `RadialField`, all round a shot.
 """
 
@@ -79,11 +78,6 @@ class Wavefield(ABC):
     @abstractmethod
     def T(self) -> Self:
         """The field with sources and receivers exchanged."""
-
-    @property
-    def H(self) -> Self:
-        """The conjugate of `T`: a product with it correlates, and so takes a path off again."""
-        return replace(self, values=self.values.conj()).T
 
     @property
     @abstractmethod
