@@ -82,8 +82,12 @@ def test_the_wrong_kind_is_refused_unless_forced():
 
 
 def test_a_receiver_on_the_floor_is_told_by_its_echoes_or_its_headers():
-    with pytest.raises(dm.InputError, match="ocean-bottom"):
-        admitted(over_a_floor(150, bounces=(1, 3, 5)), ["raw"])
+    offsets = 25.0 * (COUNT - 10)
+    node = headers(48, shot=1 + COUNT, cdp=1 + COUNT, source_x=500_000 - 100 * offsets, receiver_x=500_000)
+    for depth in 150, 300, 1000:
+        gather = replace(over_a_floor(depth / 2, offsets=offsets, bounces=(1, 3, 5)), headers=node)
+        with pytest.raises(dm.InputError, match="ocean-bottom"):
+            admitted(gather, ["raw"])
     depths = headers(48, receiver_elevation=-15000, receiver_water_depth=15000)
     assert diagnose([replace(over_a_floor(75, bounces=(1,)), headers=depths)]).kind == "ocean-bottom"
 

@@ -8,6 +8,8 @@ import demultiple as dm
 from demultiple.scores import snr
 from demultiple.survey.grid import FADE, GridSettings
 from demultiple.survey.line_grid import LineGrid
+from demultiple.survey.pipeline import grid_of
+from demultiple.survey.sensors import sensors_of
 from demultiple.survey.spread import spread_of
 from demultiple.synthetic import Earth, Interface, Survey, rays
 

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Array
 from .checks import InputError, one_of, within
 from .gathers import gather_key, rows_by_label
-from .headers import DEAD, WORDS, is_seismic, lacks_coordinates, positions
+from .headers import DEAD, WORDS, is_seismic, lacks_coordinates, lacks_receivers, positions
 
 SPARE = "spare"  # The word of a working copy of the headers that takes labels made from several.
 SOURCES_APART, MIDPOINTS_APART = 10.0, 100.0  # In the headers' unit. Further apart, they cannot share a gather.
@@ -126,6 +126,8 @@ def _likeliest_words(headers: Array, usual: str) -> list[str]:
         return ["shot", "source_point"]
     if lacks_shots and (usual == "shot" or not headers["cdp"].any()) and _sources_make_gathers(headers):
         return ["source_x", "source_y"]
+    if len(np.unique(headers[key])) == len(headers) and _receivers_make_gathers(headers):
+        return ["receiver_x", "receiver_y"]
     return [key]
 
 
@@ -137,6 +139,12 @@ def _sources_make_gathers(headers: Array) -> bool:
     folds = np.bincount(_numbered([placed["source_x"], placed["source_y"]]))
     cdps = len(np.unique(headers["cdp"]))
     return bool(np.quantile(folds, 0.5, method="lower") >= SHORTEST_RUN and not 1 < cdps < len(folds))
+
+
+def _receivers_make_gathers(headers: Array) -> bool:
+    """Say whether many shots were recorded at each of a few fixed places, as by nodes on the floor."""
+    places = 1 + _numbered([headers["receiver_x"], headers["receiver_y"]]).max()
+    return bool(SHORTEST_RUN * places <= len(headers) and not lacks_receivers(headers))
 
 
 def _parts(headers: Array, words: list[str], *, within: list[str]) -> bool:

@@ -20,7 +20,7 @@ from .spread import is_section
 
 Kind = Literal["raw", "corrected", "section", "ocean-bottom", "unknown"]
 
-FEWEST_TRACES, JUDGED_TRACES = 12, 32
+FEWEST_TRACES, JUDGED_TRACES, NEAREST = 12, 32, 6
 
 # Moveout. Times are in periods, and velocities in metres a second.
 WINDOW = 3.0  # Each window of this length votes for flat or curved events.
@@ -105,7 +105,7 @@ def _diagnosis_of(gather: Traces) -> Diagnosis:
     if is_section(gather):
         return Diagnosis("section", NO_OFFSETS if can_be_judged and _is_a_shot_without_offsets(gather[live]) else "")
     if gather.offsets is None or not can_be_judged:
-        return Diagnosis("unknown")
+        return Diagnosis("ocean-bottom" if _headers_say_ocean_bottom(gather) else "unknown")
     gather = gather[live[np.argsort(np.abs(gather.offsets[live]), kind="stable")]]
     events = _Events(gather)
     kind = _kind_of(events.votes())
@@ -113,7 +113,8 @@ def _diagnosis_of(gather: Traces) -> Diagnosis:
         kind = "raw" if _kind_of(events.votes(longest=MOST_MOVEOUT / 3)) == "raw" else kind
     if contradiction := events.contradiction(kind):
         return Diagnosis(kind, contradiction)
-    if kind != "corrected" and (_headers_say_ocean_bottom(gather) or events.echo_as_on_the_floor()):
+    # Only the nearest traces have the water's echoes well apart.
+    if kind != "corrected" and (_headers_say_ocean_bottom(gather) or _Events(gather[:NEAREST]).echo_as_on_the_floor()):
         return Diagnosis("ocean-bottom")
     return Diagnosis(kind)
 
@@ -291,39 +292,29 @@ class _Events:
 
     def echo_as_on_the_floor(self) -> bool:
         """Say whether the first arrival returns after three times its path, as on the floor, and not after twice."""
-        near = slice(len(self.offsets) // 3)
-        for floor in self._gentle_floors(self.offsets[near], self.first_arrivals[near]):
-            twice, thrice = (
-                floor.times(self.offsets[near], order + 1) + order * self.period * LAGS for order in (1, 2)
-            )
-            is_apart = (twice[0] - self.first_arrivals[near]).min() > self.period
-            if is_apart and self.echoes(thrice, near) >= ECHO:
-                return self._strength(twice, near) < self._strength(thrice, near) / 2
+        for floor in self._gentle_floors(self.offsets, self.first_arrivals):
+            twice, thrice = (floor.times(self.offsets, order + 1) + order * self.period * LAGS / 2 for order in (1, 2))
+            if self.echoes(thrice) >= ECHO and self._strength(twice) < self._strength(thrice) / 2:
+                return True
         return False
+
+    def _strength(self, times: Array) -> float:
+        """Return the mean envelope along the strongest of some curves (curve, trace)."""
+        return float(np.abs(self.signal[self.rows, self._samples_at(times)]).mean(axis=1).max())
 
     def _gentle_floors(self, offsets: Array, times: Array) -> list["_Floor"]:
         """Return the level and the gently dipping floor, if they explain the arrivals. A slight dip is ill resolved."""
         floors = (self._floor(offsets, times, dip) for dip in (0.0, USUAL_DIP))
         return [floor for floor in floors if floor.share >= EXPLAINED]
 
-    def _with_first_arrivals(self, times: Array, among: slice) -> tuple[Array, Array]:
-        """Return (trace, lag) round the first arrivals, and (curve, trace, lag) round some curves (curve, trace)."""
-        rows, lags = self.rows[among, None], self.period * np.linspace(-1, 1, 9)
-        first = self.signal[rows, self._samples_at(self.first_arrivals[among, None] + lags)]
-        later = self.signal[rows, self._samples_at(times[..., None] + lags)]
-        return first, later * (times[..., None] < self.times[-1])
-
     def echoes(self, times: Array, among: slice = slice(None), *, sign: int = -1) -> float:
         """Return the best correlation of the first arrivals, times `sign`, with some curves (curve, trace)."""
-        first, later = self._with_first_arrivals(times, among)
-        products = sign * (later * first.conj()).sum(axis=2)
-        norms = np.linalg.norm(first, axis=1)
+        rows, lags = self.rows[among, None], self.period * np.linspace(-1, 1, 9)
+        first = self.signal[rows, self._samples_at(self.first_arrivals[among, None] + lags)]
+        later = self.signal[rows, self._samples_at(times[..., None] + lags)] * (times[..., None] < self.times[-1])
+        products, norms = sign * (later * first.conj()).sum(axis=2), np.linalg.norm(first, axis=1)
         # What is under a fiftieth of the first arrival is no multiple worth the name.
         return float((products / (norms * (np.linalg.norm(later, axis=2) + norms / 50))).mean(axis=1).real.max())
-
-    def _strength(self, times: Array, among: slice) -> float:
-        first, later = self._with_first_arrivals(times, among)
-        return float(np.abs((later * first.conj()).sum(axis=(1, 2))).max())
 
     def _floor(self, offsets: Array, times: Array, dip: float) -> "_Floor":
         """Return the plane floor that explains most arrivals. The direct wave is a floor at no depth.
