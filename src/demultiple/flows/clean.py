@@ -1,53 +1,49 @@
-"""Surface multiples out of raw marine shots, with nothing to set. This flow is the project's own."""
+"""Surface multiples out of raw marine shots or a section, with nothing to set. This flow is the project's own."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
-from ..core.checks import one_of, switch
-from ..core.gathers import FEWEST_OFFSETS, rows_by_label
+from ..core.checks import InputError, one_of, switch
+from ..core.gathers import normalised
 from ..core.notices import announce, notice
 from ..core.threads import in_parallel
-from ..core.traces import Separation, Traces, offsets_of
-from ..predict.closed_loop import LoopFindings, LoopPlan, loop_grids, predict_by_loop
+from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
+from ..predict.closed_loop import LEAST_CHANGE, loop_grids, predict_by_loop, predict_on_section
 from ..predict.mwd import WaterFindings, find_water_layer
 from ..predict.srme import Amplitudes, Iteration, predict_surface
 from ..predict.water_layer import WEAKEST
-from ..survey.depth import Origin, depths_of_excerpt
+from ..signal.spectra import band
+from ..subtract.evidence import evidence_of
+from ..survey.depth import depths_of_excerpt
 from ..survey.door import Record, admit, live_gathers
+from ..survey.events import first_multiple_times
 from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings
-from ..survey.picking import usual_picks
-from ..survey.pipeline import Prediction, each_grid
+from ..survey.picking import FEWEST_TRACES, function_of, require_like
+from ..survey.pipeline import each_grid
 from ..survey.protection import Protection, as_horizon, unprotected
 from ..survey.sampling import sources_to_try
 from ..survey.spread import sample_of
 from ..transforms.picks import Velocity, as_picks
-from .clean_findings import GOOD_FIT, CleanFindings, LeftAlone, ShotReport, energy_fall, no_fit
-from .clean_shot import USUAL_DOUBT, CleanShot, Models, Steps, clean_shot
-from .evidence import Evidence, evidence_of, has_agc, why_not_a_raw_shot
-from .leakage import probe_like
+from .clean_shot import Shot
 
-LEFT_ALONE = "gathers or blocks of shots showed no surface multiples, and were left as they were."
-NO_OFFSETS = (
-    "No gather has traces at several offsets, so this looks like a stack or a section. If these are shots, give their "
-    "offsets (--offsets) or the word that tells them apart (--by)."
-)
+STRENGTHS = "mild", "usual", "harsh"
+GOOD_FIT = -1.5  # dB of local power. Real shots that the loop cannot explain gave 0 to -1.3; good fits, -1.9 or less.
+DEEP = 10  # Periods in the water's period. With fewer, peg-legs have hardly more moveout than their primaries.
+LEAST_KEPT = 0.93  # Of a shot's stack along sure picks. If Radon leaves less, its velocities are not the primaries'.
+EARLY = 1.8  # Periods by which a multiple's wavelet may begin before its time.
+AGC_WINDOW = 36  # Periods
+AGC_SPREAD = 0.14  # Between the quartiles of the log RMS. AGC of half that window gave 0.13 at most; t², 0.16 or more.
+
+LEFT_ALONE = "gathers or blocks of traces fitted no model of surface multiples, and were left as they were."
 AGC = (
     "gathers or blocks of shots have amplitudes as even as after AGC. That breaks the tie between primaries and "
     "multiples, so much less is removed. Use the record before AGC."
 )
-CONTRADICTED = (
-    "shots contradict the velocities that were given, so their own picks were used. Are those RMS velocities, in m/s, "
-    "against seconds?"
-)
-LEAST_KEPT = {"mild": 0.97, "usual": 0.9, "harsh": 0.7}  # Of the primaries, as estimated.
-ESTIMATE_ERROR = 0.05  # Of the share that the loop keeps. It is given up only for a loss beyond that.
-DEEP = 10  # Periods in the water's period. With fewer, peg-legs have hardly more moveout than their primaries.
-SRME = Iteration(steps=3, taper=None, undo_wavelet=True, pairing=None)
 
 
 def clean(
@@ -60,29 +56,24 @@ def clean(
     protect: Protection | None = None,
     force: bool = False,
     source: str | None = None,
-    water_velocity: float = 1500.0,
+    water_velocity: float = WATER_VELOCITY,
     max_frequency: float | None = None,
     by: str | None = None,
     prepare: bool = True,
 ) -> Separation:
-    """Remove surface multiples of every kind from raw marine shots, lone or in a 2D line.
+    """Remove surface multiples of every kind from raw marine shots, lone or in a 2D line, or from a section.
 
     1. It finds the water layer, and goes on only if that layer's multiples are there.
     2. Where the closed loop fits the record, its model is subtracted; in shallow water, blended with MWD's.
     3. Where it does not, MWD's model is subtracted, and then MWD's and SRME's are matched to what is left.
-    4. On a lone shot in deep water, a Radon mute takes what is as slow as the predicted multiples.
+    4. On a lone shot in deep water, a Radon mute takes what is as slow as the predicted multiples, where they lie.
 
-    Made-up primaries, added for a second run, measure what each step takes of the real ones, and it is backed off
-    where that costs more than it brings. Nothing is touched until three periods before the first multiple.
-
-    `details` holds "notes" in words. Unless the record was left alone, it also has the "water_depth", and "shots": for
-    each, a dictionary of its "row" of least offset, its "water_depth", its "picks" as rows of (time, RMS velocity) or
-    None if none were made, whether it "used_moveout", the "fall" in dB of its energy from the first multiple on, and
-    the share of its primaries that it is estimated to have "kept". For one typical shot it has the "typical" rows,
-    those traces before Radon as "matched", and the velocity "spectrum".
+    A section gets the closed loop alone, trace by trace. Nothing before the first multiple changes.
 
     Parameters
     ----------
+    traces
+        Shots before NMO, or a single-channel line, a near-trace gather or a stack.
     water_depth
         In metres, or rows of (x, depth). It is refined. Else from the headers, else from the data.
     velocity
@@ -90,151 +81,195 @@ def clean(
     radon
         False skips Radon.
     strength
-        "mild", "usual" or "harsh": matching and Radon are backed off until an estimated 0.97, 0.9 or 0.7 of the
-        primaries is kept. "harsh" also matches where the loop fits, and uses Radon on lone shots in any depth.
+        "mild" matches with one filter a shot, and uses Radon only with a `velocity`. "usual" is as above. "harsh" also
+        matches where the loop fits, and uses Radon on lone shots in any depth.
     protect
         A time in seconds at zero offset, or a horizon as rows or a file of (CDP, time). Nothing above it changes.
     force
-        Go on where the multiples' evidence is weak, or the record does not look like raw shots.
+        Go on where the multiples' evidence is weak, or the record contradicts its headers or the `velocity`.
     source, water_velocity, max_frequency, by, prepare
         As for `predict.mwd`.
+
+    Returns
+    -------
+    Separation
+        Its `details` hold "notes" in words, of which the first is the result. Unless the record was left alone, they
+        have the "water_depth" in metres. Shots also give the rows of a "typical" one, and "shots": for each, its "row"
+        of least offset, its "water_depth", its "picks" as rows of (time, RMS velocity) or None if none were made,
+        whether it "used_moveout", and the "fall" in dB of its energy from the first multiple on.
+
+    Examples
+    --------
+    >>> earth = dm.synthetic.Earth.layers([200, 330], [1500, 1700, 2200])
+    >>> survey = dm.synthetic.Survey.streamer(0, 25, 25, 32, dt=0.008, duration=1.3, frequency=14)
+    >>> record = dm.synthetic.reflectivity(earth, survey)
+    >>> dm.scores.score(record.truth, dm.clean(record.recorded)).gain > 10
+    True
     """
-    wishes = _Wishes(
+    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
+    flow = _Flow(
+        record,
         water_depth=water_depth,
-        sources=sources_to_try(source),
-        picks=None if velocity is None else as_picks(velocity),
+        source=source,
+        picks=None if velocity is None else as_picks(velocity, record.traces.headers),
         radon=switch("radon", radon),
-        strength=one_of("strength", strength, LEAST_KEPT),
+        strength=one_of("strength", strength, STRENGTHS),
         horizon=None if protect is None else as_horizon(protect),
-        force=switch("force", force),
+        force=force,
+        settings=GridSettings(water_velocity, max_frequency, lag=1.0),  # SRME needs that much.
     )
-    settings = GridSettings(water_velocity, max_frequency, lag=1.0)  # SRME needs that much.
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True)
-    if not any(_has_offsets(sensor.traces, sensor.key) for sensor in record.sensors):
-        notice(1, LEFT_ALONE)
-        return record.without(np.zeros_like(record.traces.data), LeftAlone(NO_OFFSETS).details())
-
-    def clean_grid(grid: Grid) -> Prediction[CleanFindings | LeftAlone]:
-        outcome = _clean_grid(grid, record, wishes)
-        if isinstance(outcome, LeftAlone):
-            notice(1, LEFT_ALONE)
-            return Prediction(np.zeros_like(grid.traces.data), outcome)
-        return outcome
-
-    multiples, details = each_grid(clean_grid, record, settings)
-    if "typical" in details:
-        details["matched"] = record.part_without(details["typical"], details.pop("removed_before_radon"))
+    multiples, details = each_grid(flow.on_shots, record, flow.settings, on_section=flow.on_section)
+    if "result" in details:
+        details["notes"].insert(0, details.pop("result"))
     return record.without(multiples, details)
 
 
 @dataclass(frozen=True, eq=False)
-class _Wishes:
-    """The checked options of `clean`."""
+class _Flow:
+    """`clean` on one record. Its steps return the multiples, with their details."""
 
+    record: Record
     water_depth: ArrayLike | None
-    sources: tuple[str, ...]
+    source: str | None
     picks: Array | None
     radon: bool
     strength: str
     horizon: Array | None
     force: bool
+    settings: GridSettings
+
+    def on_section(self, section: Traces) -> Traces:
+        velocity = self.settings.water_velocity
+        model = predict_on_section(section, self.water_depth, self.settings)
+        depths = model.details["water_depth"]
+        water = f"Water {depths.min():.3g} to {depths.max():.3g} m deep" if depths.max() < 100 else ""
+        water = water or f"Water {depths.min():.0f} to {depths.max():.0f} m deep"
+        if model.details["change"] > LEAST_CHANGE and not self.force:
+            return _left_alone(section, f"{water}, if that is the floor, but it predicts no multiples that fit.")
+        multiples = self._unprotected(model)
+        fall = energy_fall(section, multiples, floor_time=2 * depths / velocity, velocity=velocity)
+        result = f"{_fall_in_words(fall)}. {water}."
+        return section.with_data(multiples, {"result": result, "notes": ["Closed loop."], "water_depth": depths})
+
+    def on_shots(self, grid: Grid) -> Traces:
+        """Take one lone shot, or one block of a line, through the whole sequence."""
+        shots = live_gathers(grid.traces, grid.key)
+        typical = max(range(len(shots) // 2, len(shots)), key=lambda index: len(shots[index]))  # Well into a line.
+        # AGC evens signal and swell together, so the working copy, which has lost its swell, no longer shows it.
+        if has_agc(self.record.traces[self.record.rows_of(grid.numbers[shots[typical]])]):
+            notice(1, AGC)
+
+        announce("finding the water layer")
+        mwd = find_water_layer(grid, self.water_depth, sources_to_try(self.source), weakest=WEAKEST)
+        water, water_layer = mwd.findings, mwd.multiples
+        floor_times = 2 * np.interp(grid.positions[:, 0], grid.places, water.water.depths) / grid.velocity
+        has_multiples = _has_multiples(grid, water_layer, shots, floor_times)
+        if not (has_multiples or self.force):
+            why = f"The likeliest sea floor is {water.depth_range} down, {water.origin}, but its multiples do not fit."
+            return _left_alone(grid.traces, why)
+
+        loop = self._closed_loop(grid, water)
+        uses_loop = loop.details["change"] < GOOD_FIT
+        surface = loop.data if uses_loop else _srme(grid, water)
+        is_deep = 2 * water.depth_range.least > DEEP * grid.wavelength
+        is_lone = isinstance(grid, GatherGrid)
+        # Under a lone shot in deep water the loop is so far ahead of MWD that a blend would only fit primaries.
+        blends = uses_loop and not (is_deep and is_lone)
+        matches = self.strength == "harsh" or not uses_loop
+
+        def clean_shot(rows: Array) -> dict[str, Any]:
+            gather = grid.traces[rows]
+            shot = Shot(gather, floor_time=float(floor_times[rows].min()), velocity=grid.velocity)
+            shot.subtract(surface[rows] if uses_loop else water_layer[rows])
+            if blends:
+                shot.blend(water_layer[rows])
+            if matches:
+                shot.match([water_layer[rows], surface[rows]], locally=self.strength != "mild", is_deep=is_deep)
+            picks, used_moveout = None, False
+            # On the shots of a line, the primaries of dipping beds are not flat after NMO.
+            if is_lone and len(gather) >= FEWEST_TRACES:
+                picks, used_moveout = self._part_by_moveout(shot, is_deep=is_deep)
+            # The result takes the place of the spent model, to save memory.
+            surface[rows] = self._unprotected(gather.with_data(shot.multiples()))
+            nearest = rows[np.abs(offsets_of(gather)).argmin()]
+            return {
+                "row": int(grid.numbers[nearest]),
+                "water_depth": float(floor_times[nearest] * grid.velocity / 2),
+                "picks": picks,
+                "fall": energy_fall(gather, surface[rows], floor_time=shot.floor_time, velocity=grid.velocity),
+                "used_moveout": used_moveout,
+            }
+
+        announce("subtracting")
+        reports = in_parallel(clean_shot, shots)
+        steps = ["Closed loop" if uses_loop else "MWD"]
+        if blends:
+            steps.append("blended with MWD")
+        if matches:
+            steps.append("then matching of both" if uses_loop else "then matching of MWD and SRME")
+        if reports[typical]["used_moveout"]:
+            steps.append("then Radon" if self.picks is None else "then Radon with the given velocities")
+        notes = [f"{', '.join(steps)}."]
+        if self.picks is not None and self.radon and not is_lone:
+            notes.append(
+                "A line gets no Radon, which would take dipping primaries, so velocities serve only to stack it."
+            )
+        if not has_multiples:
+            notes.append("The model hardly fits, and was subtracted only by force.")
+        # A line's blocks must share a kind of source, even a guessed one. Lone shots share only what was found.
+        source = loop.details["source"] if uses_loop else water.water.source
+        details = {
+            "result": f"{_fall_in_words(np.median([report['fall'] for report in reports]))}. "
+            f"Water {water.depth_range} deep, {water.origin}.",
+            "notes": notes,
+            "settings": {"source": source} if uses_loop or not is_lone else {},
+            "water_depth": water.water.depths,
+            "shots": reports,
+            "typical": grid.numbers[shots[typical]],
+        }
+        return grid.traces.with_data(surface, details)
+
+    def _closed_loop(self, grid: Grid, water: WaterFindings) -> Traces:
+        own = grid.anew(loop_grids(grid.velocity, grid.settings.max_frequency))
+        return predict_by_loop(own, depths_of_excerpt(own, grid, water.water.depths), source=self.source, aim=GOOD_FIT)
+
+    def _part_by_moveout(self, shot: Shot, *, is_deep: bool) -> tuple[Array | None, bool]:
+        """Apply Radon if it is due. Return the picks that were made, unless some were given, and whether it was."""
+        picked = shot.picked()
+        if self.picks is None:
+            if not self.radon or self.strength == "mild" or not (is_deep or self.strength == "harsh"):
+                return picked.picks, False
+            shot.left = shot.left - shot.slow_events(picked.picks)
+            return picked.picks, True
+        if not self.radon:
+            return None, False
+        given = function_of(shot.record, self.picks, floor_time=shot.floor_time)
+        slow = shot.slow_events(given)
+        if not self.force:
+            require_like(given, picked)
+            if picked.is_sure and (kept := shot.share_kept_along(picked.picks, slow)) < LEAST_KEPT:
+                raise InputError(
+                    f"The shot's own events are slower than the velocities that were given, and Radon would take "
+                    f"{1 - kept:.0%} of them. Check the velocities or leave them out, or use --force (force=True)."
+                )
+        shot.left = shot.left - slow
+        return None, True
+
+    def _unprotected(self, multiples: Traces) -> Array:
+        if self.horizon is None or not multiples.data.any():
+            return multiples.data
+        return multiples.data * unprotected(multiples, self.horizon, velocity=self.settings.water_velocity)
 
 
-def _clean_grid(grid: Grid, record: Record, wishes: _Wishes) -> Prediction[CleanFindings] | LeftAlone:
-    """Take one lone shot, or one block of a line, through the whole sequence."""
-    shots, period = live_gathers(grid.traces, grid.key), grid.sampling.period
-    typical = max(shots[len(shots) // 2 :], key=len)  # A full one, well into a line.
-    if not wishes.force and (reason := why_not_a_raw_shot(grid.traces[typical], period=period)):
-        return LeftAlone(reason)
-    # AGC evens signal and swell together, so the working copy, which has lost its swell, no longer shows it.
-    if has_agc(record.traces[record.rows_of(grid.numbers[typical])]):
-        notice(1, AGC)
-
-    announce("finding the water layer")
-    mwd = find_water_layer(grid, wishes.water_depth, wishes.sources, weakest=WEAKEST)
-    floor_times = 2 * np.interp(grid.positions[:, 0], grid.places, mwd.findings.water.depths) / grid.velocity
-    evidence = _best_evidence(grid, mwd.multiples, shots, floor_times)
-    if not (evidence.is_clear or wishes.force):
-        return no_fit(mwd.findings, evidence, has_depth=Origin.of(grid.traces, wishes.water_depth) is not Origin.DATA)
-
-    loop = _closed_loop(grid, mwd.findings, wishes.sources)
-    steps = _steps(grid, wishes, mwd.findings, loop.findings)
-    models = Models(mwd.multiples, _srme(grid, mwd.findings) if steps.loop_kept is None else loop.multiples)
-
-    announce("subtracting")
-    multiples, results = models.surface, []  # A shot's result takes the place of its spent model, to save memory.
-
-    def clean_one(rows: Array) -> ShotReport:
-        gather, floor_time = grid.traces[rows], float(floor_times[rows].min())
-        shot = clean_shot(gather, Models(*(model[rows] for model in models)), steps, floor_time=floor_time)
-        shot = _protected(shot, gather, wishes.horizon, velocity=grid.velocity)
-        multiples[rows] = gather.data - shot.primaries
-        if shot.is_contradicted:
-            notice(1, CONTRADICTED)
-        if rows is typical:
-            results.append(shot)
-        nearest = rows[np.abs(offsets_of(gather)).argmin()]
-        return ShotReport(
-            row=int(grid.numbers[nearest]),
-            water_depth=float(floor_times[nearest] * grid.velocity / 2),
-            picks=shot.picked.picks if shot.picked and (wishes.picks is None or shot.is_contradicted) else None,
-            fall=energy_fall(gather, shot.primaries, floor_time=floor_time, velocity=grid.velocity),
-            kept=shot.kept,
-            used_moveout=shot.used_moveout,
-        )
-
-    reports = in_parallel(clean_one, shots)
-    findings = CleanFindings(
-        water_layer=mwd.findings,
-        loop=loop.findings,
-        evidence=evidence,
-        steps=steps,
-        wants_radon=wishes.radon,
-        shots=reports,
-        rows=grid.numbers[typical],
-        record=grid.traces[typical],
-        typical=results[0],
-    )
-    return Prediction(multiples, findings)
-
-
-def _steps(grid: Grid, wishes: _Wishes, water: WaterFindings, loop: LoopFindings) -> Steps:
-    """Decide what is done. Each rule is one of the steps in the description of `clean`."""
-    least_kept, is_harsh = LEAST_KEPT[wishes.strength], wishes.strength == "harsh"
-    # "mild" gives the loop up no sooner than "usual", since the matching that would replace it takes more primaries.
-    keeps_enough = loop.kept >= min(least_kept, LEAST_KEPT["usual"]) - ESTIMATE_ERROR
-    uses_loop = loop.change < GOOD_FIT and keeps_enough
-    is_deep = 2 * water.depth_range.least > DEEP * grid.wavelength
-    is_lone = isinstance(grid, GatherGrid)  # On a line's shots, the primaries of dipping beds are not flat after NMO.
-    return Steps(
-        loop_kept=loop.kept if uses_loop else None,
-        is_deep=is_deep,
-        is_lone=is_lone,
-        adapts=is_harsh or not uses_loop,
-        uses_moveout=wishes.radon and is_lone and (is_deep or is_harsh or wishes.picks is not None),
-        least_kept=least_kept,
-        picks=wishes.picks,
-        reflection=water.reflection,
-        velocity=grid.velocity,
-    )
-
-
-def _best_evidence(grid: Grid, model: Array, shots: list[Array], floor_times: Array) -> Evidence:
+def _has_multiples(grid: Grid, model: Array, shots: list[Array], floor_times: Array) -> bool:
     """Test the model on a few shots. One that shows multiples is enough."""
-    test = partial(evidence_of, period=grid.sampling.period, velocity=grid.velocity)
-    tests = [test(grid.traces[rows], model[rows], floor_time=floor_times[rows].min()) for rows in sample_of(shots)]
-    return max(tests, key=lambda test: (test.is_clear, test.fall))
-
-
-def _closed_loop(grid: Grid, water: WaterFindings, sources: tuple[str, ...]) -> Prediction[LoopFindings]:
-    def probe(primaries: Traces) -> Array:
-        floor_time = 2 * water.depth_range.least / grid.velocity
-        picks = usual_picks(floor_time, primaries.times[-1], period=grid.sampling.period, water_velocity=grid.velocity)
-        return probe_like(primaries, picks, doubt=USUAL_DOUBT, period=grid.sampling.period).primaries
-
-    own = grid.anew(loop_grids(grid.velocity, grid.settings.max_frequency))
-    depths = depths_of_excerpt(own, grid, water.water.depths)
-    return predict_by_loop(own, depths, LoopPlan(sources, probe=probe), origin=water.origin)
+    period, velocity = grid.sampling.period, grid.velocity
+    return any(
+        evidence_of(
+            grid.traces[rows], model[rows], floor_time=floor_times[rows].min(), period=period, velocity=velocity
+        ).is_clear
+        for rows in sample_of(shots)
+    )
 
 
 def _srme(grid: Grid, water: WaterFindings) -> Array:
@@ -242,19 +277,38 @@ def _srme(grid: Grid, water: WaterFindings) -> Array:
     # A point source means a boat, whose two ghosts each carry the cosine of the angle: one more than SRME needs.
     source = water.water.source
     amplitudes = Amplitudes(obliquity=-1 if source == "point" else 1, source=source)
-    return predict_surface(grid, water.water.depths, amplitudes, SRME)
+    return predict_surface(
+        grid, water.water.depths, amplitudes, Iteration(steps=3, taper=None, undo_wavelet=True, pairing=None)
+    )
 
 
-def _protected(shot: CleanShot, gather: Traces, horizon: Array | None, *, velocity: float) -> CleanShot:
-    if horizon is None:
-        return shot
-    weights = unprotected(gather, horizon, velocity=velocity)
-    matched, primaries = (gather.data - weights * (gather.data - each) for each in (shot.matched, shot.primaries))
-    return replace(shot, matched=matched, primaries=primaries)
+def _left_alone(traces: Traces, why: str) -> Traces:
+    notice(1, LEFT_ALONE)
+    advice = (
+        "Either there are no surface multiples, or the floor is too steep or rough for this geometry. If you can see "
+        "some, check the water depth (--water-depth), give a whole line of shots with its coordinates, or use radon."
+    )
+    return traces.with_data(np.zeros_like(traces.data), {"result": "Nothing was removed.", "notes": [why, advice]})
 
 
-def _has_offsets(traces: Traces, key: str) -> bool:
-    if traces.offsets is None:
+def energy_fall(record: Traces, multiples: Array, *, floor_time: Array | float, velocity: float) -> float:
+    """Return by how many decibels the energy falls without some multiples, from the first on, with a gain of t."""
+    first_multiple = first_multiple_times(offsets_of(record), floor_time=floor_time, velocity=velocity)[:, None]
+    weights = record.times * (record.times > first_multiple - EARLY * band(record).period)
+    before, after = (np.square(samples * weights).sum() for samples in (record.data, record.data - multiples))
+    return float(10 * np.log10(before / after)) if before and after else 0.0
+
+
+def _fall_in_words(fall: float) -> str:
+    return f"Energy from the first multiple on {'down' if fall >= 0 else 'UP'} {abs(fall):.1f} dB"
+
+
+def has_agc(gather: Traces) -> bool:
+    """Say whether amplitudes are more even, in time and from trace to trace, than any smooth gain could make them."""
+    size = round(AGC_WINDOW * band(gather).period / gather.dt)
+    count = gather.data.shape[1] // size
+    windows = normalised(gather)[0].data[:, : count * size].reshape(-1, size)
+    levels = windows[(windows != 0).mean(axis=1) > 0.9].std(axis=1)
+    if count < 2 or len(levels) < len(gather):
         return False
-    offsets = np.abs(traces.offsets)
-    return any(len(np.unique(offsets[rows])) >= FEWEST_OFFSETS for rows in rows_by_label(traces.headers[key]))
+    return bool(np.ptp(np.log(np.quantile(levels, [0.25, 0.75]))) < AGC_SPREAD)

@@ -1,191 +1,154 @@
-"""What `clean` does to each shot, once its multiples have been predicted: subtract, adapt, and part by moveout."""
+"""What `clean` does to each shot, once its multiples have been predicted: subtract, match, and part by moveout."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d, uniform_filter
 
+from .. import transforms
 from ..core.arrays import Array
 from ..core.gathers import normalised
 from ..core.traces import Traces, offsets_of
+from ..signal.gain import butterworth_gain
 from ..signal.resample import resample
 from ..signal.spectra import band
 from ..signal.windows import ramp
 from ..subtract.blend import Windows
 from ..subtract.matching import Filters, matched
-from ..survey.events import first_multiple_times
-from ..survey.picking import Picked, pick_velocities, usual_picks
-from ..transforms.picks import velocities_at
-from .guided import SlowEvents
-from .leakage import Probe, Step, probe_like, share_lost, with_care
+from ..survey.events import after_direct_wave, first_multiple_times
+from ..survey.picking import Picked, pick_velocities
+from ..survey.protection import after_first_multiple, without_new_frequencies
+from ..transforms.moveout import Nmo
+from ..transforms.panel import Panel
 
-FEWEST_TRACES = 12  # For a velocity spectrum, or a Radon transform that can be trusted.
 USABLE_BAND = 0.36  # Of the sampling rate: what resampling passes unharmed.
 WAVELET_LEAD = 3  # Periods by which a multiple may begin before its time.
-PICKS_DOUBT, USUAL_DOUBT = 0.05, 0.1  # By what share the true velocities may depart from picks, and from a usual law.
-SURE_PICKS = 0.2  # Mean semblance along them. Field-like shots give 0.24 or more, and noisy real ones 0.1.
-# Given velocities cannot be this record's if they depart by a greater share from picks that are sure, or unsure.
-FROM_SURE, FROM_UNSURE = 0.25, 0.6
+
 # Matching, in traces and periods. The global filter reaches the beds just under the floor, which bounce with it.
 WIDTH, WINDOW, LOCAL_FILTER, GLOBAL_FILTER, DAMPING = 31, 10, 0.8, 6, 0.01
 SHALLOW_WIDENING = 3  # Of its windows. Peg-legs run beside their primaries there, so that small ones would fit both.
 # Of the water's period. A filter that led further could move a multiple's wavelet onto its own primary's.
 GLOBAL_LEAD, LOCAL_LEAD = 0.3, 0.1
 
+# Radon
+LONGEST_MOVEOUT = 0.4  # Of the direct wave's time to the far offset. That of a multiple is seldom more.
+FASTEST = -0.15  # The least moveout that is modelled, as a share of the longest: room for picks that are too slow.
+FITTED_TRACES = 200  # About so many. More add time, and no resolution.
+FEWEST_PERIODS = 8  # Of moveout that is modelled, on a short cable.
+ITERATIONS = 40  # Half as many serve the predicted multiples, which have no primaries to be parted from.
+STRETCH = 0.8  # Beyond this NMO stretch, primaries are no longer flat.
+BEFORE_CUT = 0.1  # The share of the predicted multiples' energy that may lie before the cut.
+NEAREST_CUT = 1.5  # Periods of moveout at the far offset. Nearer than that, a primary's own smear begins.
+SMOOTHING = 3.5  # Periods over which the cut and the gain vary.
+QUIET = 0.03  # Of the loudest time's level. Quieter times are not raised any further.
+# What a subtraction leaves of a multiple is not many times stronger than what it took there. An event that is, such
+# as a dipping primary, is spared. Ratios from 3 to 7 spare a salt dome, and the greater take more of real multiples.
+STRONGEST_REMNANT, GUARD_ORDER, GUARD_TRACES, GUARD_PERIODS = 6.0, 6, 9, 2
 
-class Models(NamedTuple):
-    """MWD's prediction, and one of all surface multiples: the closed loop's where that fits, else SRME's."""
 
-    water_layer: Array
-    surface: Array
+class Shot:
+    """Live traces in order of offset, with a peak of 1 and no more samples than their band needs.
 
-
-@dataclass(frozen=True, eq=False)
-class Steps:
-    """What is done to the shots of one grid.
-
-    `loop_kept` is the share of the primaries that the closed loop keeps, or None if it is not used. `picks` are those
-    that were given, and `reflection` is the floor's coefficient.
+    `left` is what the steps so far have left of the `record`. `floor_time` is the water's two-way time.
     """
 
-    loop_kept: float | None
-    is_deep: bool
-    is_lone: bool
-    adapts: bool
-    uses_moveout: bool
-    least_kept: float
-    picks: Array | None
-    reflection: float
-    velocity: float
-
-    @property
-    def blends(self) -> bool:
-        """Under a lone shot in deep water the loop is so far ahead of MWD that a blend would only fit primaries."""
-        return not (self.is_deep and self.is_lone)
-
-
-@dataclass(frozen=True, eq=False)
-class CleanShot:
-    """One shot before and after Radon, on the scale of the record, and the share of its primaries that it kept."""
-
-    matched: Array
-    primaries: Array
-    kept: float
-    picked: Picked | None = None
-    used_moveout: bool = False
-    is_contradicted: bool = False
-
-
-def clean_shot(gather: Traces, models: Models, steps: Steps, *, floor_time: float) -> CleanShot:
-    """Return the primaries of live traces that are in order of offset. `floor_time` is the water's two-way time."""
-    shot = _Shot(gather, floor_time, steps)
-    record, models = shot.record.data, Models(*(shot.coarse(model) * shot.zone for model in models))
-    left, kept = record - models.water_layer, 1.0
-    if steps.loop_kept is not None:
-        left, kept = record - models.surface, steps.loop_kept
-        if steps.blends:
-            step = shot.blended(left, other=record - models.water_layer)
-            left, kept = left - step.removed, kept * step.kept
-    if steps.adapts:
-        step = shot.adapted(left, models, least_kept=steps.least_kept / kept)
-        left, kept = left - step.removed, kept * step.kept
-    before_radon = shot.restored(left)
-    result = CleanShot(before_radon, before_radon, kept)
-    if not steps.is_lone or len(gather) < FEWEST_TRACES:
-        return result
-
-    picked = shot.picked(left)
-    allowed = FROM_SURE if picked.semblance >= SURE_PICKS else FROM_UNSURE
-    is_contradicted = steps.picks is not None and shot.departure(steps.picks, picked.picks) > allowed
-    result = replace(result, picked=picked, is_contradicted=is_contradicted)
-    if not steps.uses_moveout:
-        return result
-    picks = picked.picks if steps.picks is None or is_contradicted else shot.own(steps.picks)
-    step = shot.slow(left, picks, least_kept=steps.least_kept / kept)
-    primaries = shot.restored(left - step.removed)
-    return replace(result, primaries=primaries, kept=kept * step.kept, used_moveout=bool(step.removed.any()))
-
-
-class _Shot:
-    """A shot with a peak of 1, and no more samples than its band needs. `zone` is 1 where multiples can lie."""
-
-    def __init__(self, gather: Traces, floor_time: float, steps: Steps) -> None:
-        self._gather, self._floor_time, self._steps = gather, floor_time, steps
+    def __init__(self, gather: Traces, *, floor_time: float, velocity: float) -> None:
+        self._gather, self.floor_time, self._velocity = gather, floor_time, velocity
         self._stride = max(int(USABLE_BAND / (band(gather).high * gather.dt)), 1)
         coarse = replace(gather, data=gather.data[:, :: self._stride], dt=gather.dt * self._stride)
         self.record, self._peak = normalised(coarse)
-        self.period = band(self.record).period
-        self.zone = self._after(2 * floor_time)
+        self.period, self.left = band(self.record).period, self.record.data
+        self._zone = self._after(2 * floor_time)
 
     def _after(self, times: Array | float) -> Array:
         return ramp((self.record.times - times) / self.period + WAVELET_LEAD) * (self.record.data != 0)
 
-    def coarse(self, samples: Array) -> Array:
-        return samples[:, :: self._stride] / np.float32(self._peak)
+    def _coarse(self, model: Array) -> Array:
+        return model[:, :: self._stride] / np.float32(self._peak) * self._zone
 
-    def restored(self, primaries: Array) -> Array:
-        multiples = self.record.data - primaries
+    def multiples(self) -> Array:
+        """Return all that was removed, with the samples and the scale of the gather as it came."""
+        gather, removed = self._gather, self.record.data - self.left
+        removed = without_new_frequencies(removed, self.record, period=self.period)
         if self._stride > 1:
-            multiples = resample(multiples, np.arange(self._gather.data.shape[1])[None] / self._stride)
-        return self._gather.data - multiples * np.float32(self._peak) * (self._gather.data != 0)
+            removed = resample(removed, np.arange(gather.data.shape[1])[None] / self._stride)
+        can_be_multiple = after_first_multiple(gather, self.floor_time, period=self.period, velocity=self._velocity)
+        return removed * np.float32(self._peak) * can_be_multiple * (gather.data != 0)
 
-    def _usual_probe(self, gather: Traces) -> Probe:
-        picks = usual_picks(self._floor_time, gather.times[-1], period=self.period, water_velocity=self._steps.velocity)
-        return probe_like(gather, picks, doubt=USUAL_DOUBT, period=self.period, reflection=self._steps.reflection)
+    def subtract(self, model: Array) -> None:
+        self.left = self.record.data - self._coarse(model)
 
-    def blended(self, left: Array, *, other: Array) -> Step:
-        """Move towards another result wherever that leaves less."""
-        gather = self.record.with_data(left)
-        windows, probe = Windows(self.record, self.period), self._usual_probe(gather)
-        blend = windows.blend(left, other)
-        lost = blend + probe.primaries - windows.blend(left + probe.primaries, other + probe.primaries)
-        return Step(left - blend, 1 - share_lost(probe, lost, weights=Windows(gather, self.period).balance * self.zone))
+    def blend(self, other_model: Array) -> None:
+        """Move towards another model wherever that leaves less."""
+        self.left = Windows(self.record, self.period).blend(self.left, self.record.data - self._coarse(other_model))
 
-    def adapted(self, left: Array, models: Models, *, least_kept: float) -> Step:
-        """Match both models to what their subtraction left."""
-        gather, period, steps = self.record.with_data(left), self.period, self._steps
-        balance, widening = Windows(gather, period).balance, 1 if steps.is_deep else SHALLOW_WIDENING
+    def match(self, models: list[Array], *, locally: bool, is_deep: bool) -> None:
+        """Match models to what is left: with one filter for the shot, and then perhaps in windows."""
+        period, widening = self.period, 1 if is_deep else SHALLOW_WIDENING
         filters = Filters(
             width=widening * WIDTH,
-            window=widening * WINDOW * period,
-            length=min(LOCAL_FILTER * period, 2 * LOCAL_LEAD * self._floor_time),
-            global_length=min(GLOBAL_FILTER * period, 2 * GLOBAL_LEAD * self._floor_time),
+            window=widening * WINDOW * period if locally else 0,
+            length=min(LOCAL_FILTER * period, 2 * LOCAL_LEAD * self.floor_time),
+            global_length=min(GLOBAL_FILTER * period, 2 * GLOBAL_LEAD * self.floor_time),
             damping=DAMPING,
         )
+        balance = Windows(self.record.with_data(self.left), period).balance
+        balanced = np.array([self._coarse(model) * balance for model in models])
+        fitted = matched(self.left * balance * self._zone, balanced, filters, dt=self.record.dt, period=period)
+        self.left = self.left - fitted / balance * self._zone
 
-        def removed_from(probe: Probe) -> Array:
-            data, *predicted = (
-                samples * balance * self.zone
-                for samples in (left + probe.primaries, *(model + probe.peg_legs for model in models))
-            )
-            return matched(data, np.array(predicted), filters, dt=gather.dt, period=period) / balance * self.zone
-
-        probe = self._usual_probe(gather)
-        return with_care(removed_from, gather, probe, zone=self.zone, period=period, least_kept=least_kept)
-
-    def picked(self, left: Array) -> Picked:
+    def picked(self) -> Picked:
+        """Pick velocities on what is left, away from what was removed."""
         balance = Windows(self.record, self.period).balance
-        balanced = (self.record.with_data(samples * balance) for samples in (left, self.record.data - left))
-        return pick_velocities(*balanced, floor_time=self._floor_time, water_velocity=self._steps.velocity)
+        left, removed = (self.record.with_data(part * balance) for part in (self.left, self.record.data - self.left))
+        return pick_velocities(left, removed, floor_time=self.floor_time, water_velocity=self._velocity)
 
-    def own(self, picks: Array) -> Array:
-        """Return one function from given picks: that at the nearest trace, from the sea floor down."""
-        nearest = self.record.headers[[np.abs(offsets_of(self.record)).argmin()]]
-        times = np.r_[self._floor_time, self.record.times[self.record.times > self._floor_time]]
-        return np.column_stack([times, np.ravel(velocities_at(picks, nearest, times))])
+    def slow_events(self, picks: Array) -> Array:
+        """Return what is left that is as slow as the predicted multiples, and lies where they do."""
+        gather, predicted, period = self.record.with_data(self.left), self.record.data - self.left, self.period
+        times = first_multiple_times(offsets_of(gather), floor_time=self.floor_time, velocity=self._velocity)
+        window = GUARD_TRACES, round(GUARD_PERIODS * period / gather.dt) | 1
+        left, taken = (np.sqrt(uniform_filter(part**2, window).clip(0)) for part in (self.left, predicted))
+        is_remnant = butterworth_gain(taken, left, threshold=STRONGEST_REMNANT, order=GUARD_ORDER) ** 2
+        return _as_slow_as(predicted, gather, picks, period) * self._after(times[:, None]) * is_remnant
 
-    def departure(self, given: Array, picked: Array) -> float:
-        """Return the usual share by which given velocities differ from picked ones."""
-        return float(np.median(np.abs(np.interp(picked[:, 0], *self.own(given).T) / picked[:, 1] - 1)))
+    def share_kept_along(self, picks: Array, removed: Array) -> float:
+        """Return the share of the stack along some velocities that would be left without `removed`."""
+        balance = Windows(self.record.with_data(self.left), self.period).balance * self._zone
+        nmo = Nmo(self.record, picks, stretch=STRETCH)
+        before, after = (nmo.flat(part * balance).data.sum(axis=0) for part in (self.left, self.left - removed))
+        return float(before @ after / (before @ before)) if before.any() else 1.0
 
-    def slow(self, left: Array, picks: Array, *, least_kept: float) -> Step:
-        """Take what is as slow as the predicted multiples."""
-        gather, period = self.record.with_data(left), self.period
-        events = SlowEvents(gather, picks, predicted=self.record.data - left, period=period)
-        times = first_multiple_times(offsets_of(gather), floor_time=self._floor_time, velocity=self._steps.velocity)
-        zone, probe = self._after(times[:, None]), probe_like(gather, picks, doubt=PICKS_DOUBT, period=period)
 
-        def removed_from(probe: Probe) -> Array:
-            return zone * events.of(left + probe.primaries)
+def _as_slow_as(predicted: Array, gather: Traces, picks: Array, period: float) -> Array:
+    """Return a gather's events from the part of its sparse Radon panel where some predicted multiples lie.
 
-        return with_care(removed_from, gather, probe, zone=self.zone, period=period, least_kept=least_kept)
+    What a subtraction leaves of the multiples has their moveout. So the prediction, and no rule of thumb, sets the cut.
+    """
+    offsets, smoothing = np.abs(offsets_of(gather)), SMOOTHING * period
+    nmo = Nmo(replace(gather, offsets=offsets), picks, stretch=STRETCH)
+    longest = max(LONGEST_MOVEOUT * offsets.max() / picks[:, -1].min(), FEWEST_PERIODS * period)
+    below_direct_wave = ramp((gather.times - after_direct_wave(offsets)[:, None]) / smoothing - 0.5)
+    flat, flat_multiples = (nmo.flat(part * below_direct_wave) for part in (gather.data, predicted))
+
+    # A sparse panel holds only the strong events, so late times are raised to the level of early ones.
+    level = gaussian_filter1d(np.abs(flat.data).mean(axis=0), 2 * smoothing / gather.dt)
+    gain = (1 / (level + QUIET * level.max() + 1e-30)).astype(np.float32)
+    is_fitted = np.arange(len(gather)) % max(round(len(gather) / FITTED_TRACES), 1) == 0  # The rest count as dead.
+
+    def panel_of(traces: Traces, iterations: int) -> Panel:
+        fitted = traces.with_data(traces.data * gain * is_fitted[:, None])
+        return transforms.radon(fitted, (FASTEST * longest, longest), iterations=iterations, like=gather)
+
+    zone = _multiples_zone(panel_of(flat_multiples, ITERATIONS // 2), period)
+    return nmo.events(panel_of(flat, ITERATIONS), zone, gain=gain) * below_direct_wave
+
+
+def _multiples_zone(predicted: Panel, period: float) -> Array:
+    """Return weights (moveout, time) that set in one period before the predicted multiples do."""
+    assert predicted.moveout is not None
+    smoothing = SMOOTHING * period / (predicted.down[1] - predicted.down[0])
+    running = gaussian_filter1d(predicted.values**2, smoothing, axis=1).cumsum(axis=0)
+    first = predicted.across[(running > BEFORE_CUT * running[-1]).argmax(axis=0)]
+    cut = np.maximum(gaussian_filter1d(first, smoothing) - period, NEAREST_CUT * period)
+    return ramp((predicted.moveout - cut) / period + 0.5)

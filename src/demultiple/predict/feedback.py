@@ -3,27 +3,37 @@
 With P the record and A the sea surface, the primaries obey P0 = P + P0 A P. The multiples are P - P0.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from ..core.arrays import Array
+from ..core.arrays import Array, blocks, fits_in_memory
 from ..core.threads import in_parallel
+from ..signal.convolution import complex_times_real
+from ..signal.extrapolation import extend
 from ..signal.windows import hats, ramp
 from ..survey.events import WaterEvents
 from ..survey.gather_grid import GatherGrid
-from ..survey.hankel import Hankel
+from ..survey.grid import FADE
 from ..survey.interpolate import Rows
 from ..survey.line_grid import LineGrid
-from ..survey.wavefield import Wavefield
+from ..survey.wavefield import RadialField, Wavefield
 from .sea_surface import SeaSurface
 
+LAG = 0.4  # Of the record's length: the padding in time. Fading the record keeps what comes later from wrapping round.
 FADING = 7.5  # What wraps round in time is weakened by exp(-FADING). With 4, a hard floor loses 4 dB.
 FASTEST_ARRIVAL = 3500.0  # m/s. Before its hyperbola there is only noise, which would act on the record with no lag.
 GAP_SHAPES = 3  # Ways in which the gap's traces may change with offset.
-GAP_LEAD = 0.02  # Seconds before the floor's echo, from which they may change.
+GAP_LEAD = 0.7  # Periods before the floor's echo, from which they may change.
 BAND_EDGE = 0.1  # The share of the band, at its top, over which the record fades.
+SIDEWAYS_VELOCITY = 2200.0  # m/s. Sampling wavenumber repeats the shot sideways, further off than this can travel.
+EVANESCENT = (
+    1.7  # Radians a wavelength beyond the water's wavenumber. Such waves still reach a floor a wavelength down.
+)
+PLANE_WAVE_BLOCK = 2**17  # A lone gather's frequencies times wavenumbers that are solved at once: they fit the cache.
 
 
 def primaries_of(record: Wavefield, surface: Array, *, only_shots: bool = False) -> Wavefield:
@@ -75,7 +85,6 @@ class Feedback:
         self.damping = FADING / (sampling.size * sampling.dt)
         # A lone gather's transform is exact for either source. On a line, a point is made to spread as a line would.
         self.waves = grid if isinstance(grid, LineGrid) else Hankel(grid, source)
-        self._cell = grid.spacing if isinstance(grid, LineGrid) else 1.0  # Hankel's transform has it already.
         self.spreading = source if isinstance(grid, LineGrid) else "line"
         self.gain = sampling.spreading(self.spreading) * np.exp(-np.float32(self.damping) * sampling.times)
         self.distances, self.ends = np.abs(grid.offsets), grid.places[grid.ends]
@@ -110,7 +119,8 @@ class Feedback:
         times, across = self.events.primary[self.gap, 0], (self.distances[self.gap] / self.nearest) ** 2
         squared_cosine = 1 - (self.distances[self.gap] / (self.grid.velocity * times)) ** 2
         wavelet = (surface.wavelet()[:, None] * self.band)[frequencies]
-        echoes = wavelet * np.exp(-1j * np.outer(surface.omega[frequencies], times - GAP_LEAD)) * squared_cosine
+        starts = times - GAP_LEAD * self.grid.sampling.period
+        echoes = wavelet * np.exp(-1j * np.outer(surface.omega[frequencies], starts)) * squared_cosine
         return [(echoes * (1 - across) * np.cos(np.pi * n * across)).astype(np.complex64) for n in range(GAP_SHAPES)]
 
     def multiples(self, estimate: Estimate) -> Array:
@@ -118,34 +128,38 @@ class Feedback:
         sensitivities = self.sensitivities(estimate)
 
         def solve(frequencies: slice) -> None:
-            record: Wavefield = self.waves.extended_field(self.record(estimate, frequencies))
+            waves = self._waves_at(frequencies, estimate.surface)
+            record: Wavefield = waves.extended_field(self.record(estimate, frequencies))
             surface, *_ = self._responses(estimate, record, frequencies)
             primaries = primaries_of(record, surface, only_shots=True)
-            self.recorded[frequencies] = self.waves.pairs_of(record.shots - primaries) * sensitivities
+            self.recorded[frequencies] = waves.pairs_of(record.shots - primaries) * sensitivities
 
-        in_parallel(solve, self.grid.frequency_blocks())
+        in_parallel(solve, self._frequency_blocks())
         return self.recorded
 
-    def linearised(self, estimate: Estimate, pairs: Array, *, gap: bool, channels: bool) -> Linearised:
-        """Return the multiples at some pairs, with derivatives by the surface, and if asked by the gap or channels."""
+    def linearised(self, estimate: Estimate, pairs: Array, *, tow: bool, gap: bool, channels: bool) -> Linearised:
+        """Return the multiples at some pairs, with derivatives by the filter, and by the other unknowns if asked."""
         sensitivities, knots = self.sensitivities(estimate)[pairs], hats(self.distances, estimate.channel_knots).T
 
-        def at_pairs(field: Wavefield) -> Array:
-            return self.waves.pairs_of(field, pairs) * sensitivities
-
         def solve(frequencies: slice) -> Linearised:
+            waves = self._waves_at(frequencies, estimate.surface)
+
+            def at_pairs(field: Wavefield) -> Array:
+                return waves.pairs_of(field, pairs) * sensitivities
+
             spectra = self.record(estimate, frequencies)
-            record: Wavefield = self.waves.extended_field(spectra)
+            record: Wavefield = waves.extended_field(spectra)
             surface, *changes = self._responses(estimate, record, frequencies)
             primaries = primaries_of(record, surface)
             multiples = at_pairs(record.shots - primaries.shots)
             # A change dA changes P0 by P0 dA P0.
+            changes = changes if tow else changes[:1]
             by_surface = [-at_pairs(primaries.shots.filtered(change) @ primaries) for change in changes]
             # A change dP changes P0 by (1 + P0 A) dP (1 + A P0), of which on a line the first order is enough.
             earth = primaries.filtered(surface) if gap or channels else primaries
 
             def both_sides(change: Array) -> list[Array]:
-                field: Wavefield = self.waves.field(change)
+                field: Wavefield = waves.field(change)
                 if field.T is field:  # Over flat earth the sides are alike, and the second order costs nothing.
                     return [-at_pairs(field @ (earth + earth @ earth / 2))] * 2
                 return [-at_pairs(field.shots @ earth.T), -at_pairs(earth.shots @ field)]
@@ -160,9 +174,77 @@ class Feedback:
             ]
             return Linearised(multiples, by_surface, by_gap, by_channel)
 
-        multiples, *derivatives = zip(*in_parallel(solve, self.grid.frequency_blocks()), strict=True)
+        multiples, *derivatives = zip(*in_parallel(solve, self._frequency_blocks()), strict=True)
         joined = ([np.concatenate(blocks) for blocks in zip(*kind, strict=True)] for kind in derivatives)
         return Linearised(np.concatenate(multiples), *joined)
 
+    def _frequency_blocks(self) -> list[slice]:
+        if isinstance(self.waves, Hankel):
+            return list(blocks(len(self.recorded), len(self.waves.wavenumbers), PLANE_WAVE_BLOCK))
+        return self.grid.frequency_blocks()
+
+    def _waves_at(self, frequencies: slice, surface: SeaSurface) -> "Hankel | LineGrid":
+        if isinstance(self.waves, Hankel):
+            return self.waves.below(surface.last_wavenumbers(frequencies).max())
+        return self.waves
+
     def _responses(self, estimate: Estimate, record: Wavefield, frequencies: slice) -> list[Array]:
-        return [each * np.float32(self._cell) for each in estimate.surface.responses(frequencies, record.wavenumbers)]
+        responses = estimate.surface.responses(frequencies, record.wavenumbers)
+        if isinstance(self.waves, Hankel):  # Its transform holds the area of each station already.
+            return list(responses)
+        return [response * np.float32(self.grid.spacing) for response in responses]
+
+
+class Hankel:
+    """The way from a lone gather's pairs to plane waves of every azimuth, and back, as real matrix products.
+
+    It is Hankel's transform for a "point" source, and the cosine transform for a "line". It answers as a grid does.
+    The two sides of a split spread are averaged.
+    """
+
+    def __init__(self, grid: GatherGrid, source: str) -> None:
+        self._grid = grid
+        offsets = grid.spacing * np.arange(grid.reach + 1 + FADE)
+        step = 2 * np.pi / (offsets[-1] + max(offsets[-1], SIDEWAYS_VELOCITY * grid.sampling.times[-1]))
+        highest = min(grid.sampling.omega[-1] / grid.velocity + EVANESCENT / grid.wavelength, np.pi / grid.spacing)
+        self.wavenumbers = (step * np.arange(highest / step)).astype(np.float32)
+        size = 100 * len(self.wavenumbers) * len(offsets)
+        fits_in_memory(size, "This gather's Hankel transform", "Lower --max-frequency.")
+        phase = np.outer(offsets, self.wavenumbers)
+        if source == "point":  # The first weight is the trapezium rule's correction for the kink at the axis.
+            waves, rings = special.j0(phase), 2 * np.pi * np.r_[grid.spacing / 12, offsets[1:]]
+            circles = np.r_[step / 12, self.wavenumbers[1:]] / (2 * np.pi)
+        else:
+            waves, rings = np.cos(phase), np.where(offsets, 2.0, 1.0)
+            circles = np.where(self.wavenumbers, 2.0, 1.0) / (2 * np.pi)
+        self._forward = (waves * (grid.spacing * rings)[:, None]).astype(np.float32)
+        self._inverse = (waves * (step * circles)).astype(np.float32)
+
+    def below(self, wavenumber: float) -> "Hankel":
+        """Return the transform without the plane waves from this wavenumber on, which low frequencies do not need."""
+        count, part = np.searchsorted(self.wavenumbers, wavenumber) + 1, copy(self)
+        part.wavenumbers = self.wavenumbers[:count]
+        part._forward, part._inverse = self._forward[:, :count], self._inverse[:, :count]
+        return part
+
+    def field(self, spectra: Array) -> RadialField:
+        return self._transformed(self._folded(spectra))
+
+    def extended_field(self, spectra: Array) -> RadialField:
+        gathers = self._folded(spectra)
+        extend(gathers, np.array([0]), np.array([self._grid.reach]), FADE)
+        return self._transformed(gathers)
+
+    def pairs_of(self, field: Wavefield, pairs: Rows = slice(None)) -> Array:
+        return complex_times_real(field.values[:, 0], self._inverse[np.abs(self._grid.columns[pairs])].T)
+
+    def _folded(self, spectra: Array) -> Array:
+        reach = self._grid.reach
+        gathers = np.zeros((len(spectra), 1, reach + 1 + FADE), np.complex64)
+        gathers[:, 0, : reach + 1] = (spectra[:, reach:] + spectra[:, reach::-1]) / 2
+        return gathers
+
+    def _transformed(self, gathers: Array) -> RadialField:
+        stations = np.flatnonzero(gathers.any(axis=(0, 1)))  # A change to the gap has few.
+        values = complex_times_real(gathers[:, 0, stations], self._forward[stations])
+        return RadialField(values[:, None], self._grid.spacing, self.wavenumbers)

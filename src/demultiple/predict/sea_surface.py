@@ -3,29 +3,32 @@
 A = 1 / (S G), with S the source's signature and G(kz) the way in which a source and a cable send and hear plane waves.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from ..core.arrays import Array
+from ..core.compiled import kernel
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
 from ..survey.green import vertical_wavenumber
 from ..survey.sampling import Sampling
 
-USUAL_TOW = 7.5  # Metres: the mean depth of the source and the cable, from which it is fitted.
-TOW_SHARES = 0.8, 1.2  # Of that mean. Multiples hardly show how the two depths differ, so their ratio is a usual one.
-FILTER_LENGTH = 0.3  # Seconds, long enough for the bubble's first returns.
-# The filter may lead by this share of the water's period, within these seconds. One that could lead by a whole period
-# would move multiples onto their own primaries, and then least energy would shrink those.
-LEAD_SHARE, LEADS = 0.2, (0.012, 0.08)
-SMOOTHING_HERTZ = 6.0  # Enough to lose the notches of the multiples.
+# Wavelengths: the mean depth of the source and the cable, from which it is fitted, by the number of ghosts. Two
+# ghosts set the band themselves, so their depth follows from it. One so shallow makes a dipole.
+USUAL_TOW = {0: 0.0, 1: 0.05, 2: 0.18}
+FILTER_LENGTH = 11.0  # Periods, long enough for the bubble's first returns.
+# The filter may lead by this share of the water's period, within these periods. One that could lead by a whole water
+# period would move multiples onto their own primaries, and then least energy would shrink those.
+LEAD_SHARE, LEADS = 0.2, (0.4, 3.0)
+SMOOTHING = 0.17  # Of the central frequency. It is enough to lose the notches of the multiples.
 PHASE_FLOOR = 0.003  # Of the spectrum's peak. Most of a recorder's delay comes of the weak end of its band.
 WATER_LEVEL = 0.01  # Of the spectrum's peak. What is weaker, in a ghost's notch or beyond the band, is not raised.
 GRAZING_LEVEL = 0.02  # The same for G alone, which vanishes for waves that run along the surface.
-DEEPEST_DECAY, FADING_WAVENUMBERS = 3.0, 0.02  # Nepers down to the floor, and radians a metre more: what is left out.
+DEEPEST_DECAY = 3.0  # Nepers on the way down to the floor. Waves that lose more are left out.
+FADING_WAVENUMBERS = 0.85  # Radians a wavelength, over which they fade.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,35 +37,46 @@ class SeaSurface:
 
     Attributes
     ----------
-    tow_depth
-        The mean of the source's and the cable's in metres, or zero if the record has no ghosts.
+    ghosts, tow_depth
+        How many ghosts the record has, and the mean of their depths in metres.
     guess, levels
         For each frequency: the guess of 1 / S; and the size below which G is not divided by.
-    lags, taps
-        Of the filter, in seconds.
+    lags, taps, delays
+        Of the filter: its lags in seconds, its coefficients, and each one's spectrum as (frequency, lag).
     """
 
     omega: Array
     velocity: float
+    wavelength: float
     water_depth: float
+    ghosts: int
     tow_depth: float
     guess: Array
     levels: Array
     lags: Array
     taps: Array
+    delays: Array
 
     @classmethod
     def guessed(
-        cls, floor: Array, sampling: Sampling, *, damping: float, velocity: float, water_depth: float, has_ghosts: bool
+        cls,
+        floor: Array,
+        sampling: Sampling,
+        *,
+        damping: float,
+        velocity: float,
+        water_depth: float,
+        ghosts: int,
+        length: float = FILTER_LENGTH,
     ) -> "SeaSurface":
         """Guess S from spectra (frequency, trace) of near traces, moved so that the floor's echo is at time zero.
 
         It takes their amplitude, with minimum or zero phase, and the delay that makes that echo the sharpest spike.
         """
-        omega, empty = sampling.omega - 1j * damping, np.empty(0)
-        bare = cls(omega, velocity, water_depth, USUAL_TOW if has_ghosts else 0.0, empty, empty, empty, empty)
-        vertical = bare.sending(omega[:, None] / velocity)[:, 0]
-        bins = max(1, round(SMOOTHING_HERTZ * sampling.size * sampling.dt))
+        omega, period = sampling.omega - 1j * damping, sampling.period
+        tow_depth = USUAL_TOW[ghosts] * velocity * period
+        vertical = sending(omega[:, None] / velocity, ghosts, tow_depth)[0][:, 0]
+        bins = max(1, round(SMOOTHING / period * sampling.size * sampling.dt))
         heard, sent = (
             uniform_filter1d(p, bins, mode="mirror") for p in ((abs(floor) ** 2).mean(axis=1), abs(vertical) ** 2)
         )
@@ -71,59 +85,98 @@ class SeaSurface:
         strongest = np.abs(vertical * amplitude).max()
         levels = np.hypot(WATER_LEVEL * strongest / amplitude, GRAZING_LEVEL * np.median(np.abs(vertical)))
 
-        delays = sampling.period * np.linspace(-1, 2, 61)
+        delays = period * np.linspace(-1, 2, 61)
         advances = np.exp(1j * np.outer(delays, sampling.omega))
         guesses = _minimum_phase(1 / amplitude, sampling, damping), 1 / amplitude
         spiked = (guess[:, None] * _inverse(vertical, levels)[:, None] * floor for guess in guesses)
         peaks = np.array([np.abs(advances @ spectra).sum(axis=1) / np.abs(spectra).sum() for spectra in spiked])
         phase, delay = np.unravel_index(peaks.argmax(), peaks.shape)
 
-        lead = np.clip(LEAD_SHARE * 2 * water_depth / velocity, *LEADS)
-        lags = sampling.dt * np.arange(-round(lead / sampling.dt), round(FILTER_LENGTH / sampling.dt))
-        guess = guesses[phase] * advances[delay] * strongest / np.sqrt(heard.max())
-        return replace(bare, guess=guess, levels=levels, lags=lags, taps=np.zeros(len(lags)))
+        lead = np.clip(LEAD_SHARE * 2 * water_depth / velocity / period, *LEADS)
+        lags = sampling.dt * np.arange(-round(lead * period / sampling.dt), round(length * period / sampling.dt))
+        return cls(
+            omega=omega,
+            velocity=velocity,
+            wavelength=velocity * period,
+            water_depth=water_depth,
+            ghosts=ghosts,
+            tow_depth=tow_depth,
+            guess=guesses[phase] * advances[delay] * strongest / np.sqrt(heard.max()),
+            levels=levels,
+            lags=lags,
+            taps=np.zeros(len(lags)),
+            delays=np.exp(-1j * np.outer(omega, lags)),
+        )
 
-    def sending(self, kz: Array) -> Array:
-        """Return G."""
-        return self._sending_and_derivative(kz)[0]
-
-    def _sending_and_derivative(self, kz: Array) -> tuple[Array, Array]:
-        """Each ghost makes a factor 2i sin(kz z). The derivative is by the logarithm of the tow depth."""
-        response, derivative = -0.5j / kz, np.zeros_like(kz)
-        for share in TOW_SHARES if self.tow_depth else ():
-            depth = share * self.tow_depth
-            turn, decay = phasors(kz.real * depth), np.exp(kz.imag * depth)
-            mirrored, straight = turn * decay, turn.conj() * (1 / decay)
-            derivative = derivative * (straight - mirrored) + response * (straight + mirrored) * (kz * (1j * depth))
-            response = response * (straight - mirrored)
-        return response, derivative
+    def last_wavenumbers(self, frequencies: slice) -> Array:
+        """Return, as (frequency, 1), the horizontal wavenumber from which A is zero."""
+        k = self.omega[frequencies, None].real / self.velocity
+        return (np.hypot(k, DEEPEST_DECAY / self.water_depth) + FADING_WAVENUMBERS / self.wavelength).astype(np.float32)
 
     def responses(self, frequencies: slice, wavenumbers: Array) -> tuple[Array, Array, Array]:
         """Return A as (frequency, wavenumber). With it come its derivatives by the filter and the tow depth."""
         k = (self.omega[frequencies, None] / self.velocity).astype(np.complex64)
-        last = np.hypot(k.real, DEEPEST_DECAY / self.water_depth) + FADING_WAVENUMBERS
+        last = self.last_wavenumbers(frequencies)
         wavenumbers = np.minimum(np.abs(wavenumbers, dtype=np.float32), last)
-        sending, by_depth = self._sending_and_derivative(vertical_wavenumber(k, wavenumbers))
-        inverse = _inverse(sending, self.levels[frequencies, None].astype(np.float32))
-        guess = self.guess[frequencies, None].astype(np.complex64)
-        unfiltered = inverse * ramp((last - wavenumbers) / FADING_WAVENUMBERS) * guess
+        sent, by_depth = sending(vertical_wavenumber(k, wavenumbers), self.ghosts, self.tow_depth)
+        inverse = _inverse(sent, self.levels[frequencies, None].astype(np.float32))
+        fading = ramp((last - wavenumbers) * np.float32(self.wavelength / FADING_WAVENUMBERS))
+        unfiltered = inverse * fading * self.guess[frequencies, None].astype(np.complex64)
         whole = unfiltered * self.filter(frequencies)[:, None].astype(np.complex64)
         return whole, unfiltered, -whole * inverse * by_depth
 
     def filter(self, frequencies: slice = slice(None)) -> Array:
-        return np.exp(-1j * np.outer(self.omega[frequencies], self.lags)) @ self.taps
+        return self.delays[frequencies] @ self.taps
+
+    def _sent_vertically(self) -> Array:
+        return sending(self.omega[:, None] / self.velocity, self.ghosts, self.tow_depth)[0][:, 0]
 
     def wavelet(self) -> Array:
         """Return the spectrum of the first guess of S G for a vertical wave, with a peak of 1."""
-        spectrum = self.sending(self.omega / self.velocity) / self.guess
+        spectrum = self._sent_vertically() / self.guess
         return spectrum / np.abs(spectrum).max()
 
     def signature(self) -> Array:
         """Return the spectrum of S. It fades where the record is too weak to show it."""
-        power = np.abs(self.sending(self.omega / self.velocity)) ** 2
+        power = np.abs(self._sent_vertically()) ** 2
         is_heard = power / (power + (3 * self.levels) ** 2)
         fitted = self.filter()
         return is_heard * _inverse(fitted, 0.1 * np.average(np.abs(fitted), weights=is_heard)) / self.guess
+
+
+def sending(kz: Array, ghosts: int, tow_depth: float) -> tuple[Array, Array]:
+    """Return G at vertical wavenumbers (frequency, wavenumber), and its derivative by the log of the tow depth."""
+    kz = np.ascontiguousarray(kz, np.complex64)
+    step = np.float32(0.4 * tow_depth)
+    return _sending(kz, phasors(kz.real * step) * np.exp(kz.imag * step), step, ghosts)
+
+
+@kernel
+def _sending(kz: Array, passages: Array, step: float, ghosts: int) -> tuple[Array, Array]:
+    """G is a monopole's 1 / (2i kz), and each ghost makes a factor 2i sin(kz z).
+
+    The first lies three steps down and the second two, which is a usual ratio: multiples hardly show how the depths
+    differ. `passages` are exp(-i kz step).
+    """
+    responses, derivatives = np.empty_like(kz), np.empty_like(kz)
+    for f in range(kz.shape[0]):
+        for j in range(kz.shape[1]):
+            k, down = kz[f, j], passages[f, j]
+            up = down.conjugate() * (np.float32(1) / (down.real**2 + down.imag**2))
+            response = np.complex64(-0.5j) * k.conjugate() * (np.float32(1) / (k.real**2 + k.imag**2))
+            phase, derivative = np.complex64(1j) * k * step, np.complex64(0)
+            mirrored, straight = down * down, up * up
+            if ghosts == 2:
+                derivative = response * (straight + mirrored) * phase * np.float32(2)
+                response *= straight - mirrored
+            if ghosts:
+                mirrored, straight = mirrored * down, straight * up
+                derivative = derivative * (straight - mirrored) + response * (straight + mirrored) * phase * np.float32(
+                    3
+                )
+                response *= straight - mirrored
+            responses[f, j], derivatives[f, j] = response, derivative
+    return responses, derivatives
 
 
 def _inverse(values: Array, level: Array | float) -> Array:

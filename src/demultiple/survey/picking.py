@@ -9,15 +9,17 @@ from scipy.ndimage import gaussian_filter1d, map_coordinates, median_filter, uni
 
 from .. import transforms
 from ..core.arrays import Array
+from ..core.checks import InputError
 from ..core.gathers import FEWEST_OFFSETS, normalised, rows_by_label
 from ..core.notices import announce, tallied
-from ..core.traces import Traces, offsets_of
+from ..core.traces import WATER_VELOCITY, Traces, offsets_of
 from ..signal.spectra import band
+from ..transforms.picks import velocities_at
 from .door import admit
 from .events import after_direct_wave
 
 VELOCITIES = 1 / np.sqrt(np.linspace(1430.0**-2, 4000.0**-2, 90))  # Even steps of moveout.
-MOST_TRACES = 60
+FEWEST_TRACES, MOST_TRACES = 12, 60  # In a velocity spectrum.
 STEP = 1.4  # Periods between picks, and the length of the semblance's window.
 AVOIDANCE = 0.5  # The multiples' semblance counts against a pick by this share. More repels picks in shallow water.
 FAINT = 0.02  # Of the greatest energy. The tails of sparse events are coherent at any velocity, and would mislead.
@@ -31,7 +33,10 @@ MOST_UNUSUAL = 4.0  # Squared scatters that a gradient can cost. A sparker's rec
 DEPARTURES = np.linspace(-0.1, 0.1, 41)  # From the law, as shares of it.
 DEPARTURE_COST, TURN_COST = 3.0, 0.02  # In semblance: for a departure squared, and for a step of it squared.
 
-WATER_VELOCITY = 1500.0
+SURE = 0.2  # Mean semblance along picks. Field-like shots give 0.24 or more, and noisy real ones 0.1.
+# Given velocities cannot be a record's if they depart by a greater share from picks that are sure, or unsure.
+FROM_SURE, FROM_UNSURE = 0.25, 0.6
+
 CDPS_APART = 16  # Between functions on a line: 100 to 400 m, well within a cable's length.
 SUPERGATHER = 48  # Traces. Neighbouring CDPs are added until there are as many.
 LEAST_SPREAD = 0.5  # Of the line's range of offsets. With less, as at its ends, moveout says too little.
@@ -46,6 +51,10 @@ class Picked(NamedTuple):
 
     picks: Array
     semblance: float
+
+    @property
+    def is_sure(self) -> bool:
+        return self.semblance >= SURE
 
 
 def pick_velocities(primaries: Traces, multiples: Traces | None, *, floor_time: float, water_velocity: float) -> Picked:
@@ -69,6 +78,33 @@ def pick_velocities(primaries: Traces, multiples: Traces | None, *, floor_time: 
     velocities = law * (1 + _best_departures(merit, law))
     picks = np.column_stack([np.r_[floor_time, times], np.r_[water_velocity, velocities]])
     return Picked(picks, float(_along(semblance[:, columns], velocities[None]).mean()))
+
+
+def function_of(gather: Traces, picks: Array, *, floor_time: float) -> Array:
+    """Return rows of (time, RMS velocity) from given picks: those at the nearest trace, from the sea floor down."""
+    nearest = gather.headers[[np.abs(offsets_of(gather)).argmin()]]
+    times = np.r_[floor_time, gather.times[gather.times > floor_time]]
+    return np.column_stack([times, np.ravel(velocities_at(picks, nearest, times))])
+
+
+def require_like(given: Array, picked: Picked) -> None:
+    """Refuse rows of (time, RMS velocity) that a gather's own picks contradict."""
+    times, velocities = picked.picks.T
+    ratio = float(np.median(np.interp(times, *given.T) / velocities))
+    if abs(ratio - 1) > (FROM_SURE if picked.is_sure else FROM_UNSURE):
+        raise InputError(
+            f"The velocities that were given are {ratio:.2f} times those that the gather's own events show. They must "
+            "be RMS velocities, in m/s, against seconds. If they are right, use --force (force=True)."
+        )
+
+
+def require_velocities(gather: Traces, picks: Array) -> None:
+    """Refuse given picks that a raw gather contradicts. Before its first multiple, every event is a primary."""
+    floor_time = _floor_time(gather, WATER_VELOCITY)
+    early = gather.between(gather.t0, 2 * floor_time + np.abs(offsets_of(gather)).min() / WATER_VELOCITY)
+    if np.count_nonzero(gather.data.any(axis=1)) >= FEWEST_TRACES and floor_time > 10 * band(gather).period:
+        picked = pick_velocities(_balanced(early), None, floor_time=floor_time, water_velocity=WATER_VELOCITY)
+        require_like(function_of(gather, picks, floor_time=floor_time), picked)
 
 
 def pick_line(
@@ -167,22 +203,14 @@ def _along(values: Array, velocities: Array) -> Array:
 def _best_law(merit: Array, floor_periods: float, water_velocity: float) -> Array:
     """Return the RMS velocities of the best interval velocity that rises evenly with time."""
     floor, gradient = (grid.reshape(-1, 1) for grid in np.meshgrid(FLOOR_VELOCITIES, GRADIENTS))
-    laws = _compaction_law(floor, gradient, merit.shape[1], floor_periods, water_velocity)
+    burial = STEP * np.arange(1, merit.shape[1] + 1)  # In periods.
+    interval = np.minimum(floor + gradient * burial, FASTEST_ROCK)
+    squares = water_velocity**2 * floor_periods + STEP * (interval**2).cumsum(axis=1)
+    laws = np.sqrt(squares / (floor_periods + burial))
     oddness = (np.log(floor / USUAL_FLOOR) / FLOOR_SCATTER) ** 2
     oddness = oddness + np.minimum((np.log(gradient / USUAL_GRADIENT) / GRADIENT_SCATTER) ** 2, MOST_UNUSUAL)
     merits = _along(gaussian_filter1d(merit, 1.0, axis=0), laws).mean(axis=1) - UNUSUAL_COST * oddness[:, 0]
     return laws[merits.argmax()]
-
-
-def _compaction_law(
-    floor: Array | float, gradient: Array | float, count: int, floor_periods: float, water_velocity: float
-) -> Array:
-    """Return RMS velocities at `count` steps below a floor that is `floor_periods` down."""
-    burial = STEP * np.arange(1, count + 1)
-    interval = np.minimum(floor + gradient * burial, FASTEST_ROCK)
-    return np.sqrt(
-        (water_velocity**2 * floor_periods + STEP * (interval**2).cumsum(axis=-1)) / (floor_periods + burial)
-    )
 
 
 def _best_departures(merit: Array, law: Array) -> Array:
@@ -199,10 +227,3 @@ def _best_departures(merit: Array, law: Array) -> Array:
     for previous in reversed(came_from):
         path.append(previous[path[-1]])
     return gaussian_filter1d(DEPARTURES[path[::-1]], 3.0, mode="nearest")
-
-
-def usual_picks(floor_time: float, last_time: float, *, period: float, water_velocity: float) -> Array:
-    """Return rows of (time, RMS velocity) of the usual compaction law, from the sea floor down."""
-    count = int(max(last_time - floor_time, 0) / (STEP * period)) + 2
-    law = _compaction_law(USUAL_FLOOR, USUAL_GRADIENT, count, floor_time / period, water_velocity)
-    return np.column_stack([floor_time + STEP * period * np.arange(count + 1), np.r_[water_velocity, law]])

@@ -1,0 +1,53 @@
+"""Whether a gather has the multiples that a model predicts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.gathers import normalised
+from ..core.traces import Traces, offsets_of
+from ..survey.events import after_guided_waves, first_multiple_times
+from .blend import Windows
+from .matching import Filters, matched
+
+LEAST_FALL = 0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.09 and more.
+# In periods. One decoy may well land on the water's period or the bubble's, so their median stands for chance.
+DECOY_SHIFTS = (-7.1, -2.7, 3.3, 5.9, 9.4)
+OVER_CHANCE = 2.5
+SHORTEST_ECHO = 1.5  # Periods. An earlier one cannot be told from the source's own ghost and ringing.
+MOST_TRACES = 120
+LONGEST_TEST = 100  # Periods from the first multiple on. The tail of a long record is noise, and would dilute the fall.
+
+
+class Evidence(NamedTuple):
+    """Whether the multiples are there, and the share of the L1 norm that their model removes under one short filter."""
+
+    is_clear: bool
+    fall: float
+
+
+def evidence_of(gather: Traces, model: Array, *, floor_time: float, period: float, velocity: float) -> Evidence:
+    """Fit a model to one gather from its first multiple on.
+
+    Any filter makes a record smaller, by fitting primaries. Decoys show how much: the model a few periods out of step.
+    """
+    rows = np.sort(np.argsort(np.abs(offsets_of(gather)), kind="stable")[:MOST_TRACES])
+    gather, peak = normalised(gather[rows])
+    offsets = np.abs(offsets_of(gather))[:, None]
+    first_multiple = first_multiple_times(offsets, floor_time=floor_time, velocity=velocity) - 2 * period
+    start, end = np.maximum(first_multiple, after_guided_waves(offsets)), 2 * floor_time + LONGEST_TEST * period
+    weights = Windows(gather, period).balance * ((gather.times > start) & (gather.times < end))
+    data, model = gather.data * weights, model[rows] / np.float32(peak or 1)
+    if floor_time < SHORTEST_ECHO * period or not (data.any() and model.any()):
+        return Evidence(False, 0.0)
+
+    def share_removed(periods_late: float) -> float:
+        moved = np.roll(model, round(periods_late * period / gather.dt), axis=1) * weights
+        fitted = matched(data, moved[None], Filters(window=0, global_length=period), dt=gather.dt, period=period)
+        return float(1 - np.abs((data - fitted) * (data != 0)).sum() / np.abs(data).sum())
+
+    fall = share_removed(0)
+    if fall <= LEAST_FALL:
+        return Evidence(False, fall)
+    return Evidence(bool(fall > OVER_CHANCE * np.median([share_removed(shift) for shift in DECOY_SHIFTS])), fall)
