@@ -1,16 +1,20 @@
-"""The `demultiple` command: a thin door to `lines.process`."""
+"""The `demultiple` command: a thin layer over `lines`."""
 
-import re
 import signal
 import sys
 import warnings
+from ast import literal_eval
+from collections.abc import Callable
+from inspect import Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
+from . import lines
 from .core.checks import InputError, one_of
+from .files.streams import is_standard_output
 
 app = typer.Typer(
     help="Attenuate multiples in marine SEG-Y and Seismic Unix files. Units: seconds, metres, hertz.",
@@ -23,7 +27,11 @@ app = typer.Typer(
 In = Annotated[Path, Argument(metavar="IN", help="A SEG-Y or SU file, or - for standard input.")]
 Out = Annotated[Path, Argument(metavar="OUT", help="Where to write the primaries, or - for standard output.")]
 Multiples = Annotated[Path | None, Option(metavar="FILE", help="Also write what was removed.")]
-Qc = Annotated[Path | None, Option(metavar="PNG|PDF", help="Draw a line's stack, and a typical gather.")]
+Qc = Annotated[Path | None, Option(metavar="PNG|PDF|HTML", help="Draw the input, the output and what was removed.")]
+Force = Annotated[bool | None, Option("--force", help="Go on if the record seems unfit for this method.")]
+Velocity = Annotated[
+    Path | None, Option(metavar="FILE", help="Picks of [CDP,] time, RMS velocity; else they are picked.")
+]
 Format = Annotated[
     str | None,
     Option(metavar="segy|su|su-big|su-little", help="For outputs whose suffix does not say, such as -; else as IN."),
@@ -42,33 +50,42 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 WaterDepth = Annotated[float | None, Option(metavar="M", help="Else from the headers, else from the data.")]
 WaterVelocity = Annotated[float | None, Option(metavar="M/S", help="Else 1500.")]
 Source = Annotated[str | None, Option(metavar="line|point", help="How the wave spreads; else whichever leaves less.")]
-Aperture = Annotated[float | None, Option(metavar="M", help="The longest hop that the operator makes.")]
+Aperture = Annotated[float | None, Option(metavar="M", help="How far a bounce may lie from its receiver.")]
 MaxFrequency = Annotated[float | None, Option(metavar="HZ", help="The top of the band; lower needs less memory.")]
 Prepare = Annotated[
-    bool, Option("--prepare/--no-prepare", help="Keep swell, spikes, bad traces and uneven channels out of the fit.")
+    bool | None, Option("--prepare/--no-prepare", help="Keep swell, spikes and bad traces out of the fit; the default.")
 ]
 Protect = Annotated[
     str | None, Option(metavar="S|FILE", help="Change nothing above this time, or this horizon of CDP and time.")
 ]
 Picks = Annotated[Path | None, Option(metavar="FILE", help="Save the picks, as a table for --velocity.")]
-FILE_SETTINGS = (
-    "input_file",
-    "output_file",
-    "multiples",
-    "qc",
-    "picks",
-    "format",
-    "offsets",
-    "dt",
-    "by",
-    "words",
-    "workers",
-    "scheduler",
-)
 
 
 def number(unit: str, text: str) -> Any:
     return Option(metavar=unit, help=text)
+
+
+def _shared(
+    *,
+    qc: Qc = None,
+    format: Format = None,
+    prepare: Prepare = None,
+    offsets: Offsets = None,
+    dt: Dt = None,
+    by: By = None,
+    words: Words = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """The flags of every command that runs a flow."""
+
+
+def flow_command(function: Callable[..., None]) -> Callable[..., None]:
+    """Make a command of a function whose last parameter, `**shared`, stands for the flags above."""
+    *own, _ = signature(function).parameters.values()
+    function.__signature__ = Signature([*own, *signature(_shared).parameters.values()])  # type: ignore[attr-defined]
+    function.__annotations__ |= _shared.__annotations__
+    return app.command()(function)
 
 
 @app.command()
@@ -81,44 +98,32 @@ def info(
     map_file: Annotated[Path | None, Option("--map", metavar="PNG|PDF", help="Draw the sources and receivers.")] = None,
 ) -> None:
     """Describe a file, and what would be decided about it."""
-    from .files.info import describe
+    from .lines.info import describe
 
     rows = describe(input_file, dt=dt, offsets=offsets, by=by, words=words, map_file=map_file)
     _say([f"{name:13}{value}" for name, value in rows.items()], outputs=[map_file])
 
 
-@app.command()
+@flow_command
 def clean(
     input_file: In,
     output_file: Out,
     water_depth: WaterDepth = None,
-    velocity: Annotated[
-        Path | None, Option(metavar="FILE", help="Picks of [CDP,] time, RMS velocity; else they are picked.")
-    ] = None,
+    velocity: Velocity = None,
     strength: Annotated[
-        str, Option(metavar="mild|usual|harsh", help="Mild spares more primaries; harsh takes more multiples.")
+        str, Option(metavar="mild|usual|harsh", help="Mild adapts less; harsh adapts more, and always uses Radon.")
     ] = "usual",
     radon: Annotated[bool, Option("--radon/--no-radon", help="Also use moveout, on lone shots in deep water.")] = True,
     protect: Protect = None,
-    force: Annotated[bool, Option("--force", help="Go on even if the evidence of multiples is weak.")] = False,
+    force: Force = None,
     source: Source = None,
     water_velocity: WaterVelocity = None,
     max_frequency: MaxFrequency = None,
     multiples: Multiples = None,
-    qc: Annotated[
-        Path | None, Option(metavar="PNG|PDF", help="Draw a line's stack, and each step on a typical shot.")
-    ] = None,
     picks: Picks = None,
-    format: Format = None,
-    prepare: Prepare = True,
-    offsets: Offsets = None,
-    dt: Dt = None,
-    by: By = None,
-    words: Words = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    **shared: Any,
 ) -> None:
-    """Remove surface multiples from raw shots. Start here."""
+    """Remove surface multiples from raw shots or a section. Start here."""
     _process("clean", dict(locals()))
 
 
@@ -126,12 +131,11 @@ def clean(
 def stack(
     input_file: In,
     output_file: Annotated[Path, Argument(metavar="OUT", help="Where to write the stack, or - for standard output.")],
-    velocity: Annotated[
-        Path | None, Option(metavar="FILE", help="Picks of [CDP,] time, RMS velocity; else they are picked.")
-    ] = None,
+    velocity: Velocity = None,
     picks: Picks = None,
-    nmo: Annotated[bool, Option("--nmo/--no-nmo", help="Whether IN still needs its NMO correction.")] = True,
+    nmo: Annotated[bool | None, Option("--nmo/--no-nmo", help="Whether IN needs NMO; else its events decide.")] = None,
     stretch: Annotated[float, number("X", "The NMO stretch mute; 1 is 100 %.")] = 0.5,
+    force: Force = None,
     format: Format = None,
     offsets: Offsets = None,
     dt: Dt = None,
@@ -139,13 +143,12 @@ def stack(
     words: Words = None,
 ) -> None:
     """Stack traces in any order into one for each CDP."""
-    given = dict(locals())
-    from .files.stacking import stack_file
+    given = {name: value for name, value in locals().items() if value is not None}
+    section = lines.stack(**given, progress=True)
+    _say(section.details["notes"], outputs=[output_file, picks])
 
-    _say(stack_file(**given), outputs=[output_file, picks])
 
-
-@app.command()
+@flow_command
 def radon(
     input_file: In,
     output_file: Out,
@@ -169,22 +172,15 @@ def radon(
     damping: Annotated[float | None, number("X", "For ls: the share added to the diagonal.")] = None,
     sparsity: Annotated[float | None, number("X", "For sparse: the weakest event, over the strongest.")] = None,
     iterations: Annotated[int | None, number("N", "For sparse: the number of steps.")] = None,
+    force: Force = None,
     multiples: Multiples = None,
-    qc: Qc = None,
-    format: Format = None,
-    prepare: Prepare = True,
-    offsets: Offsets = None,
-    dt: Dt = None,
-    by: By = None,
-    words: Words = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    **shared: Any,
 ) -> None:
     """Remove multiples from CDP gathers by their moveout."""
     _process("radon", dict(locals()))
 
 
-@app.command()
+@flow_command
 def predict(
     input_file: In,
     output_file: Annotated[Path, Argument(metavar="MODEL", help="Where to write the predicted multiples.")],
@@ -197,15 +193,8 @@ def predict(
     iterations: Annotated[int | None, number("N", "For srme and closed-loop: the number of steps.")] = None,
     obliquity: Annotated[float | None, number("X", "For srme: 1 if deghosted, -1 with ghosts.")] = None,
     reflection: Annotated[float | None, number("R", "For MWD: a constant sea-floor coefficient; else fitted.")] = None,
-    qc: Qc = None,
-    format: Format = None,
-    prepare: Prepare = True,
-    offsets: Offsets = None,
-    dt: Dt = None,
-    by: By = None,
-    words: Words = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    force: Force = None,
+    **shared: Any,
 ) -> None:
     """Predict the multiples, with their recorded sign."""
     given = dict(locals())
@@ -213,7 +202,7 @@ def predict(
     _process(flow, given | {"output_file": None, "multiples": output_file, "subtraction": "straight"})
 
 
-@app.command()
+@flow_command
 def subtract(
     input_file: In,
     model: Annotated[Path, Argument(metavar="MODEL", help="The predicted multiples, trace for trace.")],
@@ -230,21 +219,13 @@ def subtract(
     threshold: Annotated[float | None, number("X", "For semblance, butterworth: lower removes more.")] = None,
     order: Annotated[float | None, number("X", "For semblance, butterworth: the steepness.")] = None,
     multiples: Multiples = None,
-    qc: Qc = None,
-    format: Format = None,
-    prepare: Prepare = True,
-    offsets: Offsets = None,
-    dt: Dt = None,
-    by: By = None,
-    words: Words = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    **shared: Any,
 ) -> None:
     """Adapt a model of the multiples to the data, and subtract it."""
     _process("subtract", dict(locals()))
 
 
-@app.command()
+@flow_command
 def decon(
     input_file: In,
     output_file: Out,
@@ -256,61 +237,58 @@ def decon(
     water_velocity: WaterVelocity = None,
     source: Source = None,
     max_frequency: MaxFrequency = None,
+    force: Force = None,
     multiples: Multiples = None,
-    qc: Qc = None,
-    format: Format = None,
-    prepare: Prepare = True,
-    offsets: Offsets = None,
-    dt: Dt = None,
-    by: By = None,
-    words: Words = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    **shared: Any,
 ) -> None:
     """Remove water-layer multiples by second-order predictive deconvolution."""
     _process("decon", dict(locals()))
 
 
+@flow_command
+def paper(
+    name: Annotated[str, Argument(metavar="NAME", help="sellam, ventosa, poole or sun_wang.")],
+    input_file: In,
+    output_file: Out,
+    water_depth: WaterDepth = None,
+    velocity: Annotated[Path | None, Option(metavar="FILE", help="For sellam: picks; else they are picked.")] = None,
+    model: Annotated[Path | None, Option(metavar="FILE", help="Predicted multiples, in place of the paper's.")] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEYWORD=VALUE", help="Of dm.papers.NAME, such as threshold=0.5.")
+    ] = None,
+    force: Force = None,
+    multiples: Multiples = None,
+    **shared: Any,
+) -> None:
+    """Run one of the papers' methods on raw shots, as published."""
+    given = dict(locals())
+    flow = one_of("paper", given.pop("name"), ("sellam", "ventosa", "poole", "sun_wang"))
+    keywords = dict(map(_keyword, given.pop("settings") or []))
+    _process(flow, given | keywords)
+
+
+def _keyword(setting: str) -> tuple[str, Any]:
+    name, equals, text = setting.partition("=")
+    if not equals or name in (*signature(lines.process).parameters, "shared"):
+        raise InputError(f"--set takes one of the paper's keywords with its value, as in order=8; not {setting!r}.")
+    try:
+        return name.replace("-", "_"), literal_eval(text)
+    except (SyntaxError, ValueError):  # It is a word.
+        return name.replace("-", "_"), text
+
+
 def _process(flow: str, given: dict[str, Any]) -> None:
-    from .files.process import process
+    """Run a flow. What `lines.process` does not take by name is an option of the flow."""
+    options = given.pop("shared") | given
+    files = {name: options.pop(name) for name in signature(lines.process).parameters if name in options}
+    notes = lines.process(flow, options=options, progress=True, **files).notes
+    _say(notes, outputs=[files.get(name) for name in ("output_file", "multiples", "qc", "picks")])
 
-    settings = {name: given.pop(name) for name in FILE_SETTINGS if name in given}
-    notes = process(flow, options=given, progress=True, **settings).notes
-    _say(notes, outputs=[settings.get(name) for name in ("output_file", "multiples", "qc", "picks")])
 
-
-def _say(lines: list[str], *, outputs: list[Path | None]) -> None:
+def _say(notes: list[str], *, outputs: list[Path | None]) -> None:
     """Print on standard output, unless data has gone there."""
-    from .files.streams import is_standard_output
-
     is_taken = any(path is not None and is_standard_output(path) for path in outputs)
-    print(*map(_as_advice, lines), sep="\n", file=sys.stderr if is_taken else sys.stdout, flush=True)
-
-
-def _as_advice(message: object) -> str:
-    """Return a message without the cures that need a flag which the running command lacks.
-
-    Methods serve several commands, so their messages offer every cure, each as a sentence or joined by "or".
-    """
-    text = str(message)
-    if "--" not in text:
-        return text
-    commands = typer.main.get_command(app).commands  # type: ignore[attr-defined]
-    flags = {name: {flag for each in command.params for flag in each.opts} for name, command in commands.items()}
-    running = next((word for word in sys.argv if word in flags), None)
-    lacking = set() if running is None else set().union(*flags.values()) - flags[running]
-    return " ".join(filter(None, (_without(lacking, sentence) for sentence in re.split(r"(?<=[.?]) (?=[A-Z])", text))))
-
-
-def _without(flags: set[str], sentence: str) -> str:
-    cures = re.split(r",? or (?![^(]*\))", sentence.removesuffix("."))
-    kept = [cure for cure in cures if flags.isdisjoint(re.findall(r"(?<![\w/-])--[a-z-]+", cure))]
-    if kept == cures:
-        return sentence
-    text = ", or ".join(kept)
-    if text.startswith("--"):  # It shared its verb with the first.
-        text = cures[0].partition("--")[0] + text
-    return text and f"{text[0].upper()}{text[1:]}."
+    print(*notes, sep="\n", file=sys.stderr if is_taken else sys.stdout, flush=True)
 
 
 def _exit_on_signals() -> None:
@@ -328,14 +306,13 @@ def _exit_on_signals() -> None:
 
 def main() -> None:
     """Run the command, with one line on standard error for each warning or mistake."""
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {_as_advice(message)}\n"  # type: ignore[misc]
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[misc]
     _exit_on_signals()
     try:
         app(prog_name="demultiple")
     except InputError as error:
-        sys.exit(f"error: {_as_advice(error)}")
+        sys.exit(f"error: {error}")
     except OSError as error:
         sys.exit(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
     except MemoryError:
-        cures = "Lower --max-frequency or --aperture, or check what tells gathers apart (--by)."
-        sys.exit(f"error: out of memory. {_as_advice(cures)}")
+        sys.exit("error: out of memory. Check what tells gathers apart (--by), or work in a narrower band.")

@@ -1,1 +1,1 @@
-"""Files and batches: SEG-Y, SU and velocity tables, and a file through a flow, in pieces or on Dask."""
+"""Reading and writing: SEG-Y, SU, tables and pipes. Also progress and Dask, for work on many files or gathers."""

@@ -2,13 +2,11 @@
 
 import ctypes
 import logging
-import multiprocessing
 import os
 import pickle
 import platform
-import sys
+import tempfile
 import threading
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
@@ -20,44 +18,68 @@ from uuid import uuid4
 from threadpoolctl import threadpool_limits
 
 from ..core.checks import InputError, whole
-from ..core.threads import SharedSetting
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
-_UNGUARDED = 86  # The exit status of a process that, while loading the main script, is asked for a cluster.
-_CONNECTING = threading.Lock()  # Only one thread at a time may catch warnings.
+LOCAL_SETTINGS = {
+    # Dask's web pages ask for no key.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    # Dask would put these in our own environment, for the workers to inherit.
+    "distributed.nanny.pre-spawn-environ": {},
+    # Its profiler and its frequent checks of the clock would take a noticeable share of the cores.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"  # It is the caller's to handle.
+_STARTING = threading.Lock()  # Dask's settings are the whole process's.
 
 
 @contextmanager
-def local_cluster(workers: int) -> Iterator[str]:
-    """Start single-thread workers and a scheduler, and give its address."""
+def local_cluster(workers: int) -> Iterator[Any]:
+    """Give a Dask cluster of single-thread workers, which may be passed on as a `scheduler`.
+
+    A scheduler runs whatever it is sent. Ours listens on this machine only, and to none but the holder of its new key.
+    """
+    from unittest.mock import patch  # It restores the environment. All three are slow to load.
+
+    import dask
     import distributed
 
     count = whole("workers", workers, 1, 256)
-    _require_loadable_script()
-    with (
-        _calm_dask(),
-        # A scheduler runs whatever it is sent, so ours is reachable from this machine only.
-        distributed.LocalCluster(
-            n_workers=count,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            scheduler_port=0,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            memory_limit=0,
-            preload=[
-                "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
-            ],  # Ctrl-C is the caller's to handle.
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
-        yield cluster.scheduler_address
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="demultiple-", ignore_cleanup_errors=True))
+        with _STARTING, dask.config.set(LOCAL_SETTINGS), patch.dict(os.environ):
+            try:
+                cluster = distributed.LocalCluster(
+                    n_workers=count,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    scheduler_port=0,
+                    security=True,
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    local_directory=folder,
+                    memory_limit=0,
+                    env=ONE_THREAD,
+                    preload=[IGNORE_CTRL_C],
+                    silence_logs=logging.CRITICAL,
+                )
+            except RuntimeError as error:
+                raise InputError(
+                    f"The workers did not start ({error}). Each loads your script afresh, so save it as a file, and "
+                    'put its work under `if __name__ == "__main__":`.'
+                ) from None
+        yield stack.enter_context(cluster)
 
 
 @contextmanager
-def mapper(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
-    """Give a `map` that yields results as they finish, with only a few tasks under way at a time."""
+def mapper(workers: int | None, scheduler: Any) -> Iterator[Mapper]:
+    """Give a `map` that yields results as they finish, with only a few tasks under way at a time.
+
+    `scheduler` is the address of one, or a Dask cluster.
+    """
     if workers is None and scheduler is None:
         yield map
         return
@@ -68,8 +90,7 @@ def mapper(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
     with ExitStack() as stack:
         address = scheduler if workers is None else stack.enter_context(local_cluster(workers))
         try:
-            with _CONNECTING, warnings.catch_warnings(record=True) as held_back:
-                client = stack.enter_context(distributed.Client(address, timeout=10, set_as_default=False))
+            client = stack.enter_context(distributed.Client(address, timeout=10, set_as_default=False))
             client.wait_for_workers(1, timeout=60)
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler with workers answers at {address}: {error}") from None
@@ -92,45 +113,12 @@ def mapper(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
             yield run
         except distributed.KilledWorker:
             raise InputError(
-                "One piece killed every worker that took it, probably for memory. Use fewer workers."
+                "One task killed every worker that took it, probably for memory. Use fewer workers."
             ) from None
         except (CancelledError, distributed.client.ClosedClientError, distributed.comm.CommClosedError):
             raise InputError(
                 f"The Dask scheduler at {address} was lost, or cancelled the work. Nothing was written: run it again."
             ) from None
-        # Dask's table of mismatched versions comes last, or it would bury the message of a failed run.
-        for warning in held_back:
-            warnings.warn(warning.message, stacklevel=1)
-
-
-@SharedSetting
-@contextmanager
-def _calm_dask() -> Iterator[None]:
-    import dask
-    from distributed.utils import silence_logging_cmgr
-
-    # Dask's profiler and its frequent checks of the clock would take a noticeable share of the cores.
-    calm = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
-    with dask.config.set(calm), silence_logging_cmgr(logging.CRITICAL):
-        yield
-
-
-def _require_loadable_script() -> None:
-    """Every worker starts by loading the main script. Try that in one process, where a failure is easy to explain."""
-    if getattr(multiprocessing.current_process(), "_inheriting", False):
-        sys.exit(_UNGUARDED)
-    script = getattr(sys.modules["__main__"], "__file__", None)
-    if script == "<stdin>":
-        raise InputError("Workers cannot load a script from standard input. Save it as a file, or leave out workers.")
-    trial = multiprocessing.get_context("spawn").Process(target=os.getpid, daemon=True)
-    trial.start()
-    trial.join()
-    if trial.exitcode:
-        outcome = "would start workers of its own" if trial.exitcode == _UNGUARDED else "would fail"
-        raise InputError(
-            f"Each worker loads {script} afresh, and {outcome}. "
-            'Put the work of the script under `if __name__ == "__main__":`.'
-        )
 
 
 def _sealed(function: Callable[[Any], Any], task: Any) -> bytes:

@@ -1,46 +1,53 @@
-"""Outputs that appear whole and together, or not at all."""
+"""Outputs that harm no input, and that appear whole and together or not at all."""
 
 import os
-import secrets
 import shutil
+import stat
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from ..core.checks import InputError
-from .streams import STANDARD_OUTPUT, closing_quietly, is_standard_output, is_stream, naming, open_stream
+from .streams import (
+    DASH,
+    STANDARD_INPUT,
+    STANDARD_OUTPUT,
+    Name,
+    as_path,
+    closing_quietly,
+    is_standard_output,
+    is_stream,
+    naming,
+    open_stream,
+)
 
 
 class Draft:
-    """An output's bytes while they wait: beside the file that they will replace, or in TMPDIR for a stream.
+    """An output's bytes while they wait at `partial`: beside the file that they will replace, or in TMPDIR.
 
-    When `cleanup` closes, the draft is deleted.
+    They lie in a hidden folder that no other user can enter, and that goes when `cleanup` closes.
     """
 
     def __init__(self, path: Path, cleanup: ExitStack) -> None:
-        self.path, self.stream = path, None
+        self.path, self.name, self.stream = path, str(path), None
+        self._target = Path(os.path.realpath(path))
+        folder = self._target.parent
         if is_stream(path) or is_standard_output(path):
             descriptor = STANDARD_OUTPUT if is_standard_output(path) else None
-            self.stream = cleanup.enter_context(open_stream(path, "ab", descriptor))
-            self._target = Path(tempfile.gettempdir(), "demultiple")
-        elif path.is_dir():
-            raise InputError(f"{path} is a folder. Give the name of a file.")
-        elif not path.parent.is_dir():
-            raise InputError(f"{path} cannot be written: the folder {path.parent} is not there. Create it.")
-        else:
-            self._target = path.resolve()
-        self._partial = self._target.with_name(f".{self._target.name[:50]}.{secrets.token_hex(4)}.partial")
-        self._older = self._partial.with_suffix(".older")
-        self.name = str(path) if self.stream is None else f"the output's copy in {self._target.parent} (TMPDIR)"
-        for hidden in self._partial, self._older:
-            cleanup.callback(_delete, hidden)
-        with naming(self.name):
-            self.file: BinaryIO = cleanup.enter_context(
-                closing_quietly(self._partial.open("xb") if self.stream is None else tempfile.TemporaryFile())  # noqa: SIM115
+            self.stream, folder = (
+                cleanup.enter_context(open_stream(path, "ab", descriptor)),
+                Path(tempfile.gettempdir()),
             )
+            self.name = f"the output's copy in {folder} (TMPDIR)"
+        else:
+            _require_writable(path)
+        with naming(self.name):
+            hidden = tempfile.TemporaryDirectory(".partial", f".{path.name[:50]}.", folder, ignore_cleanup_errors=True)
+            self.partial = Path(cleanup.enter_context(hidden), "new")
+            self.file: BinaryIO = cleanup.enter_context(closing_quietly(self.partial.open("x+b")))
 
     def write(self, data: bytes | memoryview, *, at: int = 0) -> None:
         with naming(self.name):
@@ -66,18 +73,36 @@ class Draft:
                 self.stream.flush()
             return
         if self._target.exists():
+            self._inherit(self._target.stat())
             with suppress(OSError):  # Not every file system has links.
-                os.link(self._target, self._older)
-                undo.callback(self._older.replace, self._target)
+                os.link(self._target, older := self.partial.with_name("older"))
+                undo.callback(older.replace, self._target)
         else:
             undo.callback(self._target.unlink, missing_ok=True)
         with naming(self.name):
-            self._partial.replace(self._target)
+            self.partial.replace(self._target)
+
+    def _inherit(self, older: os.stat_result) -> None:
+        """Take the group and mode of the file that is replaced. Another group must not get the rights of that one."""
+        mode = stat.S_IMODE(older.st_mode)
+        if older.st_gid != self.partial.stat().st_gid:
+            try:
+                os.chown(self.partial, -1, older.st_gid)
+            except OSError:
+                mode &= ~stat.S_IRWXG
+        with suppress(OSError):  # Not every file system has modes.
+            self.partial.chmod(mode)
 
 
-def _delete(path: Path) -> None:
-    with suppress(OSError):  # It may never have been made, perhaps since the folder is read-only.
-        path.unlink()
+def _require_writable(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"{path} cannot be written: the folder {path.parent} is not there. Create it.")
+    with suppress(FileNotFoundError):
+        mode = path.stat().st_mode
+        if stat.S_ISDIR(mode):
+            raise InputError(f"{path} is a folder. Give the name of a file.")
+        if not (mode & 0o222 and os.access(path, os.W_OK)):
+            raise InputError(f"{path} is read-only. Choose another name, or make it writable.")
 
 
 @contextmanager
@@ -100,3 +125,24 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
     """Give the open draft of a lone output."""
     with whole_files({"only": path}) as drafts, naming(drafts["only"].name):
         yield drafts["only"].file
+
+
+def require_distinct(inputs: Iterable[Name], outputs: Mapping[str, Path]) -> None:
+    """Refuse an output that is an input, or another output."""
+    if sum(is_standard_output(path) and not path.is_char_device() for path in outputs.values()) > 1:
+        raise InputError("Only one output can go to standard output. Give the others the names of files.")
+    taken = [_identity(as_path(name), dash=STANDARD_INPUT) for name in inputs]
+    for path in outputs.values():
+        identity = _identity(path, dash=STANDARD_OUTPUT)
+        if identity is not None and identity in taken:
+            raise InputError(f"{path} is the same file as an input or another output. Choose a new name.")
+        taken.append(identity)
+
+
+def _identity(path: Path, *, dash: int) -> tuple[int, int] | str | None:
+    """Return what tells a file from others, by whatever link or redirection it is reached. A pipe has nothing."""
+    try:
+        status = os.stat(dash if path == DASH else path)
+    except OSError:
+        return os.path.realpath(path)
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None

@@ -1,4 +1,4 @@
-"""Work out a file's kind, byte order and size from its bytes; its name is never trusted."""
+"""A file's kind, byte order, size and format of samples, from its bytes. Its name is never trusted."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.checks import InputError
 from ..core.headers import header_type
 
@@ -20,6 +21,9 @@ FLOAT_CODES = 1, 5, 6
 REFUSED_FORMATS = {4: "fixed point with gain", 7: "3-byte integer", 15: "3-byte unsigned integer"}
 MOST_TEXT_HEADERS = 10_000
 MOST_SAMPLES = 2**24  # In a trace. Revision 2's wide word could ask for gigabytes.
+FEWEST_JUDGED = 200  # Samples
+UNNORMALISED = 0.01  # The share of IBM mantissas that start with a zero digit. It is 0 in nearly all true files.
+SMOOTHER = 0.85  # The ratio of roughnesses below which the reading as IEEE wins.
 
 
 @dataclass(frozen=True)
@@ -66,10 +70,10 @@ def is_revision_2(head: bytes) -> bool:
     return head[3500:3501] == b"\2"
 
 
-def find_layout(path: Path) -> Layout:
-    """Return the layout of a SEG-Y or SU file, or refuse it with the reason."""
+def find_layout(path: Path, name: str) -> Layout:
+    """Return the layout of a SEG-Y or SU file that messages call `name`, or refuse it with the reason."""
     if not path.is_file():
-        raise InputError(f"{path} is {'not a file' if path.exists() else 'not there'}. Check the name.")
+        raise InputError(f"{name} is {'not a file' if path.exists() else 'not there'}. Check the name.")
     size = path.stat().st_size
     with path.open("rb") as file:
         head = file.read(3600)
@@ -78,13 +82,13 @@ def find_layout(path: Path) -> Layout:
             return su
         for order in "><":
             if size >= 3600 and word(head, 3225, order) in FORMATS | REFUSED_FORMATS:
-                return _as_segy(path, file, head, size, order)
+                return _as_segy(name, file, head, size, order)
     if su and su.count > 1:
-        raise _truncated(path, size, su.record.itemsize)
+        raise _truncated(name, size, su.record.itemsize)
     if size == 3600 and _is_text(head[:3200]):
-        raise InputError(f"{path} has SEG-Y file headers but no traces.")
+        raise InputError(f"{name} has SEG-Y file headers but no traces.")
     raise InputError(
-        f"{path} is neither SEG-Y nor Seismic Unix, or is truncated within its first traces ({size} bytes). "
+        f"{name} is neither SEG-Y nor Seismic Unix, or is truncated within its first traces ({size} bytes). "
         "Export it as SEG-Y."
     )
 
@@ -93,9 +97,9 @@ def _is_text(raw: bytes) -> bool:
     return any(raw.decode(code).count(" ") > len(raw) / 10 for code in ("latin-1", "cp037"))
 
 
-def _truncated(path: Path, size: int, record: int) -> InputError:
+def _truncated(name: str, size: int, record: int) -> InputError:
     return InputError(
-        f"{path} is truncated, or its traces vary in length: after {size // record} whole traces of "
+        f"{name} is truncated, or its traces vary in length: after {size // record} whole traces of "
         f"{record} bytes, {size % record} bytes are left over. Copy it again, or export traces of one length."
     )
 
@@ -124,26 +128,26 @@ def _as_su(file: BinaryIO, head: bytes, size: int) -> Layout | None:
     return min(found, key=lambda each: each[:3])[3] if found else None
 
 
-def _as_segy(path: Path, file: BinaryIO, head: bytes, size: int, order: str) -> Layout:
+def _as_segy(name: str, file: BinaryIO, head: bytes, size: int, order: str) -> Layout:
     code = word(head, 3225, order)
     if code in REFUSED_FORMATS:
-        raise InputError(f"{path} holds {REFUSED_FORMATS[code]} samples (format {code}). Export IEEE floats.")
+        raise InputError(f"{name} holds {REFUSED_FORMATS[code]} samples (format {code}). Export IEEE floats.")
     is_new = is_revision_2(head)
     # Revision 2.1 gives the last two of these bytes to the survey type.
     if is_new and any(head[3506 : 3508 if head[3501] else 3510]):
-        raise InputError(f"{path} has the extra trace headers of SEG-Y revision 2. Export it without them.")
+        raise InputError(f"{name} has the extra trace headers of SEG-Y revision 2. Export it without them.")
     extended = word(head, 3505, order, signed=True)
     if extended == -1:
-        extended = _count_text_headers(path, file)
+        extended = _count_text_headers(name, file)
     if extended > MOST_TEXT_HEADERS and size > 3600 + 3200 * extended and _is_text(file.read(3200)):
-        raise InputError(f"{path} has {extended} extended text headers, and the limit is {MOST_TEXT_HEADERS}.")
+        raise InputError(f"{name} has {extended} extended text headers, and the limit is {MOST_TEXT_HEADERS}.")
     # Before revision 1 that word was free for any use, so try the file without extended headers too.
     starts = [3600 + 3200 * extended, 3600] if 0 < extended <= MOST_TEXT_HEADERS else [3600]
     text_end = starts[0]
     if is_new and 3600 < (first_trace := word(head, 3521, order, 8)) <= size:
         starts = [first_trace]
     if size == starts[0]:
-        raise InputError(f"{path} has SEG-Y file headers but no traces.")
+        raise InputError(f"{name} has SEG-Y file headers but no traces.")
     width = int(FORMATS[code][0][1])
     readings = []
     for start in starts:
@@ -157,11 +161,11 @@ def _as_segy(path: Path, file: BinaryIO, head: bytes, size: int, order: str) -> 
             recurs = word(file.read(240), 115, order) in (in_trace, samples) or end == start + record
             readings.append((not recurs, end <= start or (end - start) % record > 0, start, samples, end))
     if not readings:
-        raise InputError(f"{path} gives no sample count in any SEG-Y header. Export it again.")
+        raise InputError(f"{name} gives no sample count in any SEG-Y header. Export it again.")
     _, left_over, start, samples, end = min(readings, key=lambda each: each[:2])
     record = 240 + width * samples
     if left_over:
-        raise _truncated(path, max(end - start, 0), record)
+        raise _truncated(name, max(end - start, 0), record)
     file.seek(0)
     file_header = file.read(text_end if text_end <= start else 3600)
     return Layout(order, code, samples, (end - start) // record, file_header, start)
@@ -175,10 +179,32 @@ def _end_of_traces(head: bytes, order: str, *, size: int, start: int, record: in
     return min(start + traces * record, size) if trailers == -1 and traces else size
 
 
-def _count_text_headers(path: Path, file: BinaryIO) -> int:
+def _count_text_headers(name: str, file: BinaryIO) -> int:
     file.seek(3600)
     for count in range(1, MOST_TEXT_HEADERS + 1):
         block = file.read(3200)
         if any("endtext" in block.decode(code).lower() for code in ("latin-1", "cp037")):
             return count
-    raise InputError(f"{path} is truncated or damaged: its extended SEG-Y text headers have no EndText.")
+    raise InputError(f"{name} is truncated or damaged: its extended SEG-Y text headers have no EndText.")
+
+
+def from_ibm(words: Array) -> Array:
+    magnitude = np.ldexp((words & 0xFFFFFF).astype(float), 4 * (words >> 24 & 127).astype(np.int32) - 280)
+    return np.where(words >> 31, -magnitude, magnitude)
+
+
+def looks_like_ieee(words: Array) -> bool:
+    """Say whether (trace, sample) that are labelled IBM are really IEEE.
+
+    Either kind read as the other gives plausible numbers. But IEEE bits make unnormalised IBM floats, and the wrong
+    reading is a sawtooth of the right one, so it is rougher.
+    """
+    live = words[(words & 0x7FFFFFFF) != 0]
+    if live.size < FEWEST_JUDGED or ((live & 0xF00000) == 0).mean() < UNNORMALISED:
+        return False
+    ieee = words.astype(np.uint32).view(np.float32)
+    return bool(np.isfinite(ieee).all() and _roughness(ieee.astype(float)) < SMOOTHER * _roughness(from_ibm(words)))
+
+
+def _roughness(data: Array) -> float:
+    return float((np.abs(np.diff(data, 2)).sum(axis=1) / np.maximum(np.abs(data).sum(axis=1), 1e-300)).mean())

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 from ..core.checks import InputError
 
+Name = str | os.PathLike[str]
 DASH = Path("-")
 STANDARD_INPUT, STANDARD_OUTPUT = 0, 1
 AS_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}  # Python's stand-ins for bytes that are not UTF-8.
@@ -36,8 +37,9 @@ def is_standard_output(path: Path) -> bool:
 
 
 @contextmanager
-def on_disk(path: Path) -> Iterator[Path]:
+def on_disk(name: Name) -> Iterator[Path]:
     """Give a file that any process can read an input from: itself, or else a copy that is deleted afterwards."""
+    path = as_path(name)
     if not is_stream(path):
         yield path
         return
@@ -54,9 +56,9 @@ def on_disk(path: Path) -> Iterator[Path]:
         yield copy
 
 
-def name_of(path: Path) -> str:
+def name_of(name: Name) -> str:
     """Return an input's name as text that can be printed and drawn."""
-    return "standard input" if path == DASH else str(path).translate(AS_LATIN_1)
+    return "standard input" if as_path(name) == DASH else str(name).translate(AS_LATIN_1)
 
 
 @contextmanager

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +15,9 @@ from numpy.dtypes import StringDType
 
 from ..core.arrays import Array
 from ..core.checks import InputError
-from .streams import as_path, name_of, on_disk
+from ..core.traces import FOOT
+from .streams import Name, name_of, on_disk
 
-FOOT = 0.3048
 # Each way to write a unit, and its size in metres, metres a second, or seconds.
 LENGTHS = {"m|metres|meters": 1.0, "km": 1000.0, "ft|feet": FOOT, "kft": 1000 * FOOT}
 VELOCITIES = {f"({unit})( ?/ ?|_| per |p)s(ec|econd)?": size for unit, size in LENGTHS.items()} | {"fps": FOOT}
@@ -104,19 +103,19 @@ class Table:
         return values
 
 
-def read_table(path: str | PathLike[str], roles: Mapping[str, str]) -> Table:
+def read_table(path: Name, roles: Mapping[str, str]) -> Table:
     """Read a table with any titles, comments, separator and decimal mark.
 
     `roles` gives for each meaning a pattern that matches the start of a column's name in lower case. The first that
     matches counts.
     """
-    return parse_table(name_of(as_path(path)), read_text(path), roles)
+    return parse_table(name_of(path), read_text(path), roles)
 
 
-def read_text(path: str | PathLike[str], name: str = "") -> str:
+def read_text(path: Name, name: str = "") -> str:
     """Return the text of a file or a pipe, with plain digits, signs, blanks and line ends."""
-    name = name or name_of(as_path(path))
-    with on_disk(as_path(path)) as local:
+    name = name or name_of(path)
+    with on_disk(path) as local:
         if not local.is_file():
             raise InputError(f"{name} is {'not a file' if local.exists() else 'not there'}. Check the name.")
         if local.stat().st_size > MOST_BYTES:

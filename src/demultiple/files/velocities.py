@@ -7,7 +7,6 @@ before them, if any, say where each pick is, by such a heading as "CDP" or "SP".
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,10 +14,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.checks import InputError
-from .streams import as_path, name_of, on_disk
+from ..core.traces import FOOT
+from .streams import Name, as_path, name_of, on_disk
 from .tables import (
     DECIMAL,
-    FOOT,
     TIMES,
     VELOCITIES,
     Table,
@@ -89,10 +88,10 @@ class Function(NamedTuple):
     velocities: list[float]
 
 
-def read_picks(path: str | PathLike[str]) -> Array:
+def read_picks(path: Name) -> Array:
     """Read a velocity file of any kind, whatever its name."""
-    name = name_of(as_path(path))
-    with on_disk(as_path(path)) as local, np.errstate(over="ignore", invalid="ignore"):  # Ranges are checked below.
+    name = name_of(path)
+    with on_disk(path) as local, np.errstate(over="ignore", invalid="ignore"):  # Ranges are checked below.
         if local.is_file() and is_binary(local):
             columns = _from_field(local, name)
         elif CARD_HEADING.search(text := read_text(local, name)):
@@ -107,7 +106,7 @@ def read_picks(path: str | PathLike[str]) -> Array:
         raise InputError(f"{name}: {error}") from None
 
 
-def read_horizon(path: str | PathLike[str]) -> Array:
+def read_horizon(path: Name) -> Array:
     """Return rows of (CDP, time in seconds), from a table of those."""
     if not as_path(path).exists():
         raise InputError(f"protect is {path}, which is neither a time in seconds nor a file. Check the name.")
@@ -119,11 +118,15 @@ def read_horizon(path: str | PathLike[str]) -> Array:
     return np.column_stack([_place_numbers(table, cdp), _times_in(table, time)])
 
 
-def picks_text(rows: Array) -> str:
+def picks_text(rows: Array | None) -> str:
     """Return rows of (CDP, time, velocity) as a table that `read_picks` reads. A lone function needs no CDP."""
+    if rows is None:  # A file is written all the same, so that an older one cannot pass for this run's.
+        return "# No velocities were picked.\n"
     lines = ["cdp, time (s), velocity (m/s)"]
     lines += [f"{cdp:.0f}, {time:.6g}, {velocity:.1f}" for cdp, time, velocity in rows]
-    return "".join(f"{line if np.ptp(rows[:, 0]) else line.partition(', ')[2]}\n" for line in lines)
+    if not np.ptp(rows[:, 0]):
+        lines = [line.partition(", ")[2] for line in lines]
+    return "\n".join(lines) + "\n"
 
 
 def place_names(picks: Array) -> tuple[str, ...]:

@@ -1,131 +1,221 @@
-"""Write SEG-Y or SU, so that a file appears whole or not at all."""
+"""Write SEG-Y or SU, with headers that say in either kind of file what they said in the input."""
 
 import warnings
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, blocks
 from ..core.checks import InputError, one_of
-from ..core.headers import byte_order, is_seismic
+from ..core.headers import ARC_SECONDS, byte_order, factor, header_type, start_times, time_factors
+from ..core.labels import labelled
+from ..core.outliers import usual_delay_rows
 from ..core.traces import Traces, require_traces
-from .conversion import for_file, in_order
 from .drafts import Draft, whole_files
 from .layout import Layout, is_revision_2
-from .offsets import offsets_in
 from .reader import runs
-from .samples import is_weighted
-from .streams import as_path
+from .streams import Name, as_path
+from .words import with_offsets
 
 FORMATS = "segy", "su", "su-big", "su-little"
 SU_ORDERS = {"su-big": ">", "su-little": "<"}
 SUFFIXES = {".su": "su", ".sgy": "segy", ".segy": "segy", ".seg": "segy"}
 
+SHARED_BYTES = 180  # Beyond them SEG-Y has bins and scalars, and SU its own sampling and trace count.
+WIDE_WORDS = (1, 28), (37, 68), (73, 88), (181, 208)  # In SU, these are words of four bytes, and the rest of two.
+TIME_WORDS = slice(47, 57)  # Bytes 95-114, as words of two: uphole times, statics, lags, the delay and the mute.
+DELAY = 7  # Among those.
+TIME_SCALARS = 1, -10, -100, -1000, 10
+LABELS = "inline", "crossline", "spare"  # The words beyond the shared bytes that may tell gathers apart.
+# Among the header's words of four bytes: bytes 41-68 and 73-88, under their scalars.
+LENGTH_WORDS = {"depth_scalar": slice(10, 17), "coordinate_scalar": slice(18, 22)}
 
-def write(path: str | PathLike[str], traces: Traces) -> None:
-    """Write IEEE samples with the traces' own headers. "-" is standard output.
 
-    The file is SU if its suffix is .su, SEG-Y if it is .sgy or .segy, and otherwise of the kind that
-    was read. An older file is replaced only once the new one is complete.
+def write(path: Name, traces: Traces) -> None:
+    """Write traces with IEEE samples and their own headers and offsets.
+
+    Parameters
+    ----------
+    path
+        The file is SU if its suffix is .su, SEG-Y if it is .sgy or .segy, and otherwise of the kind that was read.
+        "-" is standard output. An older file is replaced only once the new one is complete, and keeps its mode.
+    traces
+        What `read` or a method gave, or new `Traces`.
     """
     path = as_path(path)
     require_traces(traces)
-    if not _holds_its_offsets(traces):
-        warnings.warn(f"{path} keeps the headers as they were, and they do not hold these offsets.", stacklevel=2)
     with whole_files({"traces": path}) as drafts:
-        Output(drafts["traces"]).put(traces, np.arange(len(traces)))
+        write_whole(drafts["traces"], traces)
 
 
-def _holds_its_offsets(traces: Traces) -> bool:
-    counts = is_seismic(traces.headers)
-    if traces.offsets is None or not counts.any():
-        return True
-    headers, distances = traces.headers[counts], np.abs(traces.offsets[counts])
-    readings = offsets_in(headers, traces.header_unit).metres, traces.header_unit * headers["offset"]
-    return any(each is not None and np.abs(np.abs(each) - distances).max() <= 1 for each in readings)
-
-
-def format_of(path: Path, wanted: str | None) -> str | None:
-    """Return the format that is wanted, unless the suffix says otherwise. None stands for the input's."""
-    by_suffix = SUFFIXES.get(path.suffix.lower())
-    return wanted if by_suffix is None or (by_suffix == "su" and wanted in SU_ORDERS) else by_suffix
+def write_whole(draft: Draft, traces: Traces, *, format: str | None = None) -> None:
+    is_segy = bool(traces.file_header)
+    delays = start_times(traces.headers, is_segy=is_segy)
+    lateness = delays - delays[usual_delay_rows(traces.headers, is_segy=is_segy)]  # `read` does not pad for these.
+    output = Output(draft, traces, samples=traces.data.shape[1], starts=traces.t0 + lateness, format=format)
+    output.put(np.arange(len(traces)), traces.data)
 
 
 def require_format(wanted: str | None, paths: list[Path]) -> None:
     """Refuse a format that does not exist, or that none of the outputs would get."""
     if wanted is not None:
         one_of("format", wanted, FORMATS)
-        if not any(format_of(path, wanted) == wanted for path in paths):
+        if not any(_format_of(path, wanted) == wanted for path in paths):
             raise InputError(f"The format {wanted} contradicts the output's suffix. Change one of them.")
 
 
+def _format_of(path: Path, wanted: str | None) -> str | None:
+    """Return the format that is wanted, unless the suffix says otherwise. None stands for the input's."""
+    by_suffix = SUFFIXES.get(path.suffix.lower())
+    return wanted if by_suffix is None or (by_suffix == "su" and wanted in SU_ORDERS) else by_suffix
+
+
 class Output:
-    """An open file that takes traces in any order, and warns once of each thing that it cannot keep."""
+    """A file that takes its samples in any order. Its headers are settled first, before any long work.
 
-    def __init__(self, draft: Draft, *, format: str | None = None) -> None:
-        self._draft, self._path, self._told = draft, draft.path, set[str]()
-        self._format = format_of(draft.path, format)
+    Parameters
+    ----------
+    like
+        The headers, offsets and sample interval of all its traces. Their samples are not used.
+    samples, starts
+        The length of a trace, and the time of each one's first sample in seconds.
+    by
+        The header words that tell its gathers apart, if the user has named them.
+    """
 
-    def put(self, traces: Traces, rows: Array, starts: Array | None = None) -> None:
-        """Store traces at these rows. `starts` are their first samples' times, if they differ."""
-        samples, interval = traces.data.shape[1], round(traces.dt * 1e6)
-        if max(samples, interval) > 65535 or abs(interval - traces.dt * 1e6) > 1e-3:
+    def __init__(
+        self, draft: Draft, like: Traces, *, samples: int, starts: Array, format: str | None, by: str | None = None
+    ) -> None:
+        self._draft, self._interval = draft, round(like.dt * 1e6)
+        if max(samples, self._interval) > 65535 or abs(self._interval - like.dt * 1e6) > 1e-3:
             raise InputError(
-                f"{self._path} cannot hold {samples} samples at {traces.dt:g} s: headers take up to 65535 samples, "
+                f"{draft.path} cannot hold {samples} samples at {like.dt:g} s: headers take up to 65535 samples, "
                 "and up to 65535 whole microseconds. Resample the traces."
             )
-        was_segy = bool(traces.file_header) or not traces.headers["samples"].any()  # New headers are SEG-Y's.
-        is_segy = was_segy if self._format is None else self._format == "segy"
-        starts = np.full(len(traces), traces.t0) if starts is None else starts
-        try:
-            headers = for_file(traces.headers, was_segy=was_segy, is_segy=is_segy, starts=starts, tell=self._tell)
-        except InputError as error:
-            raise InputError(f"{self._path}: {error}") from None
-        if self._format in SU_ORDERS:
-            headers = in_order(headers, SU_ORDERS[self._format])
-        if is_segy:  # The samples are true amplitudes, and programs disagree on whether floats are to be weighted.
-            headers["weight"][is_weighted(headers)] = 0
-        headers["samples"], headers["interval"] = samples, interval
-        order = byte_order(headers)
-        records = np.empty(len(traces), Layout(order, 5, samples, len(traces)).record)
-        records["header"], records["data"] = headers, traces.data
-        self._tell_of_losses(traces, is_segy=is_segy)
-        self._store(records, rows, _file_header(traces, order, interval) if is_segy else b"")
+        format = _format_of(draft.path, format)
+        was_segy = bool(like.file_header) or not like.headers["samples"].any()  # New headers are SEG-Y's.
+        is_segy = was_segy if format is None else format == "segy"
 
-    def _store(self, records: Array, rows: Array, file_header: bytes) -> None:
-        if not rows.min():
-            self._draft.write(file_header)
-        raw = records.view(np.uint8).reshape(len(records), -1)
-        for run in runs(rows):
-            self._draft.write(raw[run].data, at=len(file_header) + int(rows[run.start]) * records.itemsize)
+        headers = like.headers if like.offsets is None else with_offsets(like.headers, like.offsets, like.header_unit)
+        if like.header_unit != 1 and not is_segy:
+            headers = _in_metres(headers, like.header_unit)
+        old_scalars = time_factors(headers, is_segy=was_segy)
+        is_moved = np.abs(start_times(headers, is_segy=was_segy) - starts).max() > 1e-7
+        order = SU_ORDERS.get(format or "", ">" if is_segy and not was_segy else byte_order(headers))
+        if was_segy == is_segy:
+            headers = _in_order(headers, order)
+        else:
+            headers = self._of_the_other_kind(headers, order=order, was_segy=was_segy, by=by)
+        if is_moved or was_segy != is_segy:
+            headers = self._with_times(headers, old_scalars, starts, is_segy=is_segy)
 
-    def _tell_of_losses(self, traces: Traces, *, is_segy: bool) -> None:
-        if traces.header_unit != 1 and not is_segy:
-            self._tell("Its headers are in feet, which SU cannot record.")
-        if is_segy and len(traces.file_header) > 3600:
-            self._tell("The input's extended text headers were left out, since ObsPy cannot read past them.")
-        if is_segy and is_revision_2(traces.file_header) and any(traces.file_header[3528:3532]):
-            self._tell("The input's trailer was left out, since few programs can read a file that has one.")
+        file_header = self._file_header(like, order, samples) if is_segy else b""
+        self._headers, self.layout = headers, Layout(order, 5, samples, len(like), file_header, len(file_header))
+        draft.write(file_header)
 
-    def _tell(self, message: str) -> None:
-        if message not in self._told:
-            self._told.add(message)
-            warnings.warn(f"{self._path}: {message}", stacklevel=2)
+    def put(self, rows: Array, data: Array) -> None:
+        """Store the samples of the traces at these rows."""
+        for some in blocks(*data.shape):
+            records = np.empty(len(rows[some]), self.layout.record)
+            records["header"], records["data"] = self._headers[rows[some]], data[some]
+            records["header"]["samples"], records["header"]["interval"] = self.layout.samples, self._interval
+            raw = records.view(np.uint8).reshape(len(records), -1)
+            for run in runs(rows[some]):
+                self._draft.write(raw[run].data, at=self.layout.start + int(rows[some][run.start]) * records.itemsize)
+
+    def _warn(self, loss: str) -> None:
+        warnings.warn(f"{self._draft.path}: {loss}", stacklevel=2)
+
+    def _of_the_other_kind(self, headers: Array, *, order: str, was_segy: bool, by: str | None) -> Array:
+        """Clear the bytes that mean other things in SU than in SEG-Y, but for words that label the gathers."""
+        description = labelled(headers, "cdp", by).description
+        labels = [word for word in LABELS if word in description]
+        converted = _in_order(headers, order).copy()
+        for word in [*labels, "time_scalar"] if was_segy else labels:  # These are not lost.
+            converted[word] = 0
+        own_bytes = converted.view(np.uint8).reshape(-1, 240)[:, SHARED_BYTES:]
+        if own_bytes.any():
+            self._warn("Bytes 181-240 of a trace header mean other things in SU than in SEG-Y, so they were cleared.")
+            own_bytes[:] = 0
+        for word in labels:
+            converted[word] = headers[word]
+        if not was_segy:  # SU's programs ignore this word, and SEG-Y's would apply it.
+            converted["weight"] = 0
+        return converted
+
+    def _with_times(self, headers: Array, old_scalars: Array, starts: Array, *, is_segy: bool) -> Array:
+        """Store the time words under the scalar that keeps the delay exact, and the rest best."""
+        headers = headers.copy()
+        milliseconds = _words(headers, 2)[:, TIME_WORDS] * old_scalars[:, None]
+        milliseconds[:, DELAY] = 1000 * starts
+        exactness = {}
+        for scalar in TIME_SCALARS if is_segy else (1,):
+            words = milliseconds / factor(np.array(scalar))
+            is_whole = np.abs(words - words.round()) < 1e-4
+            if np.abs(words).max() < 2**15 and is_whole[:, DELAY].all():
+                exactness[scalar] = bool(is_whole.all())
+        if not exactness:
+            raise InputError(
+                f"{self._draft.path} cannot record a start at {starts[0]:g} s beside the header's other times. "
+                "Start at a whole millisecond below 32 s, or write SEG-Y."
+            )
+        scalar = max(exactness, key=exactness.__getitem__)
+        if not exactness[scalar]:
+            self._warn("Statics or mute times in the trace headers were rounded, to fit this file's unit of time.")
+        _words(headers, 2)[:, TIME_WORDS] = (milliseconds / factor(np.array(scalar))).round()
+        if is_segy:
+            headers["time_scalar"] = scalar
+        return headers
+
+    def _file_header(self, like: Traces, order: str, samples: int) -> bytes:
+        """Return the file header that was read, or a new one, brought up to date."""
+        lines = {1: "WRITTEN BY DEMULTIPLE", 39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}
+        text = "".join(f"C{number:2d} {lines.get(number, '')}".ljust(80) for number in range(1, 41))
+        raw = bytearray(like.file_header[:3600] or text.encode("cp037") + bytes(400))
+        words = {3217: self._interval, 3221: samples, 3225: 5, 3503: 1, 3505: 0}
+        if not like.file_header:
+            words[3255] = 1 if like.header_unit == 1 else 2
+        if len(like.file_header) > 3600:
+            self._warn("The input's extended text headers were left out, since ObsPy cannot read past them.")
+        if is_revision_2(like.file_header):  # It repeats the sizes in wider words, which zero switches off.
+            if any(raw[3528:3532]):
+                self._warn("The input's trailer was left out, since few programs can read a file that has one.")
+            raw[3268:3280], raw[3512:3532] = bytes(12), bytes(20)
+        else:
+            words[3501] = 0x0100  # IEEE samples came with revision 1.
+        return with_binary_words(bytes(raw), words, order)
 
 
-def _file_header(traces: Traces, order: str, interval: int) -> bytes:
-    """Return the file header that was read, or a new one, brought up to date."""
-    lines = {1: "WRITTEN BY DEMULTIPLE", 39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}
-    text = "".join(f"C{number:2d} {lines.get(number, '')}".ljust(80) for number in range(1, 41))
-    raw = bytearray(traces.file_header[:3600] or text.encode("cp037") + bytes(400))
-    words = {3217: interval, 3221: traces.data.shape[1], 3225: 5, 3503: 1, 3505: 0}
-    if not traces.file_header:
-        words[3255] = 1 if traces.header_unit == 1 else 2
-    if is_revision_2(traces.file_header):  # It repeats the sizes in wider words, which zero switches off.
-        raw[3268:3280], raw[3512:3532] = bytes(12), bytes(20)
-    else:
-        words[3501] = 0x0100  # IEEE samples came with revision 1.
+def with_binary_words(file_header: bytes, words: dict[int, int], order: str) -> bytes:
+    """Return a SEG-Y file header with some words of two bytes set, each by its first byte."""
+    raw = bytearray(file_header)
     for first, value in words.items():
         raw[first - 1 : first + 1] = np.array(value, order + "u2").tobytes()
     return bytes(raw)
+
+
+def _words(headers: Array, size: int) -> Array:
+    return np.ascontiguousarray(headers).view(f"{byte_order(headers)}i{size}").reshape(len(headers), -1)
+
+
+def _in_order(headers: Array, order: str) -> Array:
+    """Return SU's headers in this byte order."""
+    if byte_order(headers) == order:
+        return headers
+    words = _words(headers, 2).astype(order + "i2")
+    for first, last in WIDE_WORDS:
+        halves = words[:, first // 2 : last // 2]
+        halves[:] = halves.reshape(len(words), -1, 2)[:, :, ::-1].reshape(len(words), -1)
+    return words.view(header_type(order))[:, 0]
+
+
+def _in_metres(headers: Array, unit: float) -> Array:
+    """Return headers whose lengths were in feet, which SU cannot say. Whole feet become decimetres."""
+    headers = headers.copy()
+    headers["offset"] = np.round(unit * headers["offset"])
+    for scalar, columns in LENGTH_WORDS.items():
+        rows = (headers["coordinate_unit"] < ARC_SECONDS) | (scalar == "depth_scalar")
+        metres = unit * _words(headers, 4)[rows, columns] * factor(headers[scalar][rows])[:, None]
+        headers[scalar][rows] = np.minimum(headers[scalar][rows], -10)
+        _words(headers, 4)[rows, columns] = np.round(metres / factor(headers[scalar][rows])[:, None])
+    return headers

@@ -6,16 +6,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from .. import predict, separate, subtract
+from .. import papers, predict, separate, subtract
 from ..core.checks import InputError, one_of
 from ..core.gathers import finite
-from ..core.traces import Separation, Traces
+from ..core.traces import WATER_VELOCITY, Separation, Traces
 from ..signal.spectra import band
 from ..survey.depth import depth_table
+from ..survey.diagnosis import WRONG_KIND
 from ..survey.door import admit
 from ..survey.events import usual_aperture
 from ..survey.grid import checked_velocity
-from ..transforms.picks import as_picks
+from ..survey.spread import is_section
 from ..transforms.radon_axes import default_moveouts, moveout_range, reference_of
 from .clean import clean
 
@@ -23,7 +24,7 @@ Options = dict[str, Any]
 
 
 class Flow(NamedTuple):
-    """One method, and what is needed to run it on a file a piece at a time.
+    """One method, and what is needed to run it on a file a chunk at a time.
 
     Attributes
     ----------
@@ -40,8 +41,6 @@ class Flow(NamedTuple):
     reach
         For a method in which a shot needs its neighbours: takes what `settle` does, and returns how
         far away they can be, in metres.
-    reports_shots
-        Whether its `details` tell of each shot and each step, as those of `clean` do.
     """
 
     run: Callable[..., Separation]
@@ -49,7 +48,6 @@ class Flow(NamedTuple):
     key: str = "shot"
     settle: Callable[[Traces, Traces, Options], tuple[Options, list[str]]] = lambda _, __, options: (options, [])
     reach: Callable[[Traces, Traces, Options], float] | None = None
-    reports_shots: bool = False
 
 
 def checked(name: str, options: Mapping[str, Any]) -> Flow:
@@ -61,8 +59,8 @@ def checked(name: str, options: Mapping[str, Any]) -> Flow:
             raise InputError("The subtract flow needs the option model: the file of predicted multiples.")
         name = one_of("method", options.get("method", "l1"), SUBTRACTIONS)
         functions[1] = SUBTRACTIONS[name]
-    parameters = (each for function in functions for each in list(inspect.signature(function).parameters.values())[1:])
-    known = dict.fromkeys(each.name for each in parameters if each.kind != each.VAR_KEYWORD and each.name != "details")
+    parameters = [p for function in functions for p in list(inspect.signature(function).parameters.values())[1:]]
+    known = dict.fromkeys(parameter.name for parameter in parameters if parameter.kind != parameter.VAR_KEYWORD)
     for option in options:
         one_of(f"{name} option", option, known)
     return flow
@@ -90,14 +88,16 @@ def _predict_and_subtract(
     if subtraction == "straight" and not options.get("undo_wavelet", True):
         raise InputError("Without undo_wavelet the model has no true scale, so choose an adaptive subtraction.")
     record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True)
-    details: Options = {}
-    model = prediction(record, details=details, **options)
+    model = prediction(record, **options)
     if subtraction == "straight":  # The model is our own, so it need be neither checked nor copied.
-        return record.without(model.data, details)
-    return replace(SUBTRACTIONS[subtraction](record, model), details=details)
+        return record.without(model.data, model.details)
+    result = SUBTRACTIONS[subtraction](record, model)
+    return replace(result, details=model.details)
 
 
 def _settle_radon(geometry: Traces, gather: Traces, options: Options) -> tuple[Options, list[str]]:
+    if is_section(geometry):
+        raise InputError(WRONG_KIND["section"])
     reference = reference_of(geometry, options.get("reference_offset"))
     curve = options.get("curve", "parabolic")
     moveout, cut = default_moveouts(gather, options.get("moveout"), options.get("cut"), reference, curve)
@@ -110,16 +110,7 @@ def _settle_radon(geometry: Traces, gather: Traces, options: Options) -> tuple[O
     where = f"at {cut:.3g} s" if isinstance(cut, int | float) else "as picked"
     where += ", or further out where few offsets are live" if options["widen"] else ""
     notes = [f"Moveout from {low:.3g} to {high:.3g} s at {reference:.0f} m, cut {where}."]
-    if options.get("velocity") is None:
-        return options, [*notes, "No velocity was given, so the gathers are taken as NMO-corrected."]
-    return _read_velocity(geometry, gather, options)[0], notes
-
-
-def _read_velocity(geometry: Traces, gather: Traces, options: Options) -> tuple[Options, list[str]]:
-    """Read the picks once, and match their places to a header word for the whole file."""
-    if options.get("velocity") is None:
-        return options, []
-    return options | {"velocity": as_picks(options["velocity"], geometry.headers)}, []
+    return options, notes
 
 
 def _longest_offset(geometry: Traces, gather: Traces, options: Options) -> float:
@@ -127,7 +118,7 @@ def _longest_offset(geometry: Traces, gather: Traces, options: Options) -> float
 
 
 def _water_aperture(geometry: Traces, gather: Traces, options: Options) -> float:
-    """Return the longest hop that a water-layer operator will make anywhere on the line."""
+    """Return the longest path through the water that an operator will span anywhere on the line."""
     longest = _longest_offset(geometry, gather, options)
     if options.get("aperture"):
         return longest
@@ -135,7 +126,7 @@ def _water_aperture(geometry: Traces, gather: Traces, options: Options) -> float
     if given is None and not geometry.water_depths.any():
         return longest
     deepest = geometry.water_depths.max() if given is None else depth_table(given)[:, 1].max()
-    wavelength = checked_velocity(options.get("water_velocity", 1500)) * band(finite(gather)).period
+    wavelength = checked_velocity(options.get("water_velocity", WATER_VELOCITY)) * band(finite(gather)).period
     return min(usual_aperture(deepest, wavelength), longest)
 
 
@@ -160,5 +151,9 @@ FLOWS = {
     "mwd": Flow(_predicting(predict.mwd, "straight"), predict.mwd, reach=_water_aperture),
     "local-mwd": Flow(_predicting(predict.local_mwd, "straight"), predict.mwd, reach=_water_aperture),
     "decon": Flow(separate.deconvolve, separate.deconvolve, reach=_water_aperture),
-    "clean": Flow(clean, clean, settle=_read_velocity, reach=_longest_offset, reports_shots=True),
+    "clean": Flow(clean, clean, reach=_longest_offset),
+    "sellam": Flow(papers.sellam, papers.sellam, reach=_water_aperture),
+    "ventosa": Flow(papers.ventosa, papers.ventosa, reach=_longest_offset),
+    "poole": Flow(papers.poole, papers.poole, reach=_water_aperture),
+    "sun_wang": Flow(papers.sun_wang, papers.sun_wang, reach=_water_aperture),
 }

@@ -9,15 +9,15 @@ from ..core.arrays import Array
 from ..core.checks import InputError
 from ..core.headers import NOT_TIME, is_seismic, lacks_coordinates, sensor_groups
 from ..core.labels import labelled
+from ..core.notices import counted
 from ..core.traces import Traces
-from ..survey.door import Sensor
-from .drafts import whole_file
-from .layout import FORMATS
-from .opening import Name, gathers_of, require_distinct
-from .qc import rendered
-from .reader import SeismicFile, open_file
-from .streams import name_of, on_disk
-from .words import Words
+from ..files.drafts import require_distinct, whole_file
+from ..files.layout import FORMATS
+from ..files.reader import SeismicFile, opened
+from ..files.streams import Name
+from ..files.words import Words
+from ..survey.sensors import Sensor
+from .opening import parts_of
 
 MOST_DRAWN = 20_000  # Points of each kind on a map.
 
@@ -33,9 +33,8 @@ def describe(
 ) -> dict[str, str]:
     """Return a file's format, sampling and geometry, from its headers alone."""
     require_distinct([name], {} if map_file is None else {"map": Path(map_file)})
-    with on_disk(Path(name)) as local:
-        file = open_file(local, dt=dt, words=words, name=name_of(Path(name)), doubts=offsets is None)
-    layout = file.layout
+    with opened(name, dt=dt, offsets=offsets, words=words, by=by) as file:
+        layout = file.layout
     kind = "SEG-Y" if layout.is_segy else "Seismic Unix"
     rows = {
         "file": file.name,
@@ -43,19 +42,21 @@ def describe(
         "traces": _kinds(file),
         "samples": f"{layout.samples} at {file.dt:g} s, from {_span(file.starts)} s",
     }
-    if not is_seismic(file.headers).any():
+    if not is_seismic(file.headers).any() or np.isin(file.headers["trace_id"], list(NOT_TIME)).any():
         return rows
-    file, sensor = gathers_of(file, usual="shot", by=by, offsets=offsets, navigates=True)[0]
+    part = parts_of(file, usual="shot", by=by, navigates=True)[0]
+    file, sensor = part.file, part.sensor
     geometry, metres = sensor.traces, sensor.traces.offsets
-    origin, depths = file.offsets_origin if offsets is None else "as given", geometry.water_depths
+    origin, depths = file.offsets_origin, geometry.water_depths
     rows["offsets"] = "none: give --offsets or --word" if metres is None else f"{_span(metres)} m, {origin}"
+    if origin == "none" and part.is_section:
+        rows["offsets"] = "none, as in a section. If this is one shot, give --offsets or --word"
     rows["water depth"] = f"{_span(depths[depths > 0])} m" if depths.any() else "not in the headers"
     rows |= {word: _numbers(file.headers[word]) for word in ("shot", "cdp")}
     if file.unit != 1:
         rows["unit"] = "feet in the headers, metres here"
-    rows |= {
-        label: _gathers(file.headers, usual, by) for label, usual in (("for radon", "cdp"), ("for others", "shot"))
-    }
+    if not part.is_section:
+        rows |= {"for radon": _gathers(file.headers, "cdp", by), "for others": _gathers(file.headers, "shot", by)}
     rows["geometry"] = _geometry(sensor)
     if map_file is not None:
         _draw_map(geometry, sensor.key, Path(map_file), title=file.name)
@@ -65,7 +66,7 @@ def describe(
 def _kinds(file: SeismicFile) -> str:
     words, codes = [str(len(file))], file.headers["trace_id"]
     if passed := int((~is_seismic(file.headers)).sum()):
-        words.append(f"{passed} are flagged dead, dummy or auxiliary, and pass through")
+        words.append(f"{passed} flagged dead, dummy or auxiliary, to be passed through")
     if len(groups := sensor_groups(file.headers)) > 1:
         words.append(f"sensor types {', '.join(str(codes[rows[0]]) for rows in groups)} are processed apart")
     words += [f"it holds {NOT_TIME[code]}, which are refused" for code in np.unique(codes) if code in NOT_TIME]
@@ -81,7 +82,7 @@ def _gathers(headers: Array, usual: str, by: str | None) -> str:
     headers, key, description = labelled(headers, usual, by)
     count = len(np.unique(headers[key]))
     reason = "" if by or description.startswith(usual) else f", since the {usual} word does not tell them apart"
-    return f"{count} {'gather' if count == 1 else 'gathers'}, by {description}{reason}"
+    return f"{counted(count, 'gathers')}, by {description}{reason}"
 
 
 def _geometry(sensor: Sensor) -> str:
@@ -93,6 +94,8 @@ def _geometry(sensor: Sensor) -> str:
 
 def _draw_map(geometry: Traces, key: str, path: Path, *, title: str) -> None:
     import matplotlib.pyplot as plt  # Half a second that a run with no picture can do without.
+
+    from ..plot.steps import rendered
 
     is_placed = ~lacks_coordinates(geometry.headers)
     if not is_placed.any():
@@ -115,7 +118,7 @@ def _draw_map(geometry: Traces, key: str, path: Path, *, title: str) -> None:
     ax.set_title(title, parse_math=False)
     ax.legend()
     with whole_file(path) as file:
-        file.write(rendered(figure, path, dpi=110))
+        file.write(rendered(figure, path))
 
 
 def _span(values: Array) -> str:
