@@ -1,26 +1,34 @@
 """Each command, started as a user starts it, on a small file whose answer is known."""
 
-import signal
+import contextlib
+import io
+import shlex
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pytest
 from records import corrected
 
 import demultiple as dm
-from demultiple.cli import _as_advice, main
+from demultiple.cli import app
 from demultiple.scores import snr
 from demultiple.synthetic import Earth, Survey, reflectivity
 
 
-def command(folder, words, *, fails=False):
+def started(folder, words, *, fails=False):
     done = subprocess.run(
         [sys.executable, "-m", "demultiple", *words.split()], cwd=folder, capture_output=True, text=True
     )
     assert bool(done.returncode) == fails, done.stderr
     return done
+
+
+def command(folder, words):
+    """Run the command in this process, which saves its start-up, and return what it printed."""
+    with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()) as printed:
+        app(shlex.split(words), standalone_mode=False)
+    return printed.getvalue()
 
 
 def contents(folder):
@@ -48,8 +56,16 @@ def shot(tmp_path):
 
 
 def test_info(folder):
-    said = command(folder, "info in.sgy").stdout
+    said = command(folder, "info in.sgy")
     assert "100 to 1275 m" in said and "500 at 0.004 s" in said
+
+
+def test_info_loads_no_method_and_help_not_even_numpy(folder):
+    code = "import sys, demultiple.cli as cli; print('numpy' in sys.modules)\n"
+    code += "cli.app(['info', 'in.sgy'], standalone_mode=False)\n"
+    code += "print({'scipy', 'numba', 'matplotlib', 'distributed', 'pandas'} & set(sys.modules))"
+    said = subprocess.check_output([sys.executable, "-c", code], cwd=folder, text=True).splitlines()
+    assert (said[0], said[-1]) == ("False", "set()")
 
 
 def test_clean(shot, tmp_path):
@@ -60,7 +76,7 @@ def test_clean(shot, tmp_path):
 
 
 def test_radon(folder):
-    done = command(folder, "radon in.sgy out.su --moveout -0.1 0.4 --cut 0.06 --multiples m.sgy --qc qc.png")
+    done = started(folder, "radon in.sgy out.su --moveout -0.1 0.4 --cut 0.06 --multiples m.sgy --qc qc.png")
     assert "2 gathers" in done.stdout
     assert done.stderr.startswith("warning: 2 samples")
     assert snr(corrected()[1], dm.read(folder / "out.su")[48:]) > 30
@@ -94,16 +110,22 @@ def test_subtract(tmp_path):
     assert snr(truth, dm.read(tmp_path / "out.sgy")) > 30
 
 
-@pytest.mark.parametrize("words", ["decon --source line --iterations 3"], ids=["decon"])
-def test_the_water_layer_commands(words, shot, tmp_path):
-    command(tmp_path, f"{words} shot.sgy out.sgy")
+def test_decon(shot, tmp_path):
+    said = command(tmp_path, "decon --source line --iterations 3 shot.sgy out.sgy")
     before, after = (snr(shot.water_layer_truth, each) for each in (shot.recorded, dm.read(tmp_path / "out.sgy")))
-    assert after > before + 12
+    assert after > before + 12 and said.startswith("Energy down")
+
+
+def test_a_paper_runs_by_name_with_its_own_keywords_and_model(shot, tmp_path):
+    dm.write(tmp_path / "model.sgy", shot.recorded - shot.truth)
+    command(tmp_path, "paper ventosa shot.sgy out.sgy --model model.sgy --set window=0.3")
+    expected = dm.papers.ventosa(dm.read(tmp_path / "shot.sgy"), model=dm.read(tmp_path / "model.sgy"), window=0.3)
+    assert snr(expected.primaries, dm.read(tmp_path / "out.sgy")) > 80
 
 
 def test_a_mistake_gets_one_line_and_changes_nothing(folder):
     before = contents(folder)
-    (line,) = command(folder, "radon in.sgy out.su --moveout -100 500", fails=True).stderr.splitlines()
+    (line,) = started(folder, "radon in.sgy out.su --moveout -100 500", fails=True).stderr.splitlines()
     assert "in.sgy: moveout is -100" in line and contents(folder) == before
 
 
@@ -116,31 +138,13 @@ def test_a_mistake_gets_one_line_and_changes_nothing(folder):
         ("radon in.sgy out.su --qc nowhere/qc.png", "nowhere"),
         ("radon in.sgy out.su --velocity absent.txt", "absent.txt"),
         ("predict in.sgy out.su --method smre", "srme"),
+        ("paper pool in.sgy out.su", "poole"),
+        ("paper poole in.sgy out.su --set iteratons=2", "iterations"),
+        ("radon in.sgy out.su --protect 30", "end at 2 s"),
     ],
 )
-def test_each_mistake_is_named(folder, words, cause, monkeypatch, capsys):
-    """These run in this process, which keeps its own handling of signals and warnings."""
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)
-    monkeypatch.setattr(sys, "argv", ["demultiple", *words.split()])
-    monkeypatch.chdir(folder)
+def test_each_mistake_is_named(folder, words, cause):
     before = contents(folder)
-    with pytest.raises(SystemExit) as stop:
-        main()
-    (line,) = stop.value.code.splitlines()
-    assert cause in line and not capsys.readouterr().err and contents(folder) == before
-
-
-@pytest.mark.parametrize(
-    ("name", "message", "advice"),
-    [
-        ("decon", "Lower --max-frequency or --aperture.", "Lower --max-frequency or --aperture."),
-        ("clean", "Lower --max-frequency or --aperture, or see --by.", "Lower --max-frequency, or see --by."),
-        ("subtract", "Lower --max-frequency or --width.", "Lower --width."),
-        ("subtract", "Lower --max-frequency, or cut it.", "Cut it."),
-        ("clean", "a--aperture.su needs 3.1 GB. Shorten --aperture.", "a--aperture.su needs 3.1 GB."),
-    ],
-)
-def test_advice_names_only_flags_that_the_command_has(name, message, advice, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["demultiple", name, "in.sgy", "out.sgy"])
-    assert _as_advice(message) == advice
+    with pytest.raises(dm.InputError, match=cause):
+        command(folder, words)
+    assert contents(folder) == before

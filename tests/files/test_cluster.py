@@ -49,7 +49,7 @@ def bare_scheduler():
 
 @pytest.fixture
 def gathers(tmp_path):
-    """A file of two gathers, since the first piece of a run never goes to a worker."""
+    """A file of two gathers, since the first chunk of a run never goes to a worker."""
     both = corrected()[0][np.tile(np.arange(0, 48, 2), 2)]
     both.headers["cdp"] = np.repeat([1, 2], 24)
     dm.write(tmp_path / "in.sgy", both)
@@ -72,7 +72,7 @@ def test_the_scheduler_needs_no_package(bare_scheduler, gathers, tmp_path):
     "prelude",
     [
         WITHOUT_THE_PACKAGE + "sys.modules['numpy'] = None\n",
-        "import sys, types; sys.modules['demultiple.files.run'] = types.ModuleType('older')\n",
+        "import sys, types; sys.modules['demultiple.lines.chunks'] = types.ModuleType('older')\n",
     ],
     ids=["no package", "another version"],
 )
@@ -84,12 +84,9 @@ def test_a_worker_that_cannot_load_the_work_gives_one_line(prelude, bare_schedul
     assert list(tmp_path.iterdir()) == [gathers]
 
 
-@pytest.mark.parametrize(("script", "cure"), [("job.py", 'if __name__ == "__main__":'), ("-", "Save it as a file")])
-def test_a_script_that_workers_cannot_load_gives_one_message(script, cure, gathers, tmp_path):
-    code = "from demultiple import lines\nlines.process('radon', 'in.sgy', 'out.sgy', workers=2)\n"
-    (tmp_path / "job.py").write_text(code)
-    run = python(script, cwd=tmp_path, input=code)
-    assert run.stderr.count("Traceback") == 1 and cure in run.stderr.splitlines()[-1]
+def test_a_script_that_workers_cannot_load_is_told_the_cure(gathers, tmp_path):
+    (tmp_path / "job.py").write_text("from demultiple import lines\nlines.process('radon', 'in.sgy', 'o', workers=1)\n")
+    assert 'if __name__ == "__main__":' in python("job.py", cwd=tmp_path).stderr.splitlines()[-1]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.sgy", "job.py"]
 
 

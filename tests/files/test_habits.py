@@ -125,11 +125,14 @@ def test_weighting_factors_give_true_amplitudes_in_either_kind_of_file(tmp_path)
         assert not dm.read(tmp_path / name).headers["weight"].any()
 
 
-def test_weighted_floats_are_scaled_with_a_warning_that_gives_the_way_out(tmp_path):
-    raw = raw_file(8 * DATA, words={169: ("h", 3)})
-    with pytest.warns(UserWarning, match="--word weight=0"):
-        assert (opened(tmp_path, raw).data == DATA).all()
-    assert (opened(tmp_path, raw, words=["weight=0"]).data == 8 * DATA).all()
+def test_weighting_factors_are_not_applied_twice_to_floats(tmp_path):
+    powers = np.array([0, 3, 1, 4, 2, 5])
+    for stored in DATA * 2 ** powers[:, None], DATA:
+        traces = opened(tmp_path, raw_file(stored, words={169: ("h", powers)}))
+        assert (traces.data == DATA).all() and not traces.headers["weight"].any()
+    dm.write(tmp_path / "out.sgy", opened(tmp_path, raw_file(DATA, words={169: ("h", 3)})))
+    undecided = dm.read(tmp_path / "out.sgy")
+    assert (undecided.data == DATA).all() and (undecided.headers["weight"] == 3).all()
 
 
 def test_words_at_other_bytes_and_of_other_types(tmp_path):

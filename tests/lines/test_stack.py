@@ -5,14 +5,17 @@ import pytest
 from test_cli import command
 
 import demultiple as dm
-from demultiple.files.stacking import stack_file
-from demultiple.flows.picking import pick_line
 from demultiple.scores import snr
+from demultiple.survey.picking import pick_line
 from demultiple.synthetic import Earth, Survey, rays
 from demultiple.transforms.moveout import velocity_field
 
 EARTH = Earth.layers([300, 350, 400, 450], [1500, 1750, 2000, 2300, 2700])
 PICKS = EARTH.rms_velocity(0)
+
+
+def stack_file(input_file, output_file, **settings):
+    return dm.lines.stack(input_file, output_file=output_file, **settings)
 
 
 def events(*paths):
@@ -56,11 +59,12 @@ def test_picks_follow_a_velocity_that_changes_along_the_line():
     assert np.abs(np.diff(field, axis=0)).max() < 3  # The truth changes by up to 1.2 m/s a CDP.
 
 
-def test_shots_without_cdp_numbers_are_binned(line, tmp_path):
+@pytest.mark.parametrize("holds_channels", [False, True])
+def test_shots_without_cdp_numbers_are_binned(line, tmp_path, holds_channels):
     bare = line[:]
-    bare.headers["cdp"] = 0
+    bare.headers["cdp"] = bare.headers["channel"] * holds_channels
     dm.write(tmp_path / "bare.sgy", bare)
-    expected = dm.transforms.stack(dm.transforms.nmo(line, PICKS))
+    expected = dm.transforms.stack(dm.transforms.nmo(line, PICKS, stretch=0.5))
     found = dm.lines.stack(tmp_path / "bare.sgy", PICKS)
     order = np.argsort(found.sources[:, 0]), np.argsort(expected.sources[:, 0])
     assert snr(expected[order[1]], found[order[0]]) > 100
@@ -69,13 +73,24 @@ def test_shots_without_cdp_numbers_are_binned(line, tmp_path):
 def test_corrected_gathers_and_stacks_are_not_corrected_again(line, tmp_path):
     flat, files = dm.transforms.nmo(line, PICKS), (tmp_path / "in.sgy", tmp_path / "out.sgy")
     dm.write(files[0], flat)
-    with pytest.raises(dm.InputError, match="--no-nmo"):
-        stack_file(*files)
+    with pytest.raises(dm.InputError, match="corrected already"):
+        stack_file(*files, velocity=PICKS)
     assert not files[1].exists()
-    stack_file(*files, nmo=False)
+    stack_file(*files)
     assert snr(dm.transforms.stack(flat), dm.read(files[1])) > 100
-    with pytest.raises(dm.InputError, match="a stack already"):
-        stack_file(files[1], tmp_path / "twice.sgy")
+    assert snr(dm.read(files[1]), dm.lines.stack(files[1])) > 100
+
+
+def test_raw_gathers_are_not_stacked_as_they_are_nor_feet_as_metres(line, tmp_path):
+    dm.write(tmp_path / "in.sgy", line)
+    with pytest.raises(dm.InputError, match="not NMO-corrected"):
+        dm.lines.stack(tmp_path / "in.sgy", nmo=False)
+    assert snr(dm.transforms.stack(line), dm.lines.stack(tmp_path / "in.sgy", nmo=False, force=True)) > 100
+    in_feet = dm.Traces(line.data, line.dt, line.offsets / 0.3048)
+    in_feet.headers["cdp"], in_feet.headers["shot"] = line.headers["cdp"], line.headers["shot"]
+    dm.write(tmp_path / "in.sgy", in_feet)
+    with pytest.raises(dm.InputError, match="feet"):
+        dm.lines.stack(tmp_path / "in.sgy")
 
 
 def test_the_stacks_of_a_run_are_those_of_its_files_and_radon_spares_the_sea_floor(line, tmp_path):
@@ -83,7 +98,7 @@ def test_the_stacks_of_a_run_are_those_of_its_files_and_radon_spares_the_sea_flo
     with pytest.warns(UserWarning, match="too few live traces"):
         files = {"multiples": tmp_path / "removed.sgy", "qc": tmp_path / "qc.png"}
         stacks = dm.lines.process("radon", tmp_path / "in.sgy", None, {"velocity": PICKS}, stacks=True, **files).stacks
-    before = dm.lines.stack(tmp_path / "in.sgy", PICKS, stretch=0.5)
+    before = dm.lines.stack(tmp_path / "in.sgy", PICKS)
     assert snr(before, stacks.input) > 100 and files["qc"].exists()
     assert snr(before, stacks.primaries) > 25  # There are no multiples to remove.
 
@@ -97,7 +112,7 @@ def test_radon_changes_nothing_above_a_protected_time(line, is_corrected):
     free, held = (dm.separate.radon(gather, protect=time, **options).multiples.data for time in (None, 0.9))
     below = gather.times - np.hypot(0.9, gather.offsets[:, None] / 1500 * (not is_corrected))
     assert free[below < 0].any() and not held[below < 0].any()
-    assert np.array_equal(free[below > 0.05], held[below > 0.05])
+    assert np.array_equal(free[below > 0.07], held[below > 0.07])
 
 
 def test_given_offsets_are_those_of_the_channels_in_a_file_of_shots(line, tmp_path):

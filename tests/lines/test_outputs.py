@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from records import corrected
+from records import corrected, raw_file
 
 import demultiple as dm
-from demultiple.files import qc
 from demultiple.files.drafts import whole_files
-from demultiple.files.info import describe
 from demultiple.files.streams import on_disk
+from demultiple.lines import pipeline
+from demultiple.lines.info import describe
 
 RADON = {"moveout": (-0.1, 0.4), "cut": 0.06, "method": "ls", "prepare": False}
 
@@ -75,6 +75,57 @@ def test_a_renaming_that_fails_undoes_those_before_it():
     assert contents() == before
 
 
+def test_an_output_keeps_its_mode_and_a_read_only_one_is_refused(gather):
+    Path("older").chmod(0o640)
+    dm.write("older", gather)
+    assert Path("older").stat().st_mode & 0o777 == 0o640
+    Path("older").chmod(0o444)
+    with pytest.raises(dm.InputError, match="read-only"):
+        dm.write("older", gather[:2])
+    Path("loop").symlink_to("loop")
+    with pytest.raises(OSError, match="loop"):
+        dm.write("loop", gather)
+
+
+def test_given_offsets_go_into_the_output(gather):
+    Path("bare.sgy").write_bytes(raw_file(gather.data, words={9: ("i", 1), 21: ("i", 1)}))
+    dm.lines.process("radon", "bare.sgy", "out.su", RADON, offsets=(100.5, 100.25))
+    dm.write("out.sgy", dm.read("bare.sgy", offsets=(100.5, 100.25)))
+    for name in "out.su", "out.sgy":
+        assert dm.read(name).offsets == pytest.approx(100.5 + 100.25 * np.arange(12))
+
+
+def test_feet_become_metres_in_su(gather):
+    feet = 100 * np.arange(1, 13)
+    words = {37: ("i", feet), 61: ("i", 500), 73: ("i", 10**6), 81: ("i", 10**6 + feet)}
+    Path("feet.sgy").write_bytes(raw_file(gather.data, words=words, binary={3255: ("h", 2)}))
+    dm.write("out.su", dm.read("feet.sgy"))
+    metres = dm.read("out.su")
+    assert metres.offsets == pytest.approx(0.3048 * feet, abs=0.1) and metres.water_depths[0, 0] == pytest.approx(152.4)
+    assert metres.sources[0, 0] == pytest.approx(304800)
+
+
+def test_one_late_trace_keeps_its_delay(gather):
+    delays = 100 + 3000 * (np.arange(12) == 5)
+    Path("late.sgy").write_bytes(raw_file(gather.data, words={9: ("i", 1), 109: ("h", delays)}))
+    dm.write("out.sgy", dm.read("late.sgy").between(0.2, 1))
+    assert np.array_equal(dm.read("out.sgy").headers["delay"], delays + 100)
+
+
+def test_bins_keep_their_labels_in_su(gather):
+    words = {37: ("i", gather.offsets), 189: ("i", 7), 193: ("i", np.arange(12) // 6 + 1)}
+    Path("bins.sgy").write_bytes(raw_file(gather.data, words=words))
+    dm.write("out.su", dm.read("bins.sgy"))
+    assert dm.read("out.su").headers["crossline"].tolist() == [1] * 6 + [2] * 6
+
+
+def test_the_page_keeps_a_name_as_text():
+    name = Path("in.sgy").rename("<b>$x$.sgy")
+    dm.lines.process("radon", name, "out.sgy", RADON, qc="qc.html")
+    page = Path("qc.html").read_text("utf-8")
+    assert "&lt;b&gt;$x$.sgy" in page and "<b>$" not in page and "Removed" in page
+
+
 def test_a_full_folder_for_copies_is_named(gather):
     usual, most = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, most))
@@ -88,7 +139,7 @@ def test_a_full_folder_for_copies_is_named(gather):
 
 
 def test_a_picture_that_fails_costs_only_a_warning(monkeypatch):
-    monkeypatch.setattr(qc.Picture, "draw", lambda *_: 1 / 0)
+    monkeypatch.setattr(pipeline, "picture", lambda *_, **__: 1 / 0)
     with pytest.warns(UserWarning, match="older was not written"):
         dm.lines.process("radon", "in.sgy", "out.sgy", RADON, qc="older")
     assert len(dm.read("out.sgy")) == 12 and contents()["older"] == b"older" and len(contents()) == 3

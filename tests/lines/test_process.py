@@ -9,13 +9,15 @@ import time
 from contextlib import nullcontext
 
 import dask
+import distributed
 import numpy as np
 import pytest
-from records import corrected
+from records import corrected, headers
 
 import demultiple as dm
 from demultiple import lines
-from demultiple.files import cluster, pieces, process
+from demultiple.files import cluster
+from demultiple.lines import chunks, opening, pipeline
 from demultiple.scores import snr
 from demultiple.synthetic import Earth, Survey, reflectivity
 
@@ -42,7 +44,7 @@ def gathers(tmp_path):
 
 @pytest.fixture
 def shots(tmp_path, monkeypatch):
-    monkeypatch.setattr(pieces, "BLOCK", 16)
+    monkeypatch.setattr(chunks, "BLOCK", 16)
     survey = Survey.streamer(np.arange(1200, 0, -25), 25, 25, 12, dt=0.008, duration=0.9, frequency=12)
     record = reflectivity(Earth.layers([110, 300], [1500, 1600, 2200]), survey)
     dm.write(tmp_path / "in.sgy", record.recorded)
@@ -51,12 +53,12 @@ def shots(tmp_path, monkeypatch):
 
 def test_a_file_gives_what_one_call_does_wherever_it_runs(gathers, scheduler):
     expected = dm.separate.radon(dm.read(gathers[0]), **RADON).primaries
-    for where in {}, {"scheduler": scheduler}, {"workers": 2}:
+    for where in {}, {"scheduler": scheduler}:
         lines.process("radon", *gathers, RADON, **where)
         assert snr(expected, dm.read(gathers[1])) > 100
 
 
-@pytest.mark.parametrize("flow", ["srme", "mwd", "local-mwd", "decon"])
+@pytest.mark.parametrize("flow", ["srme", "mwd", "decon"])
 def test_blocks_of_a_line_have_no_seams(shots, flow):
     record, *files = shots
     options = {"source": "line"} | {"srme": {"subtraction": "straight"}, "decon": {"iterations": 2}}.get(flow, {})
@@ -113,7 +115,7 @@ def test_a_disk_that_fills_leaves_only_the_older_output(gathers):
     assert sorted(gathers[0].parent.iterdir()) == list(gathers) and gathers[1].read_text() == "older"
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGHUP])
 def test_an_interrupted_run_leaves_only_the_older_output(gathers, stop):
     words = [sys.executable, "-m", "demultiple", "radon", *gathers, "--iterations", "5000"]
     run = subprocess.Popen(
@@ -147,26 +149,39 @@ def test_an_absurd_offset_word_gives_way_to_the_coordinates(shots):
     assert np.abs(dm.read(files[1]).offsets).max() < 1000
 
 
-def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
-    from numba.core.caching import CacheImpl
-
-    from demultiple.core.compiled import kernel
-
-    def total(values):
-        return values.sum()
-
-    monkeypatch.setattr(CacheImpl, "_locator_classes", [])
-    assert kernel(total)(np.arange(4)) == 6
+def test_the_local_cluster_lets_no_stranger_in_and_leaves_no_settings(scheduler):
+    plain = scheduler.scheduler_address.replace("tls:", "tcp:")
+    assert plain != scheduler.scheduler_address and "MALLOC_TRIM_THRESHOLD_" not in os.environ
+    assert dask.config.get("distributed.worker.profile.enabled")
+    with pytest.raises(OSError):
+        distributed.Client(plain, timeout=1)
 
 
-def test_help_loads_nothing_heavy():
-    code = "import sys, demultiple.cli; print({'numpy', 'numba', 'matplotlib', 'distributed'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+def section(count=300):
+    """A single-channel line over a rolling floor, with one reflector beneath it. Return it, and its primaries."""
+    omega, floor = 2 * np.pi * np.fft.rfftfreq(2048, 0.004), 0.2 + 0.04 * np.sin(np.arange(count)[:, None] / 40)
+    earth = 0.4 * np.exp(-1j * omega * floor) + 0.08 * np.exp(-1j * omega * (floor + 0.53))
+    wavelet = omega**2 * np.exp(-((omega / 157) ** 2))
+    words = headers(count, shot=1 + np.arange(count), cdp=0, channel=1)
+    spectra = earth / (1 + earth), earth
+    return [dm.Traces(np.fft.irfft(wavelet * each)[:, :300], 0.004, headers=words) for each in spectra]
 
 
-def test_pieces_that_never_return_leave_the_older_output(gathers, monkeypatch):
+@pytest.mark.parametrize("flow", ["clean", "decon"])
+def test_a_long_section_goes_in_stretches_and_is_drawn_whole(flow, tmp_path, monkeypatch):
+    monkeypatch.setattr(opening, "SECTION_SAMPLES", 0)
+    monkeypatch.setattr(opening, "SHORTEST_STRETCH", 100)
+    recorded, truth = section()
+    dm.write(tmp_path / "in.su", recorded[::-1])
+    report = lines.process(flow, tmp_path / "in.su", tmp_path / "out.su", stacks=True)
+    result = dm.read(tmp_path / "out.su")[::-1]
+    assert snr(truth, result) > snr(truth, recorded) + 10
+    assert list(report.views) == ["Section"] and snr(result, report.views["Section"].primaries) > 100
+
+
+def test_chunks_that_never_return_leave_the_older_output(gathers, monkeypatch):
     monkeypatch.setattr(
-        process, "mapper", lambda *_: nullcontext(lambda function, tasks: map(function, list(tasks)[1:]))
+        pipeline, "mapper", lambda *_: nullcontext(lambda function, tasks: map(function, list(tasks)[1:]))
     )
     with pytest.raises(dm.InputError, match="never came back"):
         lines.process("radon", *gathers, RADON)

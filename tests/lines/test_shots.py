@@ -12,10 +12,10 @@ import demultiple as dm
 from demultiple import lines
 from demultiple.core.notices import announce, listening
 from demultiple.core.threads import in_parallel
-from demultiple.files import pieces, progress
-from demultiple.files.shots import picks_table, summary
+from demultiple.files import progress
+from demultiple.lines import chunks
+from demultiple.lines.report import picks_of_shots, shots_note
 from demultiple.synthetic import Earth, Survey, reflectivity
-from demultiple.transforms.moveout import velocity_field
 
 EARTH = Earth.layers([200, 350], [1500, 1750, 2300])
 OPTIONS = {"water_depth": 200, "source": "line"}
@@ -28,8 +28,8 @@ def record(shots):
 def test_the_command_cleans_a_shot_and_radon_reads_its_picks(tmp_path):
     shot = record(0)
     dm.write(tmp_path / "in.sgy", shot.recorded)
-    done = command(tmp_path, "clean in.sgy out.su --water-depth 200 --picks picks.csv --qc qc.png")
-    assert not done.stderr and "Water depth" in done.stdout
+    said = command(tmp_path, "clean in.sgy out.su --water-depth 200 --picks picks.csv --qc qc.png")
+    assert said.startswith("Multiples down")
     in_memory = dm.clean(shot.recorded, water_depth=200)
     assert dm.scores.snr(in_memory.primaries, dm.read(tmp_path / "out.su")) > 60
     assert Image.open(tmp_path / "qc.png").format == "PNG"
@@ -43,29 +43,21 @@ def test_the_command_cleans_a_shot_and_radon_reads_its_picks(tmp_path):
     assert dm.scores.snr(dm.read(tmp_path / "out.su"), again.example.primaries) > 30
 
 
-def test_each_shot_of_a_line_is_reported_once_in_pieces_and_on_dask(tmp_path, monkeypatch):
-    monkeypatch.setattr(pieces, "BLOCK", 8)
+def test_each_shot_of_a_line_is_reported_once_in_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr(chunks, "BLOCK", 8)
     line = record(np.arange(0, 650, 50)).recorded
     line = line[np.random.default_rng(0).permutation(len(line))]
     dm.write(tmp_path / "in.sgy", line)
 
-    def run(name, **settings):
-        files = {"multiples": tmp_path / f"{name}.sgy", "picks": tmp_path / f"{name}.csv"}
-        return lines.process("clean", tmp_path / "in.sgy", None, OPTIONS, **files, **settings)
-
-    here, on_dask = run("here", qc=tmp_path / "qc.png"), run("dask", workers=1)
-    nearest = np.flatnonzero(np.abs(line.offsets) == 50)
-    assert [shot["row"] for shot in here.shots] == list(nearest)
-    assert "All 13 shots were cleaned." in here.notes and here.notes == on_dask.notes
-    for suffix in "sgy", "csv":
-        assert (tmp_path / f"here.{suffix}").read_bytes() == (tmp_path / f"dask.{suffix}").read_bytes()
-    velocities = velocity_field(line[nearest], tmp_path / "here.csv")
-    for shot, velocity in zip(here.shots, velocities, strict=True):
-        assert np.allclose(velocity, np.interp(line.times, *shot["picks"].T), rtol=2e-3)
+    files = {"multiples": tmp_path / "removed.sgy", "picks": tmp_path / "picks.csv"}
+    report = lines.process("clean", tmp_path / "in.sgy", None, OPTIONS, stacks=True, **files)
+    assert [shot["row"] for shot in report.shots] == list(np.flatnonzero(np.abs(line.offsets) == 50))
+    assert "on 13 shots" in report.notes[0] and "200 m deep" in report.notes[0]
+    assert dm.scores.snr(lines.stack(tmp_path / "in.sgy", files["picks"]), report.stacks.input) > 60
 
 
 def test_a_record_that_is_left_alone_still_gets_its_picture_and_an_empty_table(tmp_path):
-    dm.write(tmp_path / "in.sgy", corrected()[1])
+    dm.write(tmp_path / "in.sgy", record(0).truth)
     (tmp_path / "picks.csv").write_text("0, 1500")
     files = {"picks": tmp_path / "picks.csv", "qc": tmp_path / "qc.png"}
     with pytest.warns(UserWarning, match="left as they were"):
@@ -98,25 +90,22 @@ def test_a_mistake_leaves_every_file_as_it_was(tmp_path, monkeypatch, flow, opti
 
 def test_shots_at_one_cdp_share_their_median():
     shots = [{"row": row, "picks": np.array([[0, 1500], [2, speed]])} for row, speed in enumerate([2000, 2900, 2100])]
-    table, notes = picks_table(shots, cdps=np.zeros(3, int))
-    assert table.splitlines()[1:] == ["0.000, 1500.0", "2.000, 2100.0"] and "median" in notes[0]
+    assert picks_of_shots(shots, corrected()[0]).tolist() == [[1, 0, 1500], [1, 2, 2100]]
 
 
 def test_the_summary_counts_what_was_left_alone():
-    shots = [{"water_depth": 90.2, "fall": 3.0}, {"water_depth": 120.0, "fall": 5.0}]
-    words = " ".join(summary(shots, total=5, example=dm.Separation(*corrected())))
-    for part in "only a part", "2 were cleaned and 3 left alone", "90 to 120 m", "3.0 to 5.0 dB":
-        assert part in words
+    note = shots_note([{"water_depth": 90.2, "fall": 3.0}, {"water_depth": 120.0, "fall": 5.0}], total=3)
+    assert note == "Multiples down 4.0 dB on 2 shots (3.0 to 5.0). Water 90 to 120 m deep. 1 shot was left alone."
 
 
-def test_a_log_hears_of_a_long_piece_before_it_ends(capsys, monkeypatch):
+def test_a_log_hears_of_a_long_chunk_before_it_ends(capsys, monkeypatch):
     monkeypatch.setattr(progress, "LINE_INTERVAL", 0.01)
     with progress.progress_of(100, shown=True) as advance:
         advance(40)
+        time.sleep(0.05)
         announce("predicting")
-        time.sleep(0.3)
     printed = capsys.readouterr()
-    assert not printed.out and printed.err.endswith("40 of 100 traces done; predicting\n")
+    assert not printed.out and "40 of 100 traces done, predicting\n" in printed.err
 
 
 def test_a_long_step_tells_how_far_it_has_come():
