@@ -166,9 +166,9 @@ def test_velocities_may_come_through_a_pipe():
     reading, writing = os.pipe()
     os.write(writing, b"0 1500\n2 2500\n")
     os.close(writing)
-    dm.lines.process("radon", "in.sgy", "piped.sgy", RADON | {"velocity": f"/dev/fd/{reading}"})
+    dm.lines.process("radon", "in.sgy", "piped.sgy", RADON | {"velocity": f"/dev/fd/{reading}", "force": True})
     os.close(reading)
-    dm.lines.process("radon", "in.sgy", "given.sgy", RADON | {"velocity": [(0, 1500), (2, 2500)]})
+    dm.lines.process("radon", "in.sgy", "given.sgy", RADON | {"velocity": [(0, 1500), (2, 2500)], "force": True})
     assert contents()["piped.sgy"] == contents()["given.sgy"]
 
 
