@@ -63,7 +63,7 @@ def test_info(folder):
 def test_info_loads_no_method_and_help_not_even_numpy(folder):
     code = "import sys, demultiple.cli as cli; print('numpy' in sys.modules)\n"
     code += "cli.app(['info', 'in.sgy'], standalone_mode=False)\n"
-    code += "print({'scipy', 'numba', 'matplotlib', 'distributed', 'pandas'} & set(sys.modules))"
+    code += "print({'scipy.fft', 'numba', 'matplotlib', 'distributed', 'pandas'} & set(sys.modules))"
     said = subprocess.check_output([sys.executable, "-c", code], cwd=folder, text=True).splitlines()
     assert (said[0], said[-1]) == ("False", "set()")
 

@@ -17,7 +17,8 @@ from ..survey.door import admit
 from ..survey.events import usual_aperture
 from ..survey.grid import checked_velocity
 from ..survey.spread import is_section
-from ..transforms.radon_axes import default_moveouts, moveout_range, reference_of
+from ..transforms.panel import reference_of
+from ..transforms.radon import default_moveouts, moveout_range
 from .clean import clean
 
 Options = dict[str, Any]
