@@ -85,7 +85,7 @@ def test_a_receiver_on_the_floor_is_told_by_its_echoes_or_its_headers():
     offsets = 25.0 * (COUNT - 10)
     node = headers(48, shot=1 + COUNT, cdp=1 + COUNT, source_x=500_000 - 100 * offsets, receiver_x=500_000)
     for depth in 150, 300, 1000:
-        gather = replace(over_a_floor(depth / 2, offsets=offsets, bounces=(1, 3, 5)), headers=node)
+        gather = replace(over_a_floor(depth / 2, offsets=offsets, bounces=(1, 3, 5), duration=3.6), headers=node)
         with pytest.raises(dm.InputError, match="ocean-bottom"):
             admitted(gather, ["raw"])
     depths = headers(48, receiver_elevation=-15000, receiver_water_depth=15000)

@@ -20,7 +20,7 @@ from .spread import is_section
 
 Kind = Literal["raw", "corrected", "section", "ocean-bottom", "unknown"]
 
-FEWEST_TRACES, JUDGED_TRACES, NEAREST = 12, 32, 6
+FEWEST_TRACES, JUDGED_TRACES, NEAREST = 12, 32, 10
 
 # Moveout. Times are in periods, and velocities in metres a second.
 WINDOW = 3.0  # Each window of this length votes for flat or curved events.
@@ -111,12 +111,11 @@ def _diagnosis_of(gather: Traces) -> Diagnosis:
     kind = _kind_of(events.votes())
     if kind == "unknown":  # Over a hard or uneven floor, events follow a hyperbola for only a short way.
         kind = "raw" if _kind_of(events.votes(longest=MOST_MOVEOUT / 3)) == "raw" else kind
-    if contradiction := events.contradiction(kind):
-        return Diagnosis(kind, contradiction)
-    # Only the nearest traces have the water's echoes well apart.
-    if kind != "corrected" and (_headers_say_ocean_bottom(gather) or _Events(gather[:NEAREST]).echo_as_on_the_floor()):
+    # In shallow water only the nearest traces have the echoes apart, and in deep water only the furthest tell them.
+    views = () if kind == "corrected" else (_Events(gather[:NEAREST]), events)
+    if views and (_headers_say_ocean_bottom(gather) or any(view.echo_as_on_the_floor() for view in views)):
         return Diagnosis("ocean-bottom")
-    return Diagnosis(kind)
+    return Diagnosis(kind, events.contradiction(kind))
 
 
 class _Vote(NamedTuple):
@@ -146,7 +145,7 @@ def _is_a_shot_without_offsets(traces: Traces) -> bool:
         from_apex = np.abs(np.arange(len(times)) - times.argmin())
         return np.ptp(times) > 2 * LEAST_MOVEOUT * events.period and _steady_slope(from_apex, times) is not None
 
-    echoes_twice = events.echoes(2 * events.first_arrivals + events.period * LAGS) >= ECHO
+    echoes_twice = events.echoes(2 * events.first_arrivals + events.period * LAGS).max() >= ECHO
     return (sweep(events.first_arrivals) or sweep(events.half_times)) and not echoes_twice
 
 
@@ -275,7 +274,8 @@ class _Events:
         """Say whether the floor's multiples lie where a delay would put them, and not where the headers do."""
         offsets, times = self.offsets[among], self.first_arrivals[among]
         floor = self._floor(offsets, times, ANY_DIP)
-        if floor.share > UNEXPLAINED and self.echoes(floor.times(offsets, 2) + self.period * LAGS, among) >= ECHO / 2:
+        as_declared = self.echoes(floor.times(offsets, 2) + self.period * LAGS, among).max()
+        if floor.share > UNEXPLAINED and as_declared >= ECHO / 2:
             return False
         longest = max(4 * (self.times[-1] - self.times[0]) / self.period, 2)
         for delay in self.period * np.geomspace(LEAST_MOVEOUT, longest, 40):
@@ -283,20 +283,26 @@ class _Events:
             errors = np.arange(-0.1 * delay, 0.1 * delay, self.period / 8)[:, None]
             for floor in self._gentle_floors(offsets, times + delay):
                 first, second = (floor.times(offsets, order + 1) - delay + order * errors for order in (1, 2))
-                # Another event can pass for one multiple, unless that has a great moveout, but hardly for two.
-                if self.echoes(first, among) >= ECHO and (
-                    self.echoes(second, among, sign=1) >= SECOND_ECHO or np.ptp(first[0]) > 8 * self.period
-                ):
+                if self._are_multiples(first, second, among):
                     return True
         return False
 
     def echo_as_on_the_floor(self) -> bool:
-        """Say whether the first arrival returns after three times its path, as on the floor, and not after twice."""
-        for floor in self._gentle_floors(self.offsets, self.first_arrivals):
-            twice, thrice = (floor.times(self.offsets, order + 1) + order * self.period * LAGS / 2 for order in (1, 2))
-            if self.echoes(thrice) >= ECHO and self._strength(twice) < self._strength(thrice) / 2:
-                return True
-        return False
+        """Say whether the first arrival returns after three and five times its path, and not after twice."""
+        floor = self._floor(self.offsets, self.first_arrivals, 0.0)  # The direct wave knows no dip.
+        twice, thrice, fifth = (
+            floor.times(self.offsets, paths) + (paths - 1) * self.period * LAGS / 2 for paths in (2, 3, 5)
+        )
+        if floor.share < EXPLAINED or self._strength(twice) > self._strength(thrice) / 2:
+            return False
+        return self._are_multiples(thrice, fifth, slice(None))
+
+    def _are_multiples(self, first: Array, second: Array, among: slice) -> bool:
+        """Another event can pass for one multiple, unless that has a great moveout, but hardly for two."""
+        is_first = self.echoes(first, among) >= ECHO
+        if not is_first.any() or np.ptp(first[0]) > 8 * self.period:
+            return bool(is_first.any())
+        return bool((is_first & (self.echoes(second, among, sign=1) >= SECOND_ECHO)).any())
 
     def _strength(self, times: Array) -> float:
         """Return the mean envelope along the strongest of some curves (curve, trace)."""
@@ -307,14 +313,14 @@ class _Events:
         floors = (self._floor(offsets, times, dip) for dip in (0.0, USUAL_DIP))
         return [floor for floor in floors if floor.share >= EXPLAINED]
 
-    def echoes(self, times: Array, among: slice = slice(None), *, sign: int = -1) -> float:
-        """Return the best correlation of the first arrivals, times `sign`, with some curves (curve, trace)."""
+    def echoes(self, times: Array, among: slice = slice(None), *, sign: int = -1) -> Array:
+        """Return the correlation of the first arrivals, times `sign`, with each of some curves (curve, trace)."""
         rows, lags = self.rows[among, None], self.period * np.linspace(-1, 1, 9)
         first = self.signal[rows, self._samples_at(self.first_arrivals[among, None] + lags)]
         later = self.signal[rows, self._samples_at(times[..., None] + lags)] * (times[..., None] < self.times[-1])
         products, norms = sign * (later * first.conj()).sum(axis=2), np.linalg.norm(first, axis=1)
         # What is under a fiftieth of the first arrival is no multiple worth the name.
-        return float((products / (norms * (np.linalg.norm(later, axis=2) + norms / 50))).mean(axis=1).real.max())
+        return (products / (norms * (np.linalg.norm(later, axis=2) + norms / 50))).mean(axis=1).real
 
     def _floor(self, offsets: Array, times: Array, dip: float) -> "_Floor":
         """Return the plane floor that explains most arrivals. The direct wave is a floor at no depth.
