@@ -1,5 +1,7 @@
 """The `demultiple` command: a thin layer over `lines`."""
 
+import atexit
+import gc
 import signal
 import sys
 import warnings
@@ -308,6 +310,7 @@ def main() -> None:
     """Run the command, with one line on standard error for each warning or mistake."""
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[misc]
     _exit_on_signals()
+    atexit.register(gc.freeze)  # Taking numba and SciPy apart, object by object, is a fifth of a short run.
     try:
         app(prog_name="demultiple")
     except InputError as error:

@@ -11,12 +11,13 @@ from ..core.checks import within
 from ..core.notices import Tally, tallied
 from ..core.traces import Separation, Traces
 from ..files.cluster import Mapper
-from ..files.reader import SeismicFile
+from ..files.reader import SeismicFile, opened
+from ..files.streams import Name
 from ..flows.table import FLOWS, Options
-from ..survey.diagnosis import Diagnosis, diagnose
+from ..survey.diagnosis import Diagnosis, Kind, diagnose
 from ..survey.door import Record, admit
 from ..survey.spread import Layout, Spread, sample_of
-from .opening import Part
+from .opening import Part, parts_of
 
 BATCH = 2**21  # Samples in a chunk of separate gathers: enough to hide the cost of sending it.
 FEWEST_BATCHES = 48  # So that a small file, too, is shared among the workers.
@@ -150,6 +151,26 @@ class Run:
             others = [rows for rows in part.gathers if rows[0] not in leading]
             chunks = [_entire(list(leading.values())), *map(_entire, batches(part.file, others))]
         return sorted(chunks, key=lambda chunk: typical[0] not in chunk.rows[chunk.is_kept])
+
+
+def kind_of(input_file: Name, *, by: str | None = None, **reading: Any) -> Kind:
+    """Say what a file holds, by the test that every method applies.
+
+    Parameters
+    ----------
+    input_file
+        The name of a SEG-Y or SU file.
+    by, **reading
+        `by`, `offsets`, `dt` and `words`, as for `process`.
+
+    Returns
+    -------
+    str
+        "raw", "corrected" (for NMO), "section", "ocean-bottom", or "unknown" if the samples do not tell.
+    """
+    with tallied(), opened(input_file, by=by, **reading) as file:
+        part = parts_of(file, usual="shot", by=by)[0]
+        return diagnosis_of(part.file, part.gathers).kind
 
 
 def diagnosis_of(file: SeismicFile, gathers: list[Array]) -> Diagnosis:

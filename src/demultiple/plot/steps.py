@@ -4,7 +4,7 @@ import io
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -104,11 +104,18 @@ def quality_figure(views: Mapping[str, Separation], *, title: str = "", notes: l
 
 def quality_page(views: Mapping[str, Separation], *, title: str, notes: list[str]) -> str:
     """Return a web page with the notes, and for each view a viewer that flips between its panels."""
-    views, parts = _without_swell(views)
+    displays, remarks = quality_displays(views)
+    return page(title, [*notes, *remarks, *(flip(**display) for display in displays.values())])
+
+
+def quality_displays(views: Mapping[str, Separation]) -> tuple[dict[str, dict[str, Any]], list[str]]:
+    """Return for each view the keywords of `flip` that show it as the picture does, and any remarks on that."""
+    (views, remarks), displays = _without_swell(views), {}
     for name, result in views.items():
-        view, panels = _View.of(result.input), _panels(name, result)
-        parts.append(flip(panels, clip=view.clip, time_power=view.power))
-    return page(title, [*notes, *parts])
+        view = _View.of(result.input)
+        display = {"clip": view.clip, "time_power": view.power, "times": (view.start, result.primaries.times[-1])}
+        displays[name] = {"panels": _panels(name, result), **display}
+    return displays, remarks
 
 
 def rendered(figure: Figure, path: Path) -> bytes:
