@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 import pytest
+from demultiple.flows.evidence import evidence_of, has_agc
 from records import judged
 from scipy.ndimage import uniform_filter1d
 
 import demultiple as dm
 from demultiple import synthetic
-from demultiple.flows.evidence import evidence_of, has_agc
 from demultiple.predict.mwd import BOUNDS, WEAKEST, WaterFindings
 from demultiple.scores import snr
 from demultiple.survey.protection import TAPER

@@ -14,7 +14,7 @@ from ..signal.resample import resample
 from ..signal.spectra import band
 from ..signal.windows import ramp
 from ..subtract.blend import Windows
-from ..subtract.matching import Filters, matched
+from ..subtract.matching import matched
 from ..survey.events import after_direct_wave, first_multiple_times
 from ..survey.picking import Picked, pick_velocities
 from ..survey.protection import after_first_multiple, without_new_frequencies
@@ -85,16 +85,18 @@ class Shot:
     def match(self, models: list[Array], *, locally: bool, is_deep: bool) -> None:
         """Match models to what is left: with one filter for the shot, and then perhaps in windows."""
         period, widening = self.period, 1 if is_deep else SHALLOW_WIDENING
-        filters = Filters(
+        balance = Windows(self.record.with_data(self.left), period).balance
+        fitted = matched(
+            self.left * balance * self._zone,
+            np.array([self._coarse(model) * balance for model in models]),
+            dt=self.record.dt,
+            period=period,
             width=widening * WIDTH,
             window=widening * WINDOW * period if locally else 0,
             length=min(LOCAL_FILTER * period, 2 * LOCAL_LEAD * self.floor_time),
             global_length=min(GLOBAL_FILTER * period, 2 * GLOBAL_LEAD * self.floor_time),
             damping=DAMPING,
         )
-        balance = Windows(self.record.with_data(self.left), period).balance
-        balanced = np.array([self._coarse(model) * balance for model in models])
-        fitted = matched(self.left * balance * self._zone, balanced, filters, dt=self.record.dt, period=period)
         self.left = self.left - fitted / balance * self._zone
 
     def picked(self) -> Picked:
@@ -128,7 +130,7 @@ def _as_slow_as(predicted: Array, gather: Traces, picks: Array, period: float) -
     offsets, smoothing = np.abs(offsets_of(gather)), SMOOTHING * period
     nmo = Nmo(replace(gather, offsets=offsets), picks, stretch=STRETCH)
     longest = max(LONGEST_MOVEOUT * offsets.max() / picks[:, -1].min(), FEWEST_PERIODS * period)
-    below_direct_wave = ramp((gather.times - after_direct_wave(offsets)[:, None]) / smoothing - 0.5)
+    below_direct_wave = ramp((gather.times - after_direct_wave(offsets, period)[:, None]) / smoothing - 0.5)
     flat, flat_multiples = (nmo.flat(part * below_direct_wave) for part in (gather.data, predicted))
 
     # A sparse panel holds only the strong events, so late times are raised to the level of early ones.

@@ -31,10 +31,10 @@ FITTED_CABLE, FITTED_DEPTHS = 20.0, 1.5  # Wavelengths, or water depths if more:
 TRIAL_ROUNDS = 4  # After fewer, the wrong kind of source may still lead.
 CLEARLY_BETTER = 0.03  # dB
 SURELY_FEWER_GHOSTS = 0.5  # dB. On the short cable of a line's excerpt, ghosts that are there can lose by 0.3.
-# The shares of its final change that a lone gather's fit has reached, at the least, after the first trial and after all.
+# The least shares of its final change that a lone gather's fit has reached after the first trial, and after all.
 FIRST_TRIAL_SHARE, LAST_TRIAL_SHARE = 0.4, 0.7
 DIRECT_REACH = 2.0  # Wavelengths. The direct wave falls with the square of the offset, and from here a mute is enough.
-LOUD = 0.5  # Of the strongest reflection.
+DIRECT_LENGTH, LOUD = 3, 0.5  # Periods of that wave, and the share of the strongest reflection from which it is loud.
 # dB. Modelled shots without multiples lose 0.02 to 0.2, failed fits up to 0.46, and useful ones 2.9 or more.
 LEAST_CHANGE = -0.5
 POOR_FIT = (
@@ -90,7 +90,8 @@ def closed_loop(
     Traces
         The multiples. Their `details` hold "notes" in words, the "water_depth" in metres, and the "change" of local
         power in dB. Shots also give the "source"; the mean "tow_depth" of source and cable, or 0 without ghosts; the
-        "signature" as one trace, without ghosts; and the "near_offsets" that were recovered at the middle shot, or None.
+        "signature" as one trace, without ghosts; and the "near_offsets" that were recovered,
+        or None.
 
     Examples
     --------
@@ -232,8 +233,9 @@ def _without_loud_direct_wave(grid: GatherGrid | LineGrid, depths: Array) -> tup
         return grid, depths
     nearest = grid.traces[grid.live[distances < min(distances.min() + grid.spacing / 4, reach)]]
     echo = np.hypot(distances.min(), 2 * depths.min()) / grid.velocity
-    is_early, amplitudes = nearest.times < echo - grid.sampling.period, np.abs(nearest.data)
-    if (amplitudes * is_early).max() < LOUD * (amplitudes * (nearest.times > echo)).max():
+    period, amplitudes = grid.sampling.period, np.abs(nearest.data)
+    is_direct = nearest.times < min(echo - period, distances.min() / grid.velocity + DIRECT_LENGTH * period)
+    if (amplitudes * is_direct).max() < LOUD * (amplitudes * (nearest.times > echo)).max():
         return grid, depths
     further = grid.anew(replace(grid.settings, least_offset=reach))
     return further, depths_of_excerpt(further, grid, depths)

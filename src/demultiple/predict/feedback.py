@@ -3,6 +3,7 @@
 With P the record and A the sea surface, the primaries obey P0 = P + P0 A P. The multiples are P - P0.
 """
 
+from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,9 +31,7 @@ GAP_SHAPES = 3  # Ways in which the gap's traces may change with offset.
 GAP_LEAD = 0.7  # Periods before the floor's echo, from which they may change.
 BAND_EDGE = 0.1  # The share of the band, at its top, over which the record fades.
 SIDEWAYS_VELOCITY = 2200.0  # m/s. Sampling wavenumber repeats the shot sideways, further off than this can travel.
-EVANESCENT = (
-    1.7  # Radians a wavelength beyond the water's wavenumber. Such waves still reach a floor a wavelength down.
-)
+EVANESCENT = 1.7  # Radians a wavelength beyond the water's wavenumber. They still reach a floor a wavelength down.
 PLANE_WAVE_BLOCK = 2**17  # A lone gather's frequencies times wavenumbers that are solved at once: they fit the cache.
 
 
@@ -137,8 +136,9 @@ class Feedback:
         in_parallel(solve, self._frequency_blocks())
         return self.recorded
 
-    def linearised(self, estimate: Estimate, pairs: Array, *, tow: bool, gap: bool, channels: bool) -> Linearised:
-        """Return the multiples at some pairs, with derivatives by the filter, and by the other unknowns if asked."""
+    def linearised(self, estimate: Estimate, pairs: Array, unknowns: Collection[str]) -> Linearised:
+        """Return the multiples at some pairs, with derivatives by any of "filter", "tow", "gap" and "channels"."""
+        gap, channels = "gap" in unknowns, "channels" in unknowns
         sensitivities, knots = self.sensitivities(estimate)[pairs], hats(self.distances, estimate.channel_knots).T
 
         def solve(frequencies: slice) -> Linearised:
@@ -150,10 +150,11 @@ class Feedback:
             spectra = self.record(estimate, frequencies)
             record: Wavefield = waves.extended_field(spectra)
             surface, *changes = self._responses(estimate, record, frequencies)
-            primaries = primaries_of(record, surface)
+            is_silent = not estimate.surface.taps.any()  # As it is at first, and then nothing need be solved.
+            primaries = record if is_silent else primaries_of(record, surface, only_shots=not unknowns)
             multiples = at_pairs(record.shots - primaries.shots)
             # A change dA changes P0 by P0 dA P0.
-            changes = changes if tow else changes[:1]
+            changes = [change for name, change in zip(("filter", "tow"), changes, strict=True) if name in unknowns]
             by_surface = [-at_pairs(primaries.shots.filtered(change) @ primaries) for change in changes]
             # A change dP changes P0 by (1 + P0 A) dP (1 + A P0), of which on a line the first order is enough.
             earth = primaries.filtered(surface) if gap or channels else primaries

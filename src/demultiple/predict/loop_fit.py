@@ -28,7 +28,7 @@ REFRACTED = 3000.0  # m/s. No multiple comes before one that ran along beds this
 
 # A sample's weight is 1 / (local power + QUIET x usual power) ** SPARSITY, times the usual power ** (SPARSITY - 1).
 # So strong and weak parts of a record count alike, and within each the fit is drawn to where primaries are absent.
-LOCAL, USUAL = (3, 3.6), (15, 22.0)  # Traces and periods.
+LOCAL, USUAL = (3, 3.0), (15, 22.0)  # Traces and periods.
 QUIET, SPARSITY = 0.025, 1.25
 
 FILTER_DAMPING = 1e-4  # Of the diagonal. It quiets the filter outside the band.
@@ -167,14 +167,15 @@ class LoopFit:
 
         def tried(estimate: Estimate, number: int) -> tuple[Linearised, Array]:
             """Return the derivatives that a round needs, and the primaries."""
-            fits_more = FIRST_ROUNDS <= number < rounds.stop
-            linear = self.feedback.linearised(
-                estimate,
-                self.pairs,
-                tow=fits_more and estimate.surface.ghosts > 0,
-                gap=fits_more and mend_gap and len(self.feedback.gap) > 0,
-                channels=fits_more and mend_channels and number in CHANNEL_ROUNDS,
-            )
+            unknowns = ["filter"] if number < rounds.stop else []
+            if unknowns and number >= FIRST_ROUNDS:
+                is_free = {
+                    "tow": estimate.surface.ghosts > 0,
+                    "gap": mend_gap and len(self.feedback.gap) > 0,
+                    "channels": mend_channels and number in CHANNEL_ROUNDS,
+                }
+                unknowns += [name for name in is_free if is_free[name]]
+            linear = self.feedback.linearised(estimate, self.pairs, unknowns)
             return linear, self.misfit.record - self.misfit.in_time(linear.multiples)
 
         estimate, (linear, primaries) = start, tried(start, rounds.start)

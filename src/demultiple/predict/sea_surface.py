@@ -18,7 +18,7 @@ from ..survey.sampling import Sampling
 
 # Wavelengths: the mean depth of the source and the cable, from which it is fitted, by the number of ghosts. Two
 # ghosts set the band themselves, so their depth follows from it. One so shallow makes a dipole.
-USUAL_TOW = {0: 0.0, 1: 0.05, 2: 0.18}
+USUAL_TOW = {0: 0.0, 1: 0.05, 2: 0.19}
 FILTER_LENGTH = 11.0  # Periods, long enough for the bubble's first returns.
 # The filter may lead by this share of the water's period, within these periods. One that could lead by a whole water
 # period would move multiples onto their own primaries, and then least energy would shrink those.

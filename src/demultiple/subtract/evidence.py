@@ -9,7 +9,7 @@ from ..core.gathers import normalised
 from ..core.traces import Traces, offsets_of
 from ..survey.events import after_guided_waves, first_multiple_times
 from .blend import Windows
-from .matching import Filters, matched
+from .matching import matched
 
 LEAST_FALL = 0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.09 and more.
 # In periods. One decoy may well land on the water's period or the bubble's, so their median stands for chance.
@@ -36,7 +36,7 @@ def evidence_of(gather: Traces, model: Array, *, floor_time: float, period: floa
     gather, peak = normalised(gather[rows])
     offsets = np.abs(offsets_of(gather))[:, None]
     first_multiple = first_multiple_times(offsets, floor_time=floor_time, velocity=velocity) - 2 * period
-    start, end = np.maximum(first_multiple, after_guided_waves(offsets)), 2 * floor_time + LONGEST_TEST * period
+    start, end = np.maximum(first_multiple, after_guided_waves(offsets, period)), 2 * floor_time + LONGEST_TEST * period
     weights = Windows(gather, period).balance * ((gather.times > start) & (gather.times < end))
     data, model = gather.data * weights, model[rows] / np.float32(peak or 1)
     if floor_time < SHORTEST_ECHO * period or not (data.any() and model.any()):
@@ -44,7 +44,7 @@ def evidence_of(gather: Traces, model: Array, *, floor_time: float, period: floa
 
     def share_removed(periods_late: float) -> float:
         moved = np.roll(model, round(periods_late * period / gather.dt), axis=1) * weights
-        fitted = matched(data, moved[None], Filters(window=0, global_length=period), dt=gather.dt, period=period)
+        fitted = matched(data, moved[None], dt=gather.dt, period=period, window=0, global_length=period)
         return float(1 - np.abs((data - fitted) * (data != 0)).sum() / np.abs(data).sum())
 
     fall = share_removed(0)

@@ -41,7 +41,6 @@ CDPS_APART = 16  # Between functions on a line: 100 to 400 m, well within a cabl
 SUPERGATHER = 48  # Traces. Neighbouring CDPs are added until there are as many.
 LEAST_SPREAD = 0.5  # Of the line's range of offsets. With less, as at its ends, moveout says too little.
 SMOOTHING = 1.5  # Functions: the deviation of the Gaussian along the line.
-CLEARLY = 1.25  # A ratio of likenesses that noise does not reach.
 BALANCE = 18  # Periods over which amplitudes are evened: several events long.
 FLOOR_ONSET = 0.3  # Of the strongest event at the water's velocity. The first that is as strong is the sea floor.
 
@@ -130,16 +129,6 @@ def pick_line(
     return np.column_stack([np.repeat(list(functions), len(times)), np.tile(times, len(functions)), field.ravel()])
 
 
-def looks_corrected(gather: Traces, picks: Array) -> bool:
-    """Say whether a gather's traces are more alike as they stand than once corrected with these picks."""
-
-    def likeness(traces: Traces) -> float:
-        return float(np.square(traces.data.sum(axis=0)).sum() / (np.square(traces.data).sum() + 1e-30))
-
-    balanced = _balanced(_below_direct_wave(_working_copy(gather), band(gather).period))
-    return likeness(balanced) > CLEARLY * likeness(transforms.nmo(balanced, picks))
-
-
 def _supergathers(line: Traces) -> dict[int, Array]:
     """Return the rows on which to pick, in order of offset, by the CDP at their middle."""
     gathers, distances = rows_by_label(line.headers["cdp"]), np.abs(offsets_of(line))
@@ -191,7 +180,7 @@ def _semblance(gather: Traces, period: float, *, damping: float = 1e-5) -> Array
 
 
 def _below_direct_wave(gather: Traces, period: float) -> Traces:
-    return gather.with_data(gather.data * (gather.times > after_direct_wave(offsets_of(gather))[:, None]))
+    return gather.with_data(gather.data * (gather.times > after_direct_wave(offsets_of(gather), period)[:, None]))
 
 
 def _along(values: Array, velocities: Array) -> Array:

@@ -1,5 +1,0 @@
-"""To be deleted."""
-
-from typing import Any
-
-ShotReport = dict[str, Any]
