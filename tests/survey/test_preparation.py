@@ -21,8 +21,8 @@ def record(shots=1):
 
 
 def prepared(traces):
-    details = {}
-    return dm.prepare(traces, details=details), details
+    copy = dm.prepare(traces)
+    return copy, copy.details
 
 
 def with_swell(data, rng):

@@ -67,7 +67,8 @@ WRONG_KIND = {
     "corrected": "These gathers are NMO-corrected: their primaries are flat already. Give the gathers as they were "
     "before NMO, or use radon on these, with no velocity.",
     "section": "This is a section, whose traces have one offset or none, and this method needs gathers with moveout. "
-    "Use clean or decon, which take a section as it is.",
+    "Use clean or decon, which take a section as it is. If it is rather one gather whose headers lack the offsets, "
+    "give them with --offsets FIRST STEP (in Python, offsets=).",
     "ocean-bottom": "These are ocean-bottom records, whose first arrival is the direct wave. This method is for towed "
     "cables, and would take that for the floor's echo. Use radon, with the primaries' velocities.",
 }

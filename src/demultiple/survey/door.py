@@ -146,7 +146,7 @@ def _prepared(record: Record, *, prepare: bool, are_shots: bool) -> Record:
     return replace(record, sensors=sensors, mends=mends)
 
 
-def prepare(traces: Traces, *, by: str | None = None, details: Details | None = None) -> Traces:
+def prepare(traces: Traces, *, by: str | None = None) -> Traces:
     """Return the working copy on which every method fits and predicts, unless it is given `prepare=False`.
 
     Bias, and swell below the signal's band, are cut. Spikes are removed, and channels are evened. Traces that are
@@ -155,19 +155,28 @@ def prepare(traces: Traces, *, by: str | None = None, details: Details | None = 
 
     Parameters
     ----------
+    traces
+        Gathers, or a section.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
-    details
-        A dictionary to be filled with "notes" in words, and for each trace: its "sensitivity", the "low_cut" in hertz,
+
+    Returns
+    -------
+    Traces
+        The copy. Its `details` hold "notes" in words, and for each trace: its "sensitivity", the "low_cut" in hertz,
         the "bias" and the number of "spikes" that were removed, and the "flaw" for which it was set aside, or "".
+
+    Examples
+    --------
+    >>> biased = dm.Traces(np.sin(np.arange(100)) + 5, dt=0.004)
+    >>> dm.prepare(biased).details["notes"]
+    ['For the fit alone, a bias was taken from 1 trace.']
     """
     record = admit(traces, usual="shot", by=by, prepare=True)
     samples = np.zeros_like(record.traces.data)
     for sensor in record.sensors:
         samples[sensor.rows] = sensor.traces.data
-    if details is not None and record.mends is not None:
-        details.update(record.mends.details())
-    return record.traces.with_data(samples)
+    return record.traces.with_data(samples, record.mends and record.mends.details())
 
 
 def _settled(traces: Traces, *, usual: str, by: str | None, navigates: bool) -> Record:

@@ -59,7 +59,7 @@ def without_new_frequencies(multiples: Array, gather: Traces, *, period: float) 
     for _ in range(2):
         level = uniform_filter1d(level, max(1, round(8 * period / gather.dt)))
     taper = ramp(np.arange(1, count + 1) * gather.dt / (2 * period))
-    gain = taper * taper[::-1] / np.sqrt(level.clip(0) + 1e-6 * level.max() + 1e-30)
+    gain = taper * taper[::-1] / np.sqrt(level.clip(0) + 1e-3 * level.max() + 1e-30)
 
     def powers(gain: Array) -> list[Array]:
         """Return the power of the data, that of the multiples, and what the two share."""
