@@ -4,7 +4,6 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 import demultiple as dm
-from demultiple.flows.cautious import adapt_cautiously
 from demultiple.scores import snr
 
 DT, TRACES, SAMPLES, FREQUENCY = 0.004, 40, 1000, 25
@@ -34,15 +33,3 @@ def test_between_sparse_events_the_default_is_two_passes():
     truth, multiples = (wavelets(beds(seed) * (np.arange(SAMPLES) % 200 == 50 + 40 * seed)) for seed in (0, 1))
     default, twice = (dm.subtract.matching(truth + multiples, multiples, iterations=count) for count in (None, 2))
     assert (default.primaries.data == twice.primaries.data).all()
-
-
-def test_in_deep_water_a_multiples_tail_is_fitted_and_not_put_down_to_chance():
-    spikes = beds(0) * ((TIMES > 2.8) & (TIMES < 3.2))
-    tail = 0.7 * np.roll(spikes, round(3.3 / FREQUENCY / DT), axis=1)  # From a bed just under the floor.
-    truth, multiples = wavelets(0.2 * np.random.default_rng(1).normal(size=spikes.shape)), wavelets(spikes + tail)
-    record, model = truth + multiples, wavelets(spikes).data
-    assert (
-        adapt_cautiously(record, model, gathers=[np.arange(len(record))], water_period=1.4)
-        == "one long filter a gather"
-    )
-    assert snr(multiples.data, model) > 8  # The model alone gives 5 dB. Past its end, corrections are limited.

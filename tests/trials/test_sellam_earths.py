@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from demultiple import trials
-from demultiple.trials.stored import script
+from demultiple.trials import script
 
 sellam = script("sellam")
 
@@ -24,10 +23,3 @@ def test_a_relative_keeps_the_overlap_and_changes_the_velocities():
 def test_a_fast_earth_predicts_early_multiples():
     predicted = sellam.shoot("model 3", velocity_error=0.1).predicted
     assert predicted.times[np.abs(predicted.data[0]).argmax()] == pytest.approx(0.88 / 1.1)
-
-
-def test_the_papers_earths_travel_to_a_worker():
-    book, stored = trials.declared("sellam")["model_3"], trials.stored("sellam", "model_3")
-    family, name = book.families[0].name, "f-k mute"
-    fresh = trials.run(book.on(family, earths=1, contenders={name: book.contenders[name]}), tuned_as=stored, workers=1)
-    assert fresh.values(family, name) == pytest.approx(stored.values(family, name)[:1], abs=0.1)

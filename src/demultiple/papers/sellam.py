@@ -15,17 +15,14 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
-from ..core.traces import WATER_VELOCITY, Separation, Traces
+from ..core.traces import Separation, Traces
 from ..predict import mwd
 from ..signal.matching import match
 from ..signal.spectra import band
 from ..subtract.gain import gain
 from ..survey.door import admit
 from ..survey.picking import pick_gather
-from ..transforms.panel import reference_of
 from ..transforms.picks import Velocity
-
-SLOPES = -0.25, 1.15  # Of the direct wave's: the range of the linear transform, on shots as they were recorded.
 
 
 def sellam(
@@ -40,6 +37,8 @@ def sellam(
     smoothing: float = 1.0,
     moveout: Sequence[float] | None = None,
     damping: float = 0.1,
+    stretch: float = 1.0,
+    outer_mute: bool = True,
     by: str | None = None,
     prepare: bool = True,
     force: bool = False,
@@ -69,6 +68,9 @@ def sellam(
         The window over which B is summed, in resolution cells each way.
     moveout, damping
         Of the Radon transform: its range in seconds at the far offset, and the share added to its normal equations.
+    stretch, outer_mute
+        The stretch mute of NMO (1 is 100 %); and whether the direct and guided waves are kept out of the transform. The
+        paper's gathers have no such waves.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     prepare
@@ -91,9 +93,6 @@ def sellam(
     record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None, takes=("raw",), force=force)
     if model is None:
         model = mwd(record, water_depth=water_depth)
-    if velocity is None and domain == "linear" and moveout is None:
-        direct_wave = reference_of(record.seismic, None) / WATER_VELOCITY
-        moveout = SLOPES[0] * direct_wave, SLOPES[1] * direct_wave
     result = gain(
         record,
         model,
@@ -106,6 +105,8 @@ def sellam(
         method="ls",
         moveout=moveout,
         damping=damping,
+        stretch=stretch,
+        outer_mute=outer_mute,
     )
     notes = [*result.details["notes"], *model.details.get("notes", [])]
     found = {"model": model, "notes": list(dict.fromkeys(notes))}

@@ -9,15 +9,21 @@ from .. import transforms
 from ..core.arrays import Array
 from ..core.checks import one_of, switch, within
 from ..core.gathers import is_too_small
-from ..core.traces import Separation, Traces, offsets_of
+from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain, matching_scale
+from ..signal.windows import ramp
 from ..survey.diagnosis import Kind
 from ..survey.door import admit
+from ..survey.events import after_guided_waves
 from ..transforms.moveout import Nmo
 from ..transforms.panel import Panel, local_amplitude, reference_of, unsigned
 from ..transforms.picks import Velocity, as_picks
 from ..transforms.radon import default_moveouts
 from .model import subtract_model
+
+# The least and greatest moveout, as shares of the direct wave's time to the far offset.
+RESIDUAL_MOVEOUTS = -0.06, 0.4  # After NMO. A multiple has seldom more.
+SLOPES = -0.25, 1.15  # Of the linear transform, on gathers as they were recorded.
 
 
 def gain(
@@ -34,6 +40,7 @@ def gain(
     method: str = "ls",
     damping: float = 0.03,
     stretch: float = 1.0,
+    outer_mute: bool = False,
     by: str | None = None,
     prepare: bool = True,
     force: bool = False,
@@ -60,7 +67,11 @@ def gain(
     velocity
         The primaries' RMS velocity in m/s, as for `transforms.nmo`; or a function that picks it,
         given a gather and its model.
-    moveout, method, damping, stretch, by, prepare, force
+    moveout
+        The range of the Radon transform, in seconds at the far offset. By default it holds the water's multiples.
+    outer_mute
+        Keep the direct and guided waves of a raw shot out of the transform, which they would rule, and unchanged.
+    method, damping, stretch, by, prepare, force
         As for `separate.radon`.
 
     Returns
@@ -80,29 +91,38 @@ def gain(
     one_of("domain", domain, ("parabolic", "linear", "fk"))
     one_of("method", method, ("sparse", "ls", "rho"))
     switch("smooth_data", smooth_data)
+    switch("outer_mute", outer_mute)
     within("smoothing", smoothing, 0, 100)
     takes: tuple[Kind, ...] = ("raw", "ocean-bottom")
     if velocity is None:
         takes = ("corrected",) if domain == "parabolic" else ("corrected", *takes)
     record = admit(traces, usual="cdp", by=by, prepare=prepare, takes=takes, force=force)
     picks = velocity if velocity is None or callable(velocity) else as_picks(velocity, record.traces.headers)
-    reference = reference_of(record.seismic, None)
+    reference, period = reference_of(record.seismic, None), record.period
     curve = "linear" if domain == "fk" else domain
-    moveouts = default_moveouts(record.seismic, moveout, 0.0, reference, curve)[0]
+    if moveout is None:
+        low, high = default_moveouts(record.seismic, None, None, reference, curve)[0]
+        is_raw = velocity is None and record.kind != "corrected"
+        shares = np.array(SLOPES if is_raw and curve == "linear" else RESIDUAL_MOVEOUTS)
+        needed = shares * min(reference / WATER_VELOCITY, record.traces.duration)
+        moveout = min(low, needed[0]), max(high, needed[1])
 
     def to_domain(gather: Traces, *, like: Traces) -> Panel:
         if domain == "fk":
             return transforms.fk(gather)
         return transforms.radon(
-            gather, moveouts, curve=curve, method=method, damping=damping, reference_offset=reference, like=like
+            gather, moveout, curve=curve, method=method, damping=damping, reference_offset=reference, like=like
         )
 
     def estimate(data: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
         if is_too_small(offsets_of(data)):
             return np.zeros_like(data.data), {}
+        below_mute: Array | float = 1.0
+        if outer_mute:
+            below_mute = ramp((data.times - after_guided_waves(offsets_of(data), period)[:, None]) / period)
         own_picks = picks(data, predicted) if callable(picks) else picks
         nmo = Nmo(data if domain == "fk" else unsigned(data), own_picks, stretch=stretch)
-        data, predicted = nmo.flat(data.data), nmo.flat(predicted.data)
+        data, predicted = nmo.flat(data.data * below_mute), nmo.flat(predicted.data * below_mute)
 
         # The model takes the data's offsets and band, so that the two panels share their axes.
         data_panel = to_domain(data, like=data)
@@ -120,6 +140,6 @@ def gain(
             "gain": data_panel.with_values(kept),
             "velocity": own_picks,
         }
-        return nmo.events(data_panel, 1 - kept), details
+        return nmo.events(data_panel, 1 - kept) * below_mute, details
 
     return subtract_model(estimate, record, model)

@@ -25,6 +25,7 @@ BANDS_PER_OCTAVE = 4  # The band is rounded up to one of these, so that neighbou
 # By default, moveouts are this close at the far trace. The first parts events; the second keeps q from aliasing.
 STEPS_PER_CENTRAL_PERIOD = 6.5
 STEPS_PER_SHORTEST_PERIOD = 1.25
+SLACK = 1e-6  # Keeps rounding errors from deciding a whole number.
 GUARD_PERIODS = 2  # Of extra padding, so that a wavelet's tails do not wrap round.
 BYTES_PER_SAMPLE = 60  # Of the padded panel and gather: the solvers hold about fifteen arrays in single precision.
 
@@ -100,7 +101,7 @@ def radon(
     dt, samples = gather.dt, gather.data.shape[1]
 
     signal = band(unit if like is None else like)
-    centre, top = _rounded_up(signal.centre), _rounded_up(signal.high)
+    centre, top = _rounded_up(signal.centre * dt) / dt, _rounded_up(signal.high * dt) / dt
     if max_frequency is not None:
         top = within("max_frequency", max_frequency, 2 / gather.duration, 0.5 / dt, "hertz")
     if moveout_step is None:
@@ -109,7 +110,7 @@ def radon(
     period = 1 / (centre * dt)  # In samples
     lead, size = _padded_time(shape, moveout=(low, high), dt=dt, samples=samples, period=period)
     fits_in_memory(BYTES_PER_SAMPLE * size * (count + len(data)), "This Radon transform", "Is it one gather? See --by.")
-    frequencies = min(int(top * size * dt), (size - 1) // 2) + 1
+    frequencies = min(int(top * size * dt + SLACK), (size - 1) // 2) + 1
 
     def operator_at(shape: Array) -> RadonOperator:
         return cached_operator(tuple(shape.tolist()), (low, high, count), dt, size, frequencies)
@@ -169,8 +170,8 @@ def default_moveouts(
     return moveout, period if low < period < high else (max(low, 0) + high) / 2
 
 
-def _rounded_up(frequency: float) -> float:
-    return 2 ** (math.ceil(BANDS_PER_OCTAVE * math.log2(frequency)) / BANDS_PER_OCTAVE)
+def _rounded_up(cycles_a_sample: float) -> float:
+    return 2 ** (math.ceil(BANDS_PER_OCTAVE * math.log2(cycles_a_sample) - SLACK) / BANDS_PER_OCTAVE)
 
 
 def _default_step(shape: Array, *, centre: float, top: float) -> float:
@@ -187,7 +188,7 @@ def _moveout_count(span: float, *, step: float) -> int:
             f"This takes {count:.0f} moveouts, and the limit is {MOST_MOVEOUTS}. "
             "Narrow moveout, or raise moveout_step or reference_offset."
         )
-    return fft.next_fast_len(max(math.ceil(count), 2))
+    return fft.next_fast_len(max(math.ceil(count - SLACK), 2))
 
 
 def _padded_time(
@@ -195,6 +196,6 @@ def _padded_time(
 ) -> tuple[int, int]:
     """Return how many samples the panel has before the record's first, and in all. `period` is in samples too."""
     shifts = np.outer(moveout, [shape.min(), shape.max(), 0]) / dt
-    before, after = math.ceil(shifts.max()), math.ceil(-shifts.min())
-    size = fft.next_fast_len(samples + before + after + math.ceil(GUARD_PERIODS * period), real=True)
+    before, after = math.ceil(shifts.max() - SLACK), math.ceil(-shifts.min() - SLACK)
+    size = fft.next_fast_len(samples + before + after + math.ceil(GUARD_PERIODS * period - SLACK), real=True)
     return before, size
