@@ -16,7 +16,7 @@ from demultiple.trials import Case, Claim, Contender, Family, Given, Measure, Ra
 SHELF = dm.trials.declared("comparison")["shots"].family("shelf")
 PRACTICE_EARTHS = 4  # The predictions' errors differ widely, and the best settings with them.
 STRETCH = 2  # NMO mutes little, so that the filters reach the multiples at far offsets.
-LONGEST_MOVEOUT = 1.0  # Seconds after NMO. Only the direct and guided waves at sea have more.
+LONGEST_MOVEOUT = 1.6  # Seconds after NMO. Only the direct and guided waves at sea have more.
 HALF_A_WAVELET = 0.06  # Seconds
 NEAR = 125  # Metres: the first tenth of the paper's spread.
 FLOOR = -60.0  # dB. Below it a measure is rounding.
