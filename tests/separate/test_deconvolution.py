@@ -6,12 +6,12 @@ from demultiple import synthetic
 from demultiple.scores import snr
 from demultiple.separate import deconvolve
 from demultiple.separate.gated_operator import Gate, GatedOperator, TapSystem
-from demultiple.separate.poole import two_sided
+from demultiple.separate.second_order import two_sided
 from demultiple.survey import hops
-from demultiple.survey.door import sensors_of
 from demultiple.survey.grid import GridSettings
 from demultiple.survey.grids_3d import CableGrid, Patch
 from demultiple.survey.pipeline import grid_of
+from demultiple.survey.sensors import sensors_of
 from demultiple.survey.spread import Layout, spread_of
 from demultiple.synthetic import Earth, Interface, Survey, reflectivity
 
@@ -68,12 +68,13 @@ def test_the_operator_has_its_adjoint_and_fits_what_it_predicts(survey, fit_elem
     else:
         grid = grid_of(*sensors_of(traces, usual="shot", by=None), np.arange(len(traces)), settings)
     g = GatedOperator(grid, Gate(-0.01, 5, 90, 40, 100), np.full(len(grid.places), 60.0))
-    field, system, pairs = grid.field(*grid.spectra(lambda _: np.float32(1))), TapSystem(g), g.hops.fit_pairs
-    system.values[:] = field.at(g.hops.fit_sources).values
-    taps, samples = rng.normal(size=g.unknowns), rng.normal(size=(len(pairs), 125)).astype("f4")
+    spectra, system, pairs = grid.spectra(lambda _: np.float32(1)), TapSystem(g), g.hops.fit_pairs
+    system.act_on(lambda omega, d: d.at(g.hops.fit_sources), spectra)
+    field = grid.extended_field(*spectra)
+    taps, samples = rng.normal(size=g.unknowns), rng.normal(size=(len(pairs), len(system.sampling.times))).astype("f4")
     assert np.vdot(system.forward(taps), samples) == pytest.approx(np.vdot(taps, system.adjoint(samples)), rel=1e-3)
     whole = two_sided(field, g.field(g.filters(taps), grid.sampling.omega))
-    assert snr(grid.sampling.in_time(grid.pairs_of(whole))[pairs], system.forward(taps)) > 80
+    assert snr(system.sampling.in_time(grid.pairs_of(whole))[pairs], system.forward(taps)) > 80
 
 
 def test_a_streamer_gather_with_ghosts():
@@ -173,4 +174,61 @@ def test_a_design_window_keeps_the_plain_operator_from_learning_the_floors_prima
     everywhere, below = (deconvolve(record.recorded, design_window=each, **plain) for each in (False, True))
     assert snr(record.water_layer_truth, below) > snr(record.water_layer_truth, everywhere) + 3
     with pytest.raises(dm.InputError, match="design window"):
-        deconvolve(record.recorded.between(0, 0.26), design_window=True, **plain)
+        deconvolve(record.recorded.between(0, 0.26), design_window=True, force=True, **plain)
+
+
+def single_channel(*, offset=0.0, multiples=True, count=120):
+    """Return a line over a rolling floor, summed bounce by bounce for a point source, and its primaries."""
+    rng, times = np.random.default_rng(1), 0.004 * np.arange(400)
+    floor = 0.2 + 0.04 * np.sin(np.arange(count) / 15)[:, None]
+    beds = zip(rng.uniform(0.05, 1.2, 12), rng.uniform(-0.05, 0.05, 12), strict=True)
+
+    def arrival(vertical):
+        time = np.hypot(vertical, offset / 1500)
+        lag = (np.pi * 25 * (times - time)) ** 2
+        return (1 - 2 * lag) * np.exp(-lag) / time
+
+    events = [(0.35 * (-0.35) ** n, n, (n + 1) * floor) for n in range(9)]
+    for burial, size in beds:
+        bed = floor + burial * (1 + 0.1 * np.sin(np.arange(count)[:, None] / 20 + 9 * burial))
+        events += [(size * (n + 1) * (-0.35) ** n, n, bed + n * floor) for n in range(8)]
+    truth = sum(size * arrival(time) for size, bounces, time in events if not bounces)
+    data = sum(size * arrival(time) for size, _, time in events) if multiples else truth
+    section = dm.Traces(data, 0.004, np.full(count, offset))
+    section.headers["shot"] = 1 + np.arange(count)
+    return section, truth
+
+
+@pytest.mark.parametrize("offset", [0.0, 100.0])
+def test_a_section_needs_no_flag_and_its_floor_is_followed(offset):
+    section, truth = single_channel(offset=offset)
+    result = deconvolve(section)
+    gain = section.times * (section.times > 0.3)
+    assert snr(truth * gain, result.primaries.data * gain) > snr(truth * gain, section.data * gain) + 15
+    assert result.details["water_depth"] == pytest.approx(150 + 30 * np.sin(np.arange(120) / 15), abs=2)
+
+
+def test_records_without_multiples_come_back_unchanged():
+    shot = reflectivity(EARTH, Survey.split_spread(0, 12.5, 30, duration=1.2)).truth
+    for record in shot, single_channel(multiples=False)[0]:
+        for method in deconvolve, dm.papers.poole:
+            with pytest.warns(UserWarning, match="no multiples show"):
+                assert not method(record).multiples.data.any()
+    assert deconvolve(shot, force=True, iterations=0, source="line").multiples.data.any()
+
+
+def test_water_thinner_than_the_wavelet_is_left_alone():
+    earth = Earth.layers([25, 350], [1500, 1650, 2200])
+    record = reflectivity(earth, Survey.split_spread(0, 12.5, 30, duration=0.8, frequency=20))
+    with pytest.warns(UserWarning, match="too shallow"):
+        assert not deconvolve(record.recorded, source="line").multiples.data.any()
+
+
+@pytest.mark.parametrize("method", [deconvolve, dm.papers.poole, dm.papers.sun_wang])
+def test_nothing_changes_before_the_first_multiple(method):
+    record = reflectivity(
+        Earth.layers([240, 100, 300], [1500, 1650, 1900, 2200]), Survey.split_spread(0, 12.5, 30, duration=1.2)
+    )
+    result = method(record.recorded, source="line")
+    assert not result.multiples.between(0, 0.5).data.any()
+    assert snr(record.truth, result) > snr(record.truth, record.recorded) + 3

@@ -32,6 +32,8 @@ def poole(
     solver_steps: int = 10,
     source: str | None = None,
     by: str | None = None,
+    prepare: bool = True,
+    force: bool = False,
 ) -> Separation:
     """Remove short-period multiples by Poole's second-order predictive deconvolution, as published.
 
@@ -48,7 +50,8 @@ def poole(
     gap, length
         When the operator starts and how long it lasts, in seconds. By default it just holds the sea floor's echo.
     aperture
-        The greatest distance between the operator's two stations, in metres. By default two water depths.
+        The greatest distance between the operator's two stations, in metres. By default two water depths, or ten
+        wavelengths if that is less: the method is for shallow water, and a wider operator predicts primaries.
     iterations
         Of equation 6. With 0 this is conventional deconvolution, equation 1.
     solver_steps
@@ -57,6 +60,10 @@ def poole(
         "point" for field records, or "line" for 2D modelling. By default whichever leaves less.
     by
         The header word that tells shots apart. By default the field record.
+    prepare
+        Fit on the copy that `prepare` makes, in which noise and bad traces have no say.
+    force
+        Deconvolve whatever the traces look like. Otherwise those that show no multiples come back unchanged.
 
     Returns
     -------
@@ -84,4 +91,6 @@ def poole(
         solver_steps=solver_steps,
         source=source,
         by=by,
+        prepare=prepare,
+        force=force,
     )

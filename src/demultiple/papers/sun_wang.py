@@ -7,6 +7,7 @@ The record is split into local plane waves, in which both steps are taken:
     Equations 14-16  a filter that shuts where the model's semblance nears the data's  subtract/local.py
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,15 @@ from ..core.checks import within
 from ..core.gathers import is_too_small
 from ..core.traces import Separation, Traces, offsets_of
 from ..predict.mwd import mwd
-from ..subtract.local import from_onset, semblance_filter
-from ..survey.door import admit, each_gather
+from ..signal.spectra import band
+from ..signal.windows import ramp
+from ..subtract.local import semblance_filter
+from ..subtract.model import subtract_model
+from ..survey.door import admit
 from ..transforms.local import LocalTauP
 
 PAIRING_WIDTH = 7  # Traces in a window of the prediction. A wider one pairs slopes more strictly, and distorts more.
+ONSET = 0.05  # Of a predicted trace's peak, under a gain of t. What is fainter and earlier is an artefact.
 
 
 def sun_wang(
@@ -38,6 +43,7 @@ def sun_wang(
     source: str | None = None,
     by: str | None = None,
     prepare: bool = True,
+    force: bool = False,
 ) -> Separation:
     """Remove water-layer multiples by Sun and Wang's prediction and semblance filter, as published.
 
@@ -65,12 +71,14 @@ def sun_wang(
         The header word that tells shots apart. By default the field record.
     prepare
         Work on the copy that `prepare` makes, in which noise and bad traces have no say.
+    force
+        Predict even if the traces do not look like raw shots.
 
     Returns
     -------
     Separation
-        Its `primaries` and `multiples` sum to `traces`. Its `details` hold the "prediction", and for the largest gather
-        the "transform", the semblances of the "data" and the "model", and the filter's "gain".
+        Its `primaries` and `multiples` sum to `traces`. Its `details` hold the "model"; and for the largest gather the
+        "transform", the "data_semblance", the "model_semblance" and the filter's "gain".
 
     Examples
     --------
@@ -81,7 +89,8 @@ def sun_wang(
     True
     """
     within("noise_floor", noise_floor, 0, 100)
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None)
+    takes = ("raw",) if model is None else None  # Any gathers can be filtered, but only raw shots predicted.
+    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None, takes=takes, force=force)
     if model is None:
         # Equations 10-13. Each slope meets only its opposite, and the water has no sediment under it.
         pairing: dict[str, Any] = {"pairing": "literal", "pairing_width": PAIRING_WIDTH, "pairing_iterations": 1}
@@ -91,7 +100,7 @@ def sun_wang(
         if is_too_small(offsets_of(gather)):
             return np.zeros_like(gather.data), {}
         # The paper's records are gained for spreading. What precedes their multiples is left out.
-        spreading, onset = np.maximum(gather.times, gather.dt), from_onset(predicted)
+        spreading, onset = np.maximum(gather.times, gather.dt), _from_onset(predicted)
         gain = spreading * onset * (gather.data != 0)
         data, multiples = gather.with_data(gather.data * gain), gather.with_data(predicted.data * gain)
 
@@ -101,8 +110,18 @@ def sun_wang(
         f = semblance_filter(c_d, c_m, threshold=threshold, order=order)  # Equation 16
         removed = transform.inverse((1 - f) * transform.values)
 
-        details = {"transform": transform, "data": c_d, "model": c_m, "gain": f}
+        details = {"transform": transform, "data_semblance": c_d, "model_semblance": c_m, "gain": f}
         return removed * (onset > 0) / spreading, details
 
-    result = each_gather(filtered, record, model)
-    return Separation(result.primaries, result.multiples, result.details | model.details | {"prediction": model})
+    result = subtract_model(filtered, record, model)
+    notes = list(dict.fromkeys([*model.details.get("notes", []), *result.details["notes"]]))
+    return replace(result, details=model.details | result.details | {"model": model, "notes": notes})
+
+
+def _from_onset(model: Traces) -> Array:
+    """Return weights (trace, sample) that rise to 1 where a model's first multiple begins, and are 0 before it."""
+    period, times = band(model).period, model.times
+    amplitudes = np.abs(model.data) * np.maximum(times, period)
+    is_strong = amplitudes > ONSET * amplitudes.max(axis=1, keepdims=True)
+    onsets = np.where(is_strong.any(axis=1), times[is_strong.argmax(axis=1)], np.inf)
+    return ramp(2 * (times - onsets[:, None]) / period + 2).astype(np.float32)

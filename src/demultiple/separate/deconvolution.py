@@ -1,30 +1,63 @@
-"""Iterative second-order predictive deconvolution (Poole), in one, two and three dimensions.
+"""Iterative second-order predictive deconvolution (Poole), in the form that suits a record's geometry.
 
-This is the door. The paper's equations are in `poole.py`.
+The paper's equations are in `second_order.py`.
 """
 
-from dataclasses import replace
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
-from ..core.checks import InputError, switch, whole, within
-from ..core.gathers import FEWEST_OFFSETS
+from ..core.checks import InputError, one_of, switch, within
+from ..core.gathers import FEWEST_OFFSETS, normalised
+from ..core.notices import notice
 from ..core.threads import in_parallel
-from ..core.traces import Separation, Traces
-from ..survey.depth import Origin, depths_of_excerpt, depths_on
-from ..survey.door import Sensor, admit
+from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
+from ..signal.resample import resample
+from ..subtract.evidence import evidence_of
+from ..survey.depth import DepthRange, Origin, depth_table, depths_of_excerpt, depths_on
+from ..survey.door import admit
+from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings
+from ..survey.grids_3d import CableGrid, Patch, copy_velocity
 from ..survey.pipeline import assembled, grid_of, live_groups, with_geometry
-from ..survey.sampling import sources_to_try
-from ..survey.spread import Layout, Spread
-from .gated_operator import Gate
-from .plan import Plan
-from .sail_line import SailLineOperator, sail_line
-from .second_order import Deconvolution, Deconvolved
+from ..survey.protection import after_first_multiple
+from ..survey.sampling import SOURCES, Sampling
+from ..survey.sea_floor import floor_along
+from ..survey.sensors import Sensor
+from ..survey.spread import Layout, Spread, cable_spacing, sample_of
+from ..transforms.moveout import Nmo
+from .gated_operator import Gate, GridDeconvolution
+from .second_order import Fit, Iteration, best_step, has_diverged
+from .section import SectionDeconvolution
 
-TRIAL_STEPS = 2  # On an excerpt, to tell the kind of source.
+# The kind of source is told by a brief fit of each, on a part of the record.
+BRIEF_ITERATIONS, BRIEF_SOLVER_STEPS, BRIEF_TRACES = 2, 8, 40
+BRIEF_BAND = 1.3  # Times the central frequency. Spreading is the same at all of them.
+# The powers of time that make a plane wave of a section's trace. The last is for one that has been gained already.
+SPREADINGS = {"point": 1.0, "line": 0.5, "plane": 0.0}
+NEIGHBOURS = 50  # On each side of a section's trace. Fewer share so few primaries that the operator fits them.
+SECTION_REACH = 0.75  # Periods each side of a picked floor, whose wavelet may peak a little after its traveltime.
+SAIL_LINE_LAG = 0.4  # Of the record's length. Hops are short in 3D, so they add little delay.
+SHORTEST_ECHO = 2.0  # Periods. With less water, the operator reaches into the wavelet and its ghosts.
+
+DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."
+NO_MULTIPLES = "traces are left as they were, since no multiples show at the water's period. Check the water depth."
+TOO_SHALLOW = "traces are left as they were: the water is too shallow to tell multiples from the wavelet. Use clean."
+
+
+@dataclass(frozen=True, eq=False)
+class SailLineOperator:
+    """A fitted receiver-side operator, with all that is needed to apply it to other shots."""
+
+    fit: Fit
+    gate: Gate
+    depth: float
+    patch: Patch
 
 
 def deconvolve(
@@ -37,33 +70,36 @@ def deconvolve(
     gap: float | None = None,
     length: float | None = None,
     aperture: float | None = None,
-    knot_spacing: float = 600.0,
+    knot_spacing: float | None = None,
     robust: bool = True,
     follow_floor: bool = True,
     design_window: bool = False,
     solver_steps: int | None = None,
     source: str | None = None,
-    water_velocity: float = 1500.0,
+    water_velocity: float = WATER_VELOCITY,
     fitted: SailLineOperator | None = None,
     max_frequency: float | None = None,
     by: str | None = None,
     prepare: bool = True,
+    force: bool = False,
 ) -> Separation:
     """Remove water-layer multiples with an operator g that is estimated from their periodicity.
 
     Each step fits g in d = p + g * (d_r - h / 2) + (d_s - h / 2) * g (equation 6), where d_r and d_s are
     the data less half their prediction by the last step's g, and h is the data within g's time interval.
-    The geometry decides the form: 1D for single traces, flat earth for a lone gather, 2D for a line, full
+    The geometry decides the form: 1D for a section, flat earth for a lone gather, 2D for a line, full
     3D for an areal grid, and the receiver-side form with one operator for the shots of several streamers.
 
-    `details` holds the "water_depth", the "second_order" part of the multiples, the "operator" at the middle station as
-    traces, and the "misfits": the L1 norm left after each step, over the data's.
+    A fitted operator always finds something to remove. So traces that do not repeat themselves at the water's period
+    come back unchanged, with a warning. `papers.poole` is this function with the paper's operator and fit.
 
     Parameters
     ----------
+    traces
+        Raw shots, before NMO; or a section, such as a single-channel line.
     water_depth
         In metres, or rows of (x, depth), with y for x if the traces run nearer that way. Else from the
-        headers, else from the data.
+        headers, else from the data. Along a section the floor is picked, whatever the headers say.
     iterations
         0 is conventional deconvolution (equation 1). Steps stop early if they begin to diverge.
     second_order, shallow_term
@@ -74,12 +110,13 @@ def deconvolve(
     aperture
         The longest hop of g, in metres.
     knot_spacing
-        The distance along a line over which g may change, in metres, beyond following the sea floor.
+        The distance along a line over which g may change, in metres, beyond following the sea floor. By
+        default ten wavelengths, or 50 traces of a section.
     robust
         Weight down the samples where much is left, so that g is not drawn to predict primaries. The paper has False.
     follow_floor
         False is the paper's plain operator: a free filter for every hop, each with the same `gap` and `length`, which
-        are by default 0.8 of the water's period. Keep its `aperture` short, or it will predict primaries.
+        by default just hold the floor's echo. Keep its `aperture` short, or it will predict primaries.
         On a line it is poorly constrained at receivers beyond the last shot.
     design_window
         Fit only below the floor's primary and the waves that the water guides, which a plain operator would predict.
@@ -97,51 +134,272 @@ def deconvolve(
         The header word that tells gathers apart. By default the field record, or else the CDP.
     prepare
         Fit on the working copy that `prepare` makes, in which noise and bad traces have no say.
+    force
+        Deconvolve whatever the traces look like, and whether or not they show multiples.
+
+    Returns
+    -------
+    Separation
+        Its `details` hold the "water_depth" in metres, the "second_order" part of the multiples, the "operator" at the
+        middle station as traces, and the "misfits": the L1 norm left after each step, over the data's.
+
+    Examples
+    --------
+    >>> trace, bounces = np.zeros(1000), np.arange(14)
+    >>> trace[325 + 50 * bounces] = (bounces + 1) * (-1 / 3) ** bounces  # A primary and its peg-legs.
+    >>> result = dm.separate.deconvolve(dm.Traces(trace, dt=0.004), water_depth=150)
+    >>> np.flatnonzero(np.abs(result.primaries.data) > 0.01)
+    array([325])
     """
     settings = GridSettings(water_velocity, max_frequency, lag=0.6, lone_lag=1.2)
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True)
+    iteration = Iteration(iterations, second_order, shallow_term, robust, solver_steps)
+    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
     traces = record.seismic
+    for name, metres in ("aperture", aperture), ("knot_spacing", knot_spacing):
+        if metres is not None:
+            within(name, metres, water_velocity * traces.dt / 10, unit="metres")
+    if length is not None:
+        within("length", length, 0, traces.duration, "seconds")
     if gap is not None:
         within("gap", gap, traces.dt, traces.times[-1], "seconds")
         if Origin.of(traces, water_depth) is Origin.DATA:
             water_depth = water_velocity * gap / 2
-    plan = Plan(
-        water_depth=water_depth,
-        iterations=whole("iterations", iterations, 0, 100),
-        second_order=switch("second_order", second_order),
-        shallow_term=switch("shallow_term", shallow_term),
+    gate = partial(
+        Gate.round_the_floor,
+        velocity=water_velocity,
         gap=gap,
-        length=None if length is None else within("length", length, 0, min(traces.duration, 2), "seconds"),
-        aperture=None if aperture is None else within("aperture", aperture, 1, 1e5, "metres"),
-        knot_spacing=within("knot_spacing", knot_spacing, 10, 1e9, "metres"),
-        robust=switch("robust", robust),
+        length=length,
+        aperture=aperture,
+        knot_spacing=knot_spacing,
         follow_floor=switch("follow_floor", follow_floor),
-        design_window=switch("design_window", design_window),
-        solver_steps=None if solver_steps is None else whole("solver_steps", solver_steps, 1, 10_000),
-        sources=sources_to_try(source),
-        settings=settings,
     )
-    by_sensor = [_deconvolve_sensor(sensor, plan, fitted) for sensor in record.sensors]
-    parts = [part for sensor_parts in reversed(by_sensor) for part in sensor_parts]
-    findings = parts[-1][1].findings if parts else None
-    details = with_geometry(record, {} if findings is None else findings.details())
-    details["second_order"] = record.traces.with_data(assembled(record, [(rows, r.second_order) for rows, r in parts]))
-    return record.without(assembled(record, [(rows, result.multiples) for rows, result in parts]), details)
+    forms = _Forms(
+        settings,
+        iteration,
+        gate,
+        water_depth,
+        source=None if source is None else one_of("source", source, SOURCES),
+        design_window=switch("design_window", design_window),
+        needs_evidence=gap is None and not force,  # Whoever gives a gap has seen a period.
+    )
+    parts = [part for sensor in reversed(record.sensors) for part in forms.on_sensor(sensor, fitted)]
+
+    details = next((result.multiples.details for _, result in reversed(parts) if result.multiples.details), {})
+    second_order_part = assembled(record, [(rows, result.second_order) for rows, result in parts])
+    details = with_geometry(record, details) | {"second_order": record.traces.with_data(second_order_part)}
+    return record.without(assembled(record, [(rows, result.multiples.data) for rows, result in parts]), details)
 
 
-def _deconvolve_sensor(sensor: Sensor, plan: Plan, fitted: SailLineOperator | None) -> list[tuple[Array, Deconvolved]]:
-    """Return the result of each group of traces, with its rows in the record. The fullest is last."""
-    traces, spread = sensor.traces, sensor.spread
-    if fitted is not None and not (isinstance(fitted, SailLineOperator) and spread.layout is Layout.CABLES):
-        raise InputError("fitted is only for several streamers, and must come from an earlier run on them.")
-    is_live = np.asarray(traces.data.any(axis=1))
-    if spread.layout is Layout.CABLES:
-        groups = [rows for rows in spread.gathers if is_live[rows].any()]
-        results = sail_line(traces, spread, groups, plan, fitted)
-    else:
-        groups = live_groups(_summable_groups(traces, spread, is_live), is_live)
-        results = in_parallel(lambda rows: _deconvolve_grid(grid_of(sensor, rows, plan.settings), plan), groups)
-    return [(sensor.rows[rows], result) for rows, result in zip(groups, results, strict=True)]
+class _Result(NamedTuple):
+    """The multiples of some traces, with what was found on the way; and the part of them that is of second order."""
+
+    multiples: Traces
+    second_order: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Forms:
+    """One deconvolution, in its form for each geometry."""
+
+    settings: GridSettings
+    iteration: Iteration
+    gate: partial[Gate]
+    water_depth: ArrayLike | None
+    source: str | None
+    design_window: bool
+    needs_evidence: bool
+
+    def on_sensor(self, sensor: Sensor, fitted: SailLineOperator | None) -> list[tuple[Array, _Result]]:
+        """Return the result of each group of traces, with its rows in the record. The fullest is last."""
+        traces, spread = sensor.traces, sensor.spread
+        if fitted is not None and not (isinstance(fitted, SailLineOperator) and spread.layout is Layout.CABLES):
+            raise InputError("fitted is only for several streamers, and must come from an earlier run on them.")
+        is_live = np.asarray(traces.data.any(axis=1))
+        if spread.layout is Layout.CABLES:
+            groups = [rows for rows in spread.gathers if is_live[rows].any()]
+            results = self.on_sail_line(traces, spread, groups, fitted) if groups else []
+        elif spread.layout is Layout.SECTION and is_live.sum() > 1:
+            groups = [rows[is_live[rows]] for rows in live_groups(spread.gathers, is_live)]
+            results = [self.on_section(traces[rows], spread.spacing) for rows in groups]
+        else:
+            groups = live_groups(_summable_groups(traces, spread, is_live), is_live)
+            results = in_parallel(lambda rows: self.on_grid(grid_of(sensor, rows, self.settings)), groups)
+        return [(sensor.rows[rows], result) for rows, result in zip(groups, results, strict=True)]
+
+    def on_grid(self, grid: Grid) -> _Result:
+        """Fit an operator on a line, an area, a gather or a trace, and apply it there."""
+        depths = depths_on(grid, self.water_depth)
+        gate = self.gate(
+            grid.sampling,
+            depth=float(np.median(depths)),
+            spacing=grid.spacing,
+            longest_offset=np.abs(grid.offsets).max(),
+            dimensions=grid.dimensions,
+        )
+        source = self._likely_source(grid, depths, gate)
+        deconvolution = GridDeconvolution(grid, depths, gate, source=source)
+        water = f"Water depth {DepthRange.on(grid, depths)}, {Origin.of(grid.traces, self.water_depth).value}."
+        details = {"water_depth": depths, "notes": [water]}
+        if not self._shows_multiples_on(deconvolution, len(grid.traces)):
+            return _unchanged(grid.traces, details)
+
+        fit = deconvolution.fit(self.iteration, design_window=self.design_window)
+        details |= {"operator": deconvolution.g.at_middle(fit.taps)}
+        if grid.dimensions == 2:
+            details["notes"].append(f"The amplitudes were taken to fall as from a {source} source.")
+            details["settings"] = {"source": source}
+        return _result(grid.traces, deconvolution.apply(self.iteration, fit), fit, details)
+
+    def _likely_source(self, grid: Grid, depths: Array, gate: Gate) -> str:
+        if grid.dimensions != 2:  # Only a 2D sum over stations can spread differently from the record.
+            return "line"
+        if self.source is not None:
+            return self.source
+        excerpt = copy(grid.excerpt())
+        nearby, omega = depths_of_excerpt(excerpt, grid, depths), excerpt.sampling.omega
+        excerpt.sampling = replace(excerpt.sampling, omega=omega[omega < BRIEF_BAND * 2 * np.pi / grid.sampling.period])
+
+        def misfit(source: str) -> float:
+            deconvolution = GridDeconvolution(excerpt, nearby, gate, source=source)
+            return min(deconvolution.fit(self._brief, design_window=self.design_window).misfits)
+
+        return min(SOURCES, key=misfit)
+
+    def on_section(self, section: Traces, spacing: float) -> _Result:
+        """Follow the floor along live traces, and share an operator between neighbours."""
+        velocity, asked = self.settings.water_velocity, self.gate.keywords
+        floor_times, origin = self._floor_times(section)
+        # At an offset, multiples are not evenly spaced until the water's moveout is taken out.
+        nmo = Nmo(section, velocity if offsets_of(section).any() else None)
+        unit, peak = normalised(section)
+        vertical = nmo.flat(unit.data)
+        sampling = Sampling.of(vertical, lag=self.settings.lag, max_frequency=self.settings.max_frequency)
+        samples, reach = sampling.from_shot(vertical.data), SECTION_REACH * sampling.period
+        gaps = floor_times - np.minimum(reach, floor_times / 2)
+        if asked["gap"] is not None:
+            gaps = np.full(len(section), asked["gap"])
+        length = max(np.max(floor_times - gaps) + reach, reach) if asked["length"] is None else asked["length"]
+        neighbours = round(asked["knot_spacing"] / spacing) if asked["knot_spacing"] and spacing else NEIGHBOURS
+
+        depths = velocity * floor_times / 2
+        details = {"water_depth": depths, "notes": [f"Water depth {DepthRange(depths.min(), depths.max())}, {origin}."]}
+        some = slice(None, None, max(len(section) // BRIEF_TRACES, 1))
+        tested = Traces(samples[some], section.dt, np.zeros(len(samples[some])))
+        echo = -resample(tested.data, (tested.times - floor_times[some, None]) / section.dt)
+        if not self._shows_multiples(tested, echo, floor_times, period=sampling.period, count=len(section)):
+            return _unchanged(section, details)
+
+        def deconvolution_of(rows: slice, iteration: Iteration, source: str) -> SectionDeconvolution:
+            operator = {
+                "floor_times": floor_times[rows],
+                "gaps": gaps[rows],
+                "length": length,
+                "neighbours": neighbours,
+            }
+            return SectionDeconvolution(samples[rows], sampling, iteration, spreading=SPREADINGS[source], **operator)
+
+        source = self.source or min(
+            SPREADINGS, key=lambda kind: min(deconvolution_of(some, self._brief, kind).fit().misfits)
+        )
+        deconvolution = deconvolution_of(slice(None), self.iteration, source)
+        fit = deconvolution.fit()
+        weights = peak * after_first_multiple(section, floor_times, period=sampling.period, velocity=velocity)
+        parts = [weights * nmo.recorded(sampling.as_recorded(part)) for part in deconvolution.apply(fit)]
+        details["notes"].append(f"The amplitudes were taken to fall as from a {source} source.")
+        return _result(section, parts, fit, details | {"operator": deconvolution.at_middle(fit.taps)})
+
+    def _floor_times(self, section: Traces) -> tuple[Array, str]:
+        """Return the water's vertical two-way time under each trace, and in words where it came from."""
+        velocity = self.settings.water_velocity
+        if self.water_depth is None:
+            echoes = floor_along(section, water_velocity=velocity)
+            squares = np.maximum(echoes**2 - (offsets_of(section) / velocity) ** 2, section.dt**2)
+            return np.sqrt(squares), Origin.DATA.value
+        table, midpoints = depth_table(self.water_depth), (section.sources + section.receivers) / 2
+        along = midpoints[:, np.ptp(midpoints, axis=0).argmax()]
+        times = 2 * np.interp(along, *table[np.argsort(table[:, 0])].T) / velocity
+        within(
+            "water_depth",
+            table[:, 1].max(),
+            0,
+            velocity * section.times[-1] / 2,
+            "metres, whose echo would end the record",
+        )
+        return times, Origin.GIVEN.value
+
+    def on_sail_line(
+        self, traces: Traces, spread: Spread, shots: list[Array], fitted: SailLineOperator | None
+    ) -> list[_Result]:
+        """Apply one operator to each shot into several streamers. Unless it is given, fit it on a sample of them."""
+
+        def deconvolution_of(shots: list[Array], gate: Gate, depth: float, patch: Patch) -> GridDeconvolution:
+            rows = np.concatenate(shots)
+            grid = CableGrid(traces[rows], spread.at(rows), replace(self.settings, lag=SAIL_LINE_LAG), patch)
+            return GridDeconvolution(grid, np.array([depth]), gate, source="line")
+
+        details = {}
+        if fitted is None:
+            design = self._sail_line_design(traces, spread, sample_of(shots))
+            deconvolution = deconvolution_of(sample_of(shots), *design)
+            water = f"Water depth {deconvolution.depths[0]:.0f} m, {Origin.of(traces, self.water_depth).value}."
+            details = {"water_depth": deconvolution.depths, "notes": [water]}
+            if not self._shows_multiples_on(deconvolution, len(traces)):
+                return [_unchanged(traces[rows], details) for rows in shots]
+            fitted = SailLineOperator(deconvolution.fit(self.iteration, design_window=self.design_window), *design)
+            details |= {"operator": deconvolution.g.at_middle(fitted.fit.taps), "settings": {"fitted": fitted}}
+
+        def apply(index: int) -> _Result:
+            shot = deconvolution_of([shots[index]], fitted.gate, fitted.depth, fitted.patch)
+            parts = shot.apply(self.iteration, fitted.fit)
+            if details and index == len(shots) - 1:
+                return _result(shot.grid.traces, parts, fitted.fit, details)
+            return _Result(shot.grid.traces.with_data(parts[0]), parts[1])
+
+        return in_parallel(apply, range(len(shots)))
+
+    def _sail_line_design(self, traces: Traces, spread: Spread, shots: list[Array]) -> tuple[Gate, float, Patch]:
+        """Return the gate, the one water depth, and the patch of surface on which every shot is to be summed."""
+        first, soundings = traces[shots[0]], traces[np.concatenate(shots)].water_depths
+        water_depth = self.water_depth
+        if water_depth is None and soundings.any():
+            water_depth = np.median(soundings[soundings > 0])
+        depth = float(depths_on(GatherGrid.of_3d_shot(first, self.settings), water_depth)[0])
+        sampling = Sampling.of(first, lag=0, max_frequency=self.settings.max_frequency)
+        longest_offset = np.abs(offsets_of(first)).max()
+        gate = self.gate(sampling, depth=depth, spacing=spread.spacing, longest_offset=longest_offset, dimensions=3)
+        between_cables = cable_spacing(spread.receivers[shots[0], 1])
+        half_wavelength = 0.5 * self.settings.water_velocity * sampling.period
+        steps = between_cables / np.ceil(between_cables / half_wavelength), spread.spacing
+        return gate, depth, Patch(steps, margin=gate.aperture, copy_velocity=copy_velocity(first))
+
+    @property
+    def _brief(self) -> Iteration:
+        iterations = min(self.iteration.iterations, BRIEF_ITERATIONS)
+        return replace(self.iteration, iterations=iterations, solver_steps=BRIEF_SOLVER_STEPS, first_solves=1)
+
+    def _shows_multiples_on(self, deconvolution: GridDeconvolution, count: int) -> bool:
+        if not self.needs_evidence:
+            return True
+        grid = deconvolution.grid
+        floor_times = 2 * deconvolution.depths / grid.velocity
+        return self._shows_multiples(
+            *deconvolution.record_and_echo(), floor_times, period=grid.sampling.period, count=count
+        )
+
+    def _shows_multiples(self, record: Traces, echo: Array, floor_times: Array, *, period: float, count: int) -> bool:
+        """Say whether a record holds its own `echo` from the sea floor. If not, warn that `count` traces stay."""
+        if not self.needs_evidence:
+            return True
+        if np.median(floor_times) < SHORTEST_ECHO * period:
+            notice(count, TOO_SHALLOW)
+            return False
+        floor_time = max(float(floor_times.min()), SHORTEST_ECHO * period)
+        evidence = evidence_of(
+            record, echo, floor_time=floor_time, period=period, velocity=self.settings.water_velocity
+        )
+        if not evidence.is_clear:
+            notice(count, NO_MULTIPLES)
+        return evidence.is_clear
 
 
 def _summable_groups(traces: Traces, spread: Spread, is_live: Array) -> list[Array]:
@@ -153,32 +411,16 @@ def _summable_groups(traces: Traces, spread: Spread, is_live: Array) -> list[Arr
     return groups
 
 
-def _deconvolve_grid(grid: Grid, plan: Plan) -> Deconvolved:
-    """Fit an operator on a line, an area, a gather or a trace, and apply it there."""
-    depths = depths_on(grid, plan.water_depth)
-    gate = plan.gate(
-        grid.sampling,
-        depth=float(np.median(depths)),
-        spacing=grid.spacing,
-        longest_offset=np.abs(grid.offsets).max(),
-        dimensions=grid.dimensions,
-    )
-    # Only a 2D sum over stations can spread differently from the record.
-    sources = _likely_sources(grid, depths, gate, plan) if grid.dimensions == 2 else ("line",)
-    deconvolutions = (Deconvolution(grid, depths, gate, plan, source=source) for source in sources)
-    fit, deconvolution = min(((each.fit(), each) for each in deconvolutions), key=lambda pair: min(pair[0].misfits))
-    findings = deconvolution.findings(fit, Origin.of(grid.traces, plan.water_depth))
-    return deconvolution.apply(fit.operator, findings)
+def _unchanged(traces: Traces, details: dict) -> _Result:
+    notes = ["Nothing was removed.", *details["notes"]]
+    return _Result(traces.with_data(np.zeros_like(traces.data), details | {"notes": notes}), np.zeros_like(traces.data))
 
 
-def _likely_sources(grid: Grid, depths: Array, gate: Gate, plan: Plan) -> tuple[str, ...]:
-    """Narrow the kinds of source down to one, if there is an excerpt on which they can be tried cheaply."""
-    if len(plan.sources) == 1 or (excerpt := grid.excerpt()) is grid:
-        return plan.sources
-    nearby = depths_of_excerpt(excerpt, grid, depths)
-    brief = replace(plan, iterations=min(plan.iterations, TRIAL_STEPS))
-
-    def misfit(source: str) -> float:
-        return min(Deconvolution(excerpt, nearby, gate, brief, source=source).fit().misfits)
-
-    return (min(plan.sources, key=misfit),)
+def _result(traces: Traces, parts: list[Array], fit: Fit, details: dict) -> _Result:
+    """Add the fit's own findings to the details, and warn if it diverged."""
+    if has_diverged(fit.misfits):
+        notice(1, DIVERGED)
+    step = best_step(fit.misfits)
+    form = f"after {step} of Poole's iterations" if step else "by conventional deconvolution"
+    notes = [f"Amplitudes down {1 - fit.misfits[step]:.0%} on average, {form}.", *details["notes"]]
+    return _Result(traces.with_data(parts[0], details | {"misfits": fit.misfits, "notes": notes}), parts[1])

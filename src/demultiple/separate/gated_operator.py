@@ -1,30 +1,45 @@
-"""The prediction operator g of a gapped deconvolution, as a linear map from a few filters' taps."""
+"""Deconvolution on a grid of stations: where the operator g may lie, and the linear map from its taps to multiples."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..core.arrays import Array, blocks
+from ..core.checks import InputError
+from ..core.gathers import unmuted
 from ..core.threads import in_parallel
 from ..core.traces import Traces
 from ..signal.convolution import complex_times_real
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
+from ..survey.events import GUIDED_VELOCITY, WaterEvents, usual_aperture
 from ..survey.grid import Grid
 from ..survey.interpolate import Rows
+from ..survey.sampling import Sampling
 from ..survey.wavefield import Wavefield
+from .second_order import Fit, Iteration
 
 FIT_BLOCK = 2**18  # Elements of the wavefield in one step of a fit: few enough to stay in the cache.
+# Knots along a hop are so many wavelengths apart, or so many water depths if that is more: they follow the floor's
+# reflection from angle to angle. Half as far apart, they fit primaries too, and 0.92 of those is kept in place of 0.97.
+HOP_WAVELENGTHS, HOP_DEPTHS = 1.3, 0.4
+LINE_STEP = 10.0  # Wavelengths between knots along a line.
+PLAIN_DEPTHS = 2.0  # The plain operator's aperture. Over a longer one, a steep primary's moveout would span the gap.
+PLAIN_WAVELENGTHS = 10.0  # And the most. Beyond it the operator has so many unknowns that it fits primaries.
+PADDING = 1.3  # Of g's longest delay. The second-order term is delayed twice, but at such long hops it is faint.
 
 
 @dataclass(frozen=True)
 class Gate:
-    """Where g may be non-zero, and how fast it may vary. Times are relative to the sea floor's echo.
+    """Where g may be non-zero, and how fast it may vary.
 
-    `hop_step` and `line_step` are the metres between knots along the hop, and along the line. A gate with no
-    `plain_gap` follows the floor's hyperbola. With one, g starts that many seconds late at every hop, as in the paper.
+    g starts `start` seconds after the sea floor's echo, and follows its hyperbola. With a `plain_gap`, it starts that
+    many seconds late at every hop, as in the paper. `hop_step` and `line_step` are the metres between knots along the
+    hop, and along the line.
     """
 
     start: float
@@ -33,6 +48,144 @@ class Gate:
     hop_step: float
     line_step: float
     plain_gap: float | None = None
+
+    @classmethod
+    def round_the_floor(
+        cls,
+        sampling: Sampling,
+        *,
+        depth: float,
+        velocity: float,
+        spacing: float,
+        longest_offset: float,
+        dimensions: int,
+        gap: float | None,
+        length: float | None,
+        aperture: float | None,
+        knot_spacing: float | None,
+        follow_floor: bool,
+    ) -> Self:
+        """Return the gate of `deconvolve`'s keywords. By default it is half a period each side of the floor's echo."""
+        wavelength, water_period = velocity * sampling.period, 2 * depth / velocity
+        if aperture is None:
+            if not follow_floor:
+                aperture = min(PLAIN_DEPTHS * depth, PLAIN_WAVELENGTHS * wavelength)
+            elif dimensions == 3:  # The work grows with its square, so it covers little more than the Fresnel zone.
+                aperture = 1.5 * max(depth, np.sqrt(2 * depth * wavelength))
+            else:
+                aperture = usual_aperture(depth, wavelength)
+        aperture = min(aperture, max(longest_offset, spacing))
+
+        half = max(round(0.5 * sampling.period / sampling.dt), 2) * sampling.dt
+        start = max(-half, -water_period / 2) if gap is None else gap - water_period
+        if length is None:
+            moveout = (
+                0 if follow_floor or dimensions == 1 else np.hypot(aperture / velocity, water_period) - water_period
+            )
+            length = max(moveout + half - start, half)
+        following_step = max(HOP_WAVELENGTHS * wavelength, HOP_DEPTHS * depth)
+        return cls(
+            start=start,
+            taps=1 + round(length / sampling.dt),
+            aperture=aperture,
+            hop_step=max(following_step, spacing) if follow_floor else spacing,
+            line_step=knot_spacing or LINE_STEP * wavelength,
+            plain_gap=None if follow_floor else water_period + start,
+        )
+
+
+class GridDeconvolution:
+    """Feeds Poole's equations from one grid, for one kind of source."""
+
+    def __init__(self, grid: Grid, depths: Array, gate: Gate, *, source: str) -> None:
+        self.grid, self.depths, self.gate, self.source = grid, depths, gate, source
+        self.g = GatedOperator(grid, gate, depths)
+        grid.sampling = _padded(grid.sampling, PADDING * (self.g.delays.max() + self.g.tap_times[-1]))
+        self._events, self._gain = WaterEvents(grid, depths), grid.sampling.spreading(source)
+        self._spectra = self._record_and_shallow_part()
+
+    def fit(self, iteration: Iteration, *, design_window: bool) -> Fit:
+        system, pairs, sampling = TapSystem(self.g), self.g.hops.fit_pairs, self.grid.sampling
+        record = self._record(pairs)
+        weights = self._weights(record) * (self._design_window(pairs) if design_window else 1)
+        nearest = np.minimum((system.sampling.times / sampling.dt).round().astype(int), len(sampling.times) - 1)
+        if len(nearest) < len(sampling.times):
+            record = system.sampling.in_time(sampling.spectra(record))
+
+        def correct(previous: Array | None) -> None:
+            filters = None if previous is None else self.g.filters(previous)
+
+            def corrected(omega: Array, d: Wavefield, h: Wavefield) -> Wavefield:
+                g = None if filters is None else self.g.field(filters, omega)
+                return iteration.corrected(d, h, g, self.g.hops.fit_sources)
+
+            system.act_on(corrected, self._spectra)
+
+        return iteration.fit(system, correct, record, weights[:, nearest])
+
+    def apply(self, iteration: Iteration, fit: Fit) -> list[Array]:
+        """Return the recorded traces' multiples, and their part of second order. It can be done only once."""
+        filters = self.g.filters(fit.taps)
+        previous = None if fit.previous is None else self.g.filters(fit.previous)
+
+        def formula(omega: Array, d: Wavefield, h: Wavefield) -> list[Wavefield]:
+            g_before = None if previous is None else self.g.field(previous, omega)
+            return iteration.multiples(d, h, self.g.field(filters, omega), g_before)
+
+        self.grid.each_frequency(formula, self._spectra, into=self._spectra)
+        return [self.grid.restore(spectra, self._gain, depths=self.depths) for spectra in self._spectra]
+
+    def record_and_echo(self) -> tuple[Traces, Array]:
+        """Return the fitted traces, and the record after one more trip to the floor: a model that fits nothing."""
+        spike = Gate(start=0.0, taps=1, aperture=self.gate.aperture, hop_step=np.inf, line_step=np.inf)
+        system, sampling = TapSystem(GatedOperator(self.grid, spike, self.depths)), self.grid.sampling
+        system.act_on(lambda omega, d: d.at(self.g.hops.fit_sources), self._spectra[:1])
+        pairs = self.g.hops.fit_pairs
+        echo = sampling.in_time(system.spectra(-np.ones(1)))
+        return Traces(self._record(pairs), sampling.dt, self.grid.offsets[pairs]), echo
+
+    def _record(self, pairs: Array) -> Array:
+        return self.grid.samples(pairs) * self._gain * self._events.without_direct_wave(pairs)
+
+    def _record_and_shallow_part(self) -> list[Array]:
+        """Return the spectra of d, and of h: the record within g's time interval."""
+        sampling, gate = self.grid.sampling, self.gate
+        length = gate.taps * sampling.dt
+        if gate.plain_gap is None:
+            return self._events.record_and_floor(self._gain, longer=max(gate.start + length - sampling.period, 0))
+        # The mute tapers off over a period outside the interval, so as not to cut through a wavelet.
+        inside = np.minimum(sampling.times - gate.plain_gap, gate.plain_gap + length - sampling.times)
+        interval = ramp(inside / sampling.period + 1)
+
+        def record(pairs: Rows) -> Array:
+            return self._events.without_direct_wave(pairs) * self._gain
+
+        return self.grid.spectra(record, lambda pairs: record(pairs) * interval)
+
+    def _weights(self, record: Array) -> Array:
+        """Return each sample's weight: none in a mute or at the very end, where predictions lack their future."""
+        times, period = self.grid.sampling.times, self.grid.sampling.period
+        is_one_trace = len(record) == 1  # It has too few events to spare any.
+        before_end = np.ones_like(times) if is_one_trace else ramp((times[-1] - times) / period)
+        return unmuted(record) * (times**0.25 / self._gain) * before_end
+
+    def _design_window(self, pairs: Array) -> Array:
+        """Return weights (pair, time) that rise from a period after the floor's primary and the guided waves."""
+        sampling = self.grid.sampling
+        start = np.maximum(self._events.primary[pairs], np.abs(self.grid.offsets[pairs, None]) / GUIDED_VELOCITY)
+        window = ramp((sampling.times - start) / sampling.period - 1)
+        if not window[:, sampling.times < sampling.times[-1] - sampling.period].any():
+            raise InputError("The record ends before the design window begins. Give a longer one.")
+        return window
+
+
+def _padded(sampling: Sampling, delay: float) -> Sampling:
+    """Return the same band, with no more padding than a `delay` in seconds needs. Shallow water needs little."""
+    size = fft.next_fast_len(len(sampling.times) + int((delay + 2 * sampling.period) / sampling.dt), real=True)
+    if size >= sampling.size:
+        return sampling
+    omega = 2 * np.pi * fft.rfftfreq(size, sampling.dt)
+    return replace(sampling, size=size, omega=omega[omega < sampling.omega[-1] + sampling.omega[1]])
 
 
 class GatedOperator:
@@ -82,37 +235,51 @@ class GatedOperator:
 class TapSystem:
     """The linear map from g's taps to equation 1's prediction at the fitted pairs, which is never formed as a matrix.
 
-    `values` holds the wavefield on which g acts, at all frequencies and the fitted sources. It is set before each use.
+    Its times are the fewest that hold the band. `act_on` must first say on what wavefield g acts.
     """
 
     def __init__(self, g: GatedOperator) -> None:
-        self._g, self._sampling, self._hops = g, g.grid.sampling, g.hops
-        omega = self._sampling.omega
-        self.values = np.empty((len(omega), *g.hops.fit_shape), np.complex64)
-        self._blocks = list(blocks(len(omega), self.values[0].size, FIT_BLOCK))
+        self._grid, self._hops = g.grid, g.hops
+        self.unknowns, self.sampling = g.unknowns, g.grid.sampling.coarsest()
+        omega = self.sampling.omega
+        self._values = np.empty((len(omega), *g.hops.fit_shape), np.complex64)
+        self._blocks = list(blocks(len(omega), self._values[0].size, FIT_BLOCK))
         self._knots = g.knots[g.hops.fit_hops]
         self._fourier = phasors(np.outer(omega, g.tap_times))
         self._echoes = np.empty((len(omega), len(g.hops.fit_hops)), np.complex64)
         for some in blocks(*self._echoes.shape):
             self._echoes[some] = g.echoes(omega[some], g.hops.fit_hops)
 
-    def forward(self, taps: Array) -> Array:
-        """Return the prediction, (pair, time)."""
+    def act_on(self, formula: Callable[..., Wavefield], inputs: list[Array]) -> None:
+        """Hold the wavefield at the fitted sources that a formula makes of angular frequencies and some spectra."""
+
+        def hold(some: slice) -> None:
+            fields = (self._grid.extended_field(spectra[some]) for spectra in inputs)
+            self._values[some] = self._hops.fit_values(formula(self.sampling.omega[some], *fields))
+
+        in_parallel(hold, self._grid.frequency_blocks())
+
+    def spectra(self, taps: Array) -> Array:
+        """Return the prediction, (frequency, pair)."""
         filters = _interpolated(self._knots, taps)
 
         def predict(some: slice) -> Array:
             spectra = complex_times_real(self._fourier[some], filters)
             spectra *= self._echoes[some]
-            return self._hops.two_sided(self.values[some], spectra)
+            return self._hops.two_sided(self._values[some], spectra)
 
-        return self._sampling.in_time(np.concatenate(in_parallel(predict, self._blocks)))
+        return np.concatenate(in_parallel(predict, self._blocks))
+
+    def forward(self, taps: Array) -> Array:
+        """Return the prediction, (pair, time)."""
+        return self.sampling.in_time(self.spectra(taps))
 
     def adjoint(self, samples: Array) -> Array:
         """Return taps from (pair, time)."""
-        residual = self._sampling.in_time_adjoint(samples)
+        residual = self.sampling.in_time_adjoint(samples)
 
         def correlate(some: slice) -> Array:
-            spectra = self._hops.two_sided_adjoint(self.values[some], residual[some]) * self._echoes[some].conj()
+            spectra = self._hops.two_sided_adjoint(self._values[some], residual[some]) * self._echoes[some].conj()
             at_knots = self._knots.T @ np.ascontiguousarray(spectra.T).view(np.float32)
             return (at_knots.view(np.complex64) @ self._fourier[some].conj()).real
 
@@ -122,7 +289,7 @@ class TapSystem:
         """Return the taps that predict `target` in the weighted least-squares sense, after some steps of LSQR."""
         weights = (weights / weights.max()).astype(np.float32)
         system = LinearOperator(
-            (target.size, self._g.unknowns),
+            (target.size, self.unknowns),
             matvec=lambda taps: (weights * self.forward(taps)).ravel(),
             rmatvec=lambda residual: self.adjoint(weights * residual.reshape(target.shape).astype(np.float32)),
             dtype=np.float32,

@@ -1,207 +1,137 @@
-"""Poole's iteration on one grid: fit g, correct the data with it, and fit again."""
+"""Poole's equations 1, 4 and 6, and their iteration: fit g, correct the data with it, and fit again.
 
+d is the record, g the prediction operator, and h the record within g's time interval. By reciprocity each term on
+the source side is the transpose of its twin on the receiver side, so d_r is d_s transposed and only d_s is formed.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..core.arrays import Array
-from ..core.checks import InputError
-from ..core.gathers import unmuted
-from ..core.notices import notice
-from ..core.threads import in_parallel
-from ..core.traces import Traces
-from ..signal.windows import ramp
-from ..survey.depth import DepthRange, Origin
-from ..survey.door import Details
-from ..survey.events import GUIDED_VELOCITY, WaterEvents
-from ..survey.grid import Grid
-from ..survey.interpolate import Rows
+from ..core.checks import switch, whole
+from ..survey.sampling import Sampling
 from ..survey.wavefield import Wavefield
-from .gated_operator import Gate, GatedOperator, TapSystem
-from .plan import Plan
-from .poole import shallow_corrected, source_corrected, two_sided
 
-DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."
 DIVERGENCE = 1.02  # A misfit this many times the least so far.
 TIE = 1.003  # Rounding moves a misfit by 0.1 %. The conventional step is far from the others, so it loses a tie.
-FIRST_SOLVES = 3  # The conventional step starts from nothing, and its robust weights need a residual.
 SOLVER_STEPS = 15  # Stopping early is the only damping.
 ONE_TRACE_SOLVER_STEPS = 200  # Its few taps can be solved for exactly.
+QUIET = 0.05  # Of the mean residual. Robust weights stop growing where less is left.
 
 
-class Operator(NamedTuple):
-    """The taps of g, and those of the step before. The conventional step has no `previous`."""
+def two_sided(d: Wavefield, g: Wavefield) -> Wavefield:
+    """Equation 1: the conventional multiples, d * g + g * d. Those of both sides at once are counted twice."""
+    return d.shots @ g + g.T.shots @ d.T
 
-    taps: Array
-    previous: Array | None
+
+def source_corrected(d: Wavefield, source_side: Wavefield) -> Wavefield:
+    """Equation 4: d_s = d - (g * d) / 2, where `source_side` is g * d with the previous step's g."""
+    return d - source_side / 2
+
+
+def shallow_corrected(d_s: Wavefield, h: Wavefield) -> Wavefield:
+    """Equation 6: the multiples are `two_sided` of d_s - h / 2, which counts the floor's first multiple once."""
+    return d_s - h / 2
+
+
+class System(Protocol):
+    """The linear map from g's taps to equation 1's prediction at some traces."""
+
+    unknowns: int
+    sampling: Sampling
+
+    def forward(self, taps: Array) -> Array:
+        """Return the prediction, (trace, time)."""
+
+    def solve(self, target: Array, weights: Array, *, steps: int) -> Array:
+        """Return the taps that predict `target` in the weighted least-squares sense."""
 
 
 class Fit(NamedTuple):
-    """The best step's operator, and the share of the L1 norm that each step left."""
+    """The `taps` of the best step's g, and the share of the L1 norm that each step left.
 
-    operator: Operator
+    `previous` are the taps of the step before that one. The conventional step has none.
+    """
+
+    taps: Array
+    previous: Array | None
     misfits: list[float]
 
 
-@dataclass(frozen=True, eq=False)
-class DeconFindings:
-    """What a fit found. `source` is None where the kind of source was not a choice."""
+@dataclass(frozen=True)
+class Iteration:
+    """How g is fitted. The fields are keywords of `deconvolve`, but for the last.
 
-    depths: Array
-    depth_range: DepthRange
-    origin: Origin
-    operator: Traces
-    misfits: list[float]
-    source: str | None
-    fitted: object = None
+    The conventional step starts from nothing, and its robust weights need a residual, so it takes `first_solves`.
+    """
 
-    def details(self) -> Details:
-        best = best_step(self.misfits)
-        notes = [
-            f"Water depth {self.depth_range}, {self.origin.value}. "
-            f"Step {best} leaves {self.misfits[best]:.0%} of the data's L1 norm."
-        ]
-        details = {"water_depth": self.depths, "operator": self.operator, "misfits": self.misfits, "notes": notes}
-        if self.source is not None:
-            notes.append(f"The amplitudes were taken to fall as from a {self.source} source.")
-            details["settings"] = {"source": self.source}
-        if self.fitted is not None:
-            details["settings"] = {"fitted": self.fitted}
-        return details
+    iterations: int
+    second_order: bool
+    shallow_term: bool
+    robust: bool
+    solver_steps: int | None
+    first_solves: int = 3
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "iterations", whole("iterations", self.iterations, 0, 100))
+        if self.solver_steps is not None:
+            object.__setattr__(self, "solver_steps", whole("solver_steps", self.solver_steps, 1, 10_000))
+        for name in "second_order", "shallow_term", "robust":
+            switch(name, getattr(self, name))
 
-class Deconvolved(NamedTuple):
-    """The multiples of a grid's recorded traces, and the part of them that is of second order."""
-
-    multiples: Array
-    second_order: Array
-    findings: DeconFindings | None
-
-
-class Deconvolution:
-    """Feeds Poole's equations from one grid, for one kind of source."""
-
-    def __init__(self, grid: Grid, depths: Array, gate: Gate, plan: Plan, *, source: str) -> None:
-        self.grid, self.depths, self.plan, self.source = grid, depths, plan, source
-        self.g = GatedOperator(grid, gate, depths)
-        self._events, self._gain = WaterEvents(grid, depths), grid.sampling.spreading(source)
-        self._spectra = self._record_and_shallow_part(gate)
-
-    def _record_and_shallow_part(self, gate: Gate) -> list[Array]:
-        """Return the spectra of d, and of h: the record within g's time interval."""
-        sampling = self.grid.sampling
-        length = gate.taps * sampling.dt
-        if gate.plain_gap is None:
-            return self._events.record_and_floor(self._gain, longer=max(gate.start + length - sampling.period, 0))
-        # The mute tapers off over a period outside the interval, so as not to cut through a wavelet.
-        inside = np.minimum(sampling.times - gate.plain_gap, gate.plain_gap + length - sampling.times)
-        interval = ramp(inside / sampling.period + 1)
-
-        def record(pairs: Rows) -> Array:
-            return self._events.without_direct_wave(pairs) * self._gain
-
-        return self.grid.spectra(record, lambda pairs: record(pairs) * interval)
-
-    def fit(self) -> Fit:
-        """Fit the conventional operator, and correct it step by step."""
-        grid, system, pairs = self.grid, TapSystem(self.g), self.g.hops.fit_pairs
-        record = grid.samples(pairs) * self._gain * self._events.without_direct_wave(pairs)
-        counted = self._counted(record)
-        if self.plan.design_window:
-            counted = counted * self._design_window(pairs)
-        solver_steps = self.plan.solver_steps or (SOLVER_STEPS if len(pairs) > 1 else ONE_TRACE_SOLVER_STEPS)
-        taps, previous, residual = np.zeros(self.g.unknowns), None, None
-        operators, misfits = [], []
-        for step in range(self.plan.iterations + 1):
-            self._set_input(system, previous)
-            unexplained = record - system.forward(taps)
-            for _ in range(1 if step else FIRST_SOLVES):
-                weights = self._robust(counted, residual) if self.plan.robust and residual is not None else counted
-                taps = taps + system.solve(unexplained, weights, steps=solver_steps)
-                residual = unexplained = record - system.forward(taps)
-            operators.append(Operator(taps, previous))
-            misfits.append(float(np.abs(unexplained * counted).sum() / np.abs(record * counted).sum()))
-            # The first corrected step starts from an operator that is too weak, and may be worse before it is better.
-            if step > 1 and has_diverged(misfits) and misfits[-1] > misfits[-2]:
-                break
-            previous = taps
-        return Fit(operators[best_step(misfits)], misfits)
-
-    def findings(self, fit: Fit, origin: Origin) -> DeconFindings:
-        """Describe a fit, and warn if it diverged."""
-        if has_diverged(fit.misfits):
-            notice(1, DIVERGED)
-        return DeconFindings(
-            depths=self.depths,
-            depth_range=DepthRange.on(self.grid, self.depths),
-            origin=origin,
-            operator=self.g.at_middle(fit.operator.taps),
-            misfits=fit.misfits,
-            source=self.source if self.grid.dimensions == 2 else None,
-        )
-
-    def apply(self, operator: Operator, findings: DeconFindings | None) -> Deconvolved:
-        """Predict and restore the multiples. The spectra of d and h are overwritten."""
-        filters = self.g.filters(operator.taps)
-        previous = None if operator.previous is None else self.g.filters(operator.previous)
-
-        def formula(omega: Array, d: Wavefield, h: Wavefield) -> list[Wavefield]:
-            g = self.g.field(filters, omega)
-            multiples = two_sided(self._corrected(omega, d, h, previous, np.arange(d.values.shape[1])), g)
-            if previous is None or not self.plan.second_order:
-                return [multiples, multiples * 0]
-            return [multiples, multiples - two_sided(self._with_shallow_term(d, h), g)]
-
-        self.grid.each_frequency(formula, self._spectra, into=self._spectra)
-        multiples, second_order = (self.grid.restore(spectra, self._gain) for spectra in self._spectra)
-        return Deconvolved(multiples, second_order, findings)
-
-    def _corrected(self, omega: Array, d: Wavefield, h: Wavefield, previous: Array | None, sources: Array) -> Wavefield:
+    def corrected(self, d: Wavefield, h: Wavefield, previous: Wavefield | None, sources: Array) -> Wavefield:
         """Return what the new g acts on, at some sources: d_s - h / 2, or for the conventional step d itself."""
         d_s = d.at(sources)
         if previous is None:
             return d_s
-        if self.plan.second_order:
-            d_s = source_corrected(d_s, source_side=self.g.field(previous, omega).T.at(sources) @ d.T)
-        return self._with_shallow_term(d_s, h.at(sources))
+        if self.second_order:
+            d_s = source_corrected(d_s, source_side=previous.T.at(sources) @ d.T)
+        return shallow_corrected(d_s, h.at(sources)) if self.shallow_term else d_s
 
-    def _with_shallow_term(self, d_s: Wavefield, h: Wavefield) -> Wavefield:
-        return shallow_corrected(d_s, h) if self.plan.shallow_term else d_s
+    def multiples(self, d: Wavefield, h: Wavefield, g: Wavefield, previous: Wavefield | None) -> list[Wavefield]:
+        """Return the multiples of equation 6, and the part of them that is of second order."""
+        multiples = two_sided(self.corrected(d, h, previous, np.arange(d.values.shape[1])), g)
+        if previous is None or not self.second_order:
+            return [multiples, multiples * 0]
+        first_order = two_sided(shallow_corrected(d, h) if self.shallow_term else d, g)
+        return [multiples, multiples - first_order]
 
-    def _set_input(self, system: TapSystem, previous_taps: Array | None) -> None:
-        omega, sources = self.grid.sampling.omega, self.g.hops.fit_sources
-        previous = None if previous_taps is None else self.g.filters(previous_taps)
+    def fit(self, system: System, correct: Callable[[Array | None], None], record: Array, weights: Array) -> Fit:
+        """Fit the conventional operator to a record (trace, time), and correct it step by step.
 
-        def correct(some: slice) -> None:
-            d, h = (self.grid.extended_field(spectra[some]) for spectra in self._spectra)
-            system.values[some] = self._corrected(omega[some], d, h, previous, sources).values
+        `correct` takes the previous step's taps, and makes the system act on the data as they correct it.
+        """
+        solver_steps = self.solver_steps or (SOLVER_STEPS if len(record) > 1 else ONE_TRACE_SOLVER_STEPS)
+        taps, previous, residual = np.zeros(system.unknowns), None, None
+        operators, misfits = [], []
+        for step in range(self.iterations + 1):
+            correct(previous)
+            unexplained = record - system.forward(taps) if step else record
+            for _ in range(1 if step else self.first_solves):
+                is_robust = self.robust and residual is not None
+                own_weights = _robust(weights, residual, system.sampling) if is_robust else weights
+                taps = taps + system.solve(unexplained, own_weights, steps=solver_steps)
+                residual = unexplained = record - system.forward(taps)
+            operators.append((taps, previous))
+            misfits.append(float(np.abs(unexplained * weights).sum() / np.abs(record * weights).sum()))
+            # The first corrected step starts from an operator that is too weak, and may be worse before it is better.
+            if step > 1 and has_diverged(misfits) and misfits[-1] > misfits[-2]:
+                break
+            previous = taps
+        return Fit(*operators[best_step(misfits)], misfits)
 
-        in_parallel(correct, self.grid.frequency_blocks())
 
-    def _counted(self, record: Array) -> Array:
-        """Return each sample's weight: none in a mute or at the very end, where predictions lack their future."""
-        times, period = self.grid.sampling.times, self.grid.sampling.period
-        is_one_trace = len(record) == 1  # It has too few events to spare any.
-        before_end = np.ones_like(times) if is_one_trace else ramp((times[-1] - times) / period)
-        return unmuted(record) * (times**0.25 / self._gain) * before_end
-
-    def _design_window(self, pairs: Array) -> Array:
-        """Return weights (pair, time) that rise from a period after the floor's primary and the guided waves."""
-        sampling = self.grid.sampling
-        start = np.maximum(self._events.primary[pairs], np.abs(self.grid.offsets[pairs, None]) / GUIDED_VELOCITY)
-        window = ramp((sampling.times - start) / sampling.period - 1)
-        if not window[:, sampling.times < sampling.times[-1] - sampling.period].any():
-            raise InputError("The record ends before the design window begins. Leave design_window out.")
-        return window
-
-    def _robust(self, counted: Array, residual: Array) -> Array:
-        """Weight down the samples where much is left, which are probably primaries."""
-        cell = round(self.grid.sampling.period / self.grid.sampling.dt) | 1
-        left = np.sqrt(uniform_filter1d((residual * counted) ** 2, cell).clip(0))
-        power = 0.5 if len(residual) == 1 else 1  # One trace has too few events for more than the L1 norm.
-        return counted / (left + 0.05 * left.mean() + 1e-7) ** power
+def _robust(weights: Array, residual: Array, sampling: Sampling) -> Array:
+    """Weight down the samples where much is left, which are probably primaries."""
+    power = uniform_filter1d((residual * weights) ** 2, round(sampling.period / sampling.dt) | 1)
+    amplitude = np.sqrt(power.clip(0))
+    amplitude /= amplitude.mean() + 1e-30
+    exponent = 0.5 if len(residual) == 1 else 1  # One trace has too few events for more than the L1 norm.
+    return weights / (amplitude + QUIET) ** exponent
 
 
 def has_diverged(misfits: list[float]) -> bool:

@@ -11,10 +11,9 @@ from ..core.checks import one_of, within
 from ..core.gathers import is_too_small
 from ..core.traces import Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain, matching_scale
-from ..signal.spectra import band
-from ..signal.windows import ramp
-from ..survey.door import admit, each_gather
+from ..survey.door import admit
 from ..transforms.local import LocalTauP
+from .model import subtract_model
 
 
 class Defaults(NamedTuple):
@@ -33,7 +32,7 @@ DEFAULTS = {
     "butterworth": Defaults(threshold=0.42),
     "binary": Defaults(threshold=0.4),
 }
-ONSET = 0.05  # Of a predicted trace's peak, under a gain of t. What is fainter and earlier is an artefact.
+WINDOW = 8  # Periods. Within so short a stretch of time, few slopes are present.
 SMOOTHED_SLOPES = 3  # Amplitudes are averaged with the slope on each side, as a model's dips are never exact.
 
 
@@ -50,15 +49,6 @@ def semblance_filter(data_semblance: Array, model_semblance: Array, *, threshold
     return butterworth_gain(data_semblance, model_semblance, threshold=threshold, order=order)
 
 
-def from_onset(model: Traces) -> Array:
-    """Return weights (trace, sample) that rise to 1 where a model's first multiple begins, and are 0 before it."""
-    period, times = band(model).period, model.times
-    amplitudes = np.abs(model.data) * np.maximum(times, period)
-    is_strong = amplitudes > ONSET * amplitudes.max(axis=1, keepdims=True)
-    onsets = np.where(is_strong.any(axis=1), times[is_strong.argmax(axis=1)], np.inf)
-    return ramp(2 * (times - onsets[:, None]) / period + 2).astype(np.float32)
-
-
 def local_filter(
     traces: Traces,
     model: Traces,
@@ -67,7 +57,7 @@ def local_filter(
     threshold: float | None = None,
     order: float = 24,
     width: int = 31,
-    window: float = 0.3,
+    window: float | None = None,
     iterations: int = 1,
     smoothing: float | None = None,
     noise_floor: float | None = None,
@@ -77,11 +67,12 @@ def local_filter(
 ) -> Separation:
     """Remove the local plane waves at which a model points.
 
-    For the largest gather, `details` holds the "transform" of the data, and the measures of the "data"
-    and the "model" and the "gain", each like the transform's values.
+    This is the subtraction of Sun and Wang (2016), with our defaults. `papers.sun_wang` is their whole flow.
 
     Parameters
     ----------
+    traces, model
+        The record and its predicted multiples, trace for trace.
     method
         "semblance" is the Butterworth filter of the two semblances (equation 16). "binary" removes
         all where the model's semblance exceeds `threshold` (equation 15). "butterworth" is the amplitude gain of
@@ -92,18 +83,37 @@ def local_filter(
         The measures are summed over this many periods: by default 0.5 for "semblance", and else 1. Equation 14 has 0.
     noise_floor
         As for `LocalTauP.semblance`: by default 0.3 for "semblance", and 0.03 for "binary". Equation 14 has 0.
-    width, window, iterations, damping
-        As for `transforms.LocalTauP`. The paper's transform is `window=0`.
+    width, iterations, damping
+        As for `transforms.LocalTauP`. The width is in traces.
+    window
+        Each stretch of this many seconds has its own weights in the transform: by default 8 periods. The paper has 0,
+        which means whole traces.
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     prepare
         Fit on the working copy that `prepare` makes, in which noise and bad traces have no say.
+
+    Returns
+    -------
+    Separation
+        For the largest gather, its `details` hold the "transform" of the data; and the measures of the "data" and the
+        "model", and the "gain", each like the transform's values.
+
+    Examples
+    --------
+    >>> x = 12.5 * np.arange(-20, 21)
+    >>> primary, multiple = (dm.synthetic.events(x, [(0.3 + p * x, 1)], duration=0.6) for p in (-3e-4, 3e-4))
+    >>> result = dm.subtract.local_filter(primary + multiple, multiple, prepare=False)
+    >>> dm.scores.snr(primary, result.primaries) > 10
+    True
     """
     usual = DEFAULTS[one_of("method", method, DEFAULTS)]
     alpha = usual.threshold if threshold is None else within("threshold", threshold, 1e-3, 100)
     periods = usual.smoothing if smoothing is None else within("smoothing", smoothing, 0, 100)
     floor = usual.noise_floor if noise_floor is None else within("noise_floor", noise_floor, 0, 100)
-    local_tau_p = partial(LocalTauP, width=width, window=window, iterations=iterations, damping=damping)
+    record = admit(traces, usual="shot", by=by, prepare=prepare)
+    stretch = max(WINDOW * record.period, 8 * record.seismic.dt) if window is None else window
+    local_tau_p = partial(LocalTauP, width=width, window=stretch, iterations=iterations, damping=damping)
 
     def estimate(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
         if is_too_small(offsets_of(gather)):
@@ -126,10 +136,10 @@ def local_filter(
                 kept = semblance_filter(of_data, of_model, threshold=alpha, order=order)
 
         # Only what is removed goes back through the transform, so its errors do not touch the rest.
-        multiples = transform.inverse((1 - kept) * transform.values) * from_onset(predicted)
+        multiples = transform.inverse((1 - kept) * transform.values)
         return multiples, {"transform": transform, "data": of_data, "model": of_model, "gain": kept}
 
-    return each_gather(estimate, admit(traces, usual="shot", by=by, prepare=prepare), model)
+    return subtract_model(estimate, record, model)
 
 
 def _smoothed_amplitude(transform: LocalTauP, samples: int) -> Array:

@@ -17,7 +17,7 @@ from ..core.arrays import Array
 from ..core.compiled import kernel
 from .wavefield import FlatField, StationField, Wavefield
 
-MOST_SHOTS = 24  # Of a line or an area, on which an operator is fitted.
+FEWEST_SHOTS, MOST_SHOTS, SHOT_STEP = 12, 24, 4  # An operator is fitted on every fourth shot, within these limits.
 FIT_ELEMENTS = 2**26  # Of the wavefield that a fit holds at all frequencies: 0.5 GB. Beyond it, receivers are skipped.
 
 
@@ -52,9 +52,13 @@ class Hops(ABC):
     def field(self, spectra: Array) -> Wavefield:
         """Return the operator as a wavefield."""
 
+    def fit_values(self, field: Wavefield) -> Array:
+        """Return what a fit reads of a wavefield at `fit_sources`, with `fit_shape` at each frequency."""
+        return field.values
+
     @abstractmethod
     def two_sided(self, values: Array, spectra: Array) -> Array:
-        """Return d g + (d g)' at `fit_pairs`, from the values of d at `fit_sources` and g at `fit_hops`."""
+        """Return d g + (d g)' at `fit_pairs`, from the `fit_values` of d, and g at `fit_hops`."""
 
     @abstractmethod
     def two_sided_adjoint(self, values: Array, spectra: Array) -> Array:
@@ -82,19 +86,34 @@ class FlatHops(Hops):
         self.inline, self.positions, self.ends = self.vectors[:, -1], np.zeros(len(lags)), np.zeros((2, len(lags)), int)
         self.central = self.fit_hops = np.arange(len(lags))
         self.fit_sources, self.fit_pairs = np.unique(cells[0]), np.flatnonzero(trusted)
-        self.fit_shape = (len(self.fit_sources), *shape)
         self._shape, self._spacing, self._axes = shape, steps[-1], tuple(range(2, 2 + len(shape)))
         self._hop_cells: Any = (slice(None), 0, *lags.T)
-        self._pair_cells: Any = (slice(None), *(indices[self.fit_pairs] for indices in cells))
+
+        # A fit reads only the stations within a hop of its pairs, which may be a small part of the grid.
+        shot, *stations = (indices[self.fit_pairs] for indices in cells)
+        self._read = []
+        for axis, (count, size) in enumerate(zip(reach, shape, strict=True)):
+            first, span = stations[axis].min() - count, np.ptp(stations[axis]) + 2 * count + 1
+            self._read.append((first + np.arange(min(fft.next_fast_len(span), size))) % size)
+            stations[axis] = (stations[axis] - first) % size
+        self.fit_shape = (len(self.fit_sources), *map(len, self._read))
+        self._pair_cells: Any = (slice(None), shot, *stations)
 
     def field(self, spectra: Array) -> FlatField:
-        operator = np.zeros((len(spectra), 1, *self._shape), np.complex64)
+        return self._on_axes(spectra, self._shape)
+
+    def _on_axes(self, spectra: Array, shape: tuple[int, ...]) -> FlatField:
+        operator = np.zeros((len(spectra), 1, *shape), np.complex64)
         operator[self._hop_cells] = spectra
         return FlatField.from_offsets(operator, self._spacing)
 
+    def fit_values(self, field: Wavefield) -> Array:
+        gathers = fft.ifftn(field.values, axes=self._axes)[:, :, *np.ix_(*self._read)]
+        return fft.fftn(gathers, axes=self._axes)
+
     def two_sided(self, values: Array, spectra: Array) -> Array:
-        one_side = fft.ifftn(values * self.field(spectra).values, axes=self._axes, overwrite_x=True)
-        return 2 * one_side[self._pair_cells]
+        operator = self._on_axes(spectra, self.fit_shape[1:])
+        return 2 * fft.ifftn(values * operator.values, axes=self._axes, overwrite_x=True)[self._pair_cells]
 
     def two_sided_adjoint(self, values: Array, spectra: Array) -> Array:
         gathers = np.zeros_like(values)
@@ -133,7 +152,8 @@ class StationHops(Hops):
 
     def _choose_fit(self, pairs: Array, trusted: Array, *, most_sources: int) -> None:
         """Choose shots from all along the line, and as many of their receivers as memory allows."""
-        shots = _spread_out(np.unique(pairs[0, trusted]), MOST_SHOTS)
+        shots = np.unique(pairs[0, trusted])
+        shots = _spread_out(shots, min(max(len(shots) // SHOT_STEP, FEWEST_SHOTS), MOST_SHOTS))
         pair, shot, receiver = _traces_of(shots, pairs, trusted)
         others = _spread_out(np.setdiff1d(receiver, shots), max(most_sources - len(shots), MOST_SHOTS))
         self.fit_sources = np.union1d(shots, others)

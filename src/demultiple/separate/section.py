@@ -1,0 +1,118 @@
+"""Deconvolution of a section. Each trace is a vertical plane wave, and neighbours share their operator."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
+
+from ..core.arrays import Array, blocks
+from ..core.traces import Traces
+from ..signal.spectra import phasors
+from ..signal.windows import ramp
+from ..survey.sampling import Sampling
+from ..survey.wavefield import FlatField
+from .second_order import Fit, Iteration
+
+DAMPING = 1e-3  # Of the normal equations' diagonal. It holds down the taps' response outside the band.
+
+
+class SectionDeconvolution:
+    """Feeds Poole's equations from a section. On each trace, g is a delay and then a short filter.
+
+    Parameters
+    ----------
+    samples
+        (trace, time) at zero offset, on the times of `sampling`, in order along the line.
+    floor_times, gaps
+        On each trace, the sea floor's two-way time and the time at which g starts, in seconds.
+    length
+        Of g, in seconds.
+    neighbours
+        How many traces on each side have a say in a trace's filter, the nearer ones more.
+    spreading
+        The power of time that undoes geometrical spreading.
+    """
+
+    def __init__(
+        self,
+        samples: Array,
+        sampling: Sampling,
+        iteration: Iteration,
+        *,
+        floor_times: Array,
+        gaps: Array,
+        length: float,
+        neighbours: int,
+        spreading: float,
+    ) -> None:
+        self._recorded, self._iteration, self._neighbours = sampling, iteration, neighbours
+        self.sampling = sampling.coarsest()  # The filter needs no more taps than the band can tell apart.
+        self._tap_times = self.sampling.dt * np.arange(1 + round(length / self.sampling.dt))
+        self.unknowns = len(samples) * len(self._tap_times)
+        self._delays = phasors(np.outer(sampling.omega, gaps))
+
+        periods = sampling.times / np.float32(sampling.period)
+        floor = (floor_times / sampling.period).astype(np.float32)[:, None]
+        self._gain = np.maximum(periods / periods[-1], 1 / periods[-1]) ** np.float32(spreading)
+        reflections = samples * self._gain * ramp(2 * (periods - floor) + 4)  # Without the direct wave.
+        # The floor's wavelet lasts two periods, or until half-way to its multiple. A long g holds more.
+        end = np.maximum(np.minimum(floor + 2, 1.5 * floor), (gaps[:, None] + length) / sampling.period)
+        self._d, self._h = (sampling.spectra(reflections * part) for part in (1, ramp(2 * (end - periods) + 0.5)))
+
+        # The fit counts live samples from the first multiple on, as they were recorded, and late ones a little more.
+        weights = (samples != 0) * ramp(periods - 2 * floor + 2) * ramp(periods[-1] - periods)
+        nearest = np.minimum((self.sampling.times / sampling.dt).round().astype(int), len(periods) - 1)
+        self._weights = (weights * periods**0.25 / self._gain)[:, nearest]
+
+    def fit(self) -> Fit:
+        return self._iteration.fit(self, self._correct, self.sampling.in_time(self._d), self._weights)
+
+    def apply(self, fit: Fit) -> list[Array]:
+        """Return the multiples and their part of second order, each as (trace, time)."""
+        parts = self._iteration.multiples(
+            _field(self._d), _field(self._h), self._g(fit.taps), self._previous(fit.previous)
+        )
+        return [self._recorded.in_time(part.values[..., 0]) / self._gain for part in parts]
+
+    def at_middle(self, taps: Array) -> Traces:
+        """Return g on the middle trace."""
+        spectra = self._g(taps).values[:, len(self._weights) // 2]
+        return Traces(self._recorded.in_time(spectra), self._recorded.dt, np.zeros(1))
+
+    def forward(self, taps: Array) -> Array:
+        return np.einsum("itk,ik->it", self._lagged, self._filters(taps))
+
+    def solve(self, target: Array, weights: Array, *, steps: int) -> Array:
+        """Sum each trace's normal equations with its neighbours', and solve them. That takes no `steps`."""
+        count = len(self._tap_times)
+        normal = np.empty((len(target), count, count + 1))
+        for rows in blocks(len(target), self._lagged[0].size):
+            columns = np.concatenate([self._lagged[rows], target[rows, :, None]], axis=2) * weights[rows, :, None]
+            normal[rows] = columns[..., :count].transpose(0, 2, 1) @ columns
+        for _ in range(2):  # Two running means make a triangle.
+            normal = uniform_filter1d(normal, self._neighbours | 1, axis=0, mode="constant")
+        diagonal = np.einsum("ikk->i", normal[..., :count]) / count
+        damping = DAMPING * diagonal + 1e-9 * diagonal.max() + 1e-300
+        return np.linalg.solve(
+            normal[..., :count] + damping[:, None, None] * np.eye(count), normal[..., count:]
+        ).ravel()
+
+    def _correct(self, previous: Array | None) -> None:
+        """Hold the corrected data at each of g's lags, as (trace, time, tap). Its two sides are alike, hence the 2."""
+        d_s = self._iteration.corrected(_field(self._d), _field(self._h), self._previous(previous), np.empty(0))
+        delayed = self.sampling.in_time(2 * d_s.values[..., 0] * self._delays)
+        count = len(self._tap_times)
+        self._lagged = sliding_window_view(np.pad(delayed, ((0, 0), (count - 1, 0))), count, axis=1)[..., ::-1]
+
+    def _filters(self, taps: Array) -> Array:
+        return taps.reshape(-1, len(self._tap_times)).astype(np.float32)
+
+    def _g(self, taps: Array) -> FlatField:
+        return _field(self._delays * (phasors(np.outer(self.sampling.omega, self._tap_times)) @ self._filters(taps).T))
+
+    def _previous(self, taps: Array | None) -> FlatField | None:
+        return None if taps is None else self._g(taps)
+
+
+def _field(spectra: Array) -> FlatField:
+    """Take each trace of (frequency, trace) as a shot over flat earth, of which only the vertical wave was recorded."""
+    return FlatField(spectra[..., None], spacing=1.0)
