@@ -113,7 +113,7 @@ def test_subtract(tmp_path):
 def test_decon(shot, tmp_path):
     said = command(tmp_path, "decon --source line --iterations 3 shot.sgy out.sgy")
     before, after = (snr(shot.water_layer_truth, each) for each in (shot.recorded, dm.read(tmp_path / "out.sgy")))
-    assert after > before + 12 and said.startswith("Energy down")
+    assert after > before + 12 and said.startswith("Energy from the first removed event on down")
 
 
 def test_a_paper_runs_by_name_with_its_own_keywords_and_model(shot, tmp_path):

@@ -113,7 +113,11 @@ def clean(
     water_depth: WaterDepth = None,
     velocity: Velocity = None,
     strength: Annotated[
-        str, Option(metavar="mild|usual|harsh", help="Mild adapts less; harsh adapts more, and always uses Radon.")
+        str,
+        Option(
+            metavar="mild|usual|harsh",
+            help="Mild matches less, and uses Radon only with --velocity; harsh does more of both.",
+        ),
     ] = "usual",
     radon: Annotated[bool, Option("--radon/--no-radon", help="Also use moveout, on lone shots in deep water.")] = True,
     protect: Protect = None,

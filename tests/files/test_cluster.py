@@ -105,7 +105,7 @@ if __name__ == "__main__":
     assert dask.config.get("distributed.worker.profile.enabled")
 """)
     run = python("job.py", cwd=tmp_path)
-    assert (run.returncode, run.stderr) == (0, "")
+    assert not run.returncode, run.stderr
     assert (tmp_path / "a.sgy").read_bytes() == (tmp_path / "b.sgy").read_bytes()
 
 

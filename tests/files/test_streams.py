@@ -18,7 +18,7 @@ def stream(tmp_path):
 
 def test_a_pipe_carries_traces_alone_and_a_stream_is_added_to(tmp_path, stream):
     piped = subprocess.run([*RADON, "-", "-"], input=stream, capture_output=True, cwd=tmp_path, check=True)
-    assert b"48 traces" in piped.stderr and len(piped.stdout) == len(stream)
+    assert b"Energy" in piped.stderr and len(piped.stdout) == len(stream)
     (tmp_path / "all.su").write_bytes(stream)
     with (tmp_path / "all.su").open("ab") as file:
         subprocess.run([*RADON, "in.su", "/dev/stdout"], stdout=file, cwd=tmp_path, check=True)

@@ -63,15 +63,12 @@ def test_the_word_is_settled_for_the_whole_file(path, tmp_path):
     """Taken alone, the gather at shot point 0 would seem to have none, and its CDP number would stand in."""
     path.write_text("SP,Time,Velocity\n0,0,2000\n200,0,3000")
     line = three_gathers(tmp_path, source_point=[0, 100, 200], cdp=[200, 201, 202])
-    options = {"moveout": (-0.1, 0.4), "cut": 0.06, "method": "ls"}
+    options = {"moveout": (-0.1, 0.4), "cut": 0.06, "method": "ls", "force": True}
     dm.lines.process("radon", line, tmp_path / "out.sgy", options | {"velocity": path})
     expected = dm.separate.radon(dm.read(line)[:12], velocity=2000, **options).primaries
     assert dm.scores.snr(expected, dm.read(tmp_path / "out.sgy")[:12]) > 80
 
 
-@pytest.mark.parametrize("flow", ["radon", "clean"])
-def test_a_file_beyond_all_the_picks_is_warned_of(flow, tmp_path):
-    line = three_gathers(tmp_path, cdp=[1, 2, 3], shot=[1, 2, 3])
-    with pytest.warns(UserWarning) as caught:
-        dm.lines.process(flow, line, tmp_path / "out.sgy", {"velocity": [(100, 0, 2000), (200, 0, 3000)]})
-    assert any("100 to 200" in str(each.message) and "1 to 3" in str(each.message) for each in caught)
+def test_traces_just_beyond_all_the_picks_are_warned_of():
+    with pytest.warns(UserWarning, match="100 to 200.*1 to 3"):
+        as_picks([(100, 0, 2000), (200, 0, 3000)], headers(3, cdp=[1, 2, 3]))

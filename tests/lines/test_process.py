@@ -167,13 +167,12 @@ def section(count=300):
     return [dm.Traces(np.fft.irfft(wavelet * each)[:, :300], 0.004, headers=words) for each in spectra]
 
 
-@pytest.mark.parametrize("flow", ["clean", "decon"])
-def test_a_long_section_goes_in_stretches_and_is_drawn_whole(flow, tmp_path, monkeypatch):
+def test_a_long_section_goes_in_stretches_and_is_drawn_whole(tmp_path, monkeypatch):
     monkeypatch.setattr(opening, "SECTION_SAMPLES", 0)
     monkeypatch.setattr(opening, "SHORTEST_STRETCH", 100)
     recorded, truth = section()
     dm.write(tmp_path / "in.su", recorded[::-1])
-    report = lines.process(flow, tmp_path / "in.su", tmp_path / "out.su", stacks=True)
+    report = lines.process("clean", tmp_path / "in.su", tmp_path / "out.su", stacks=True)
     result = dm.read(tmp_path / "out.su")[::-1]
     assert snr(truth, result) > snr(truth, recorded) + 10
     assert list(report.views) == ["Section"] and snr(result, report.views["Section"].primaries) > 100

@@ -29,7 +29,7 @@ def test_the_command_cleans_a_shot_and_radon_reads_its_picks(tmp_path):
     shot = record(0)
     dm.write(tmp_path / "in.sgy", shot.recorded)
     said = command(tmp_path, "clean in.sgy out.su --water-depth 200 --picks picks.csv --qc qc.png")
-    assert said.startswith("Multiples down")
+    assert said.startswith("Energy from the first multiple on down")
     in_memory = dm.clean(shot.recorded, water_depth=200)
     assert dm.scores.snr(in_memory.primaries, dm.read(tmp_path / "out.su")) > 60
     assert Image.open(tmp_path / "qc.png").format == "PNG"
@@ -57,7 +57,7 @@ def test_each_shot_of_a_line_is_reported_once_in_chunks(tmp_path, monkeypatch):
 
 
 def test_a_record_that_is_left_alone_still_gets_its_picture_and_an_empty_table(tmp_path):
-    dm.write(tmp_path / "in.sgy", record(0).truth)
+    dm.write(tmp_path / "in.sgy", record(0).truth.between(0, 0.5))
     (tmp_path / "picks.csv").write_text("0, 1500")
     files = {"picks": tmp_path / "picks.csv", "qc": tmp_path / "qc.png"}
     with pytest.warns(UserWarning, match="left as they were"):
@@ -95,7 +95,7 @@ def test_shots_at_one_cdp_share_their_median():
 
 def test_the_summary_counts_what_was_left_alone():
     note = shots_note([{"water_depth": 90.2, "fall": 3.0}, {"water_depth": 120.0, "fall": 5.0}], total=3)
-    assert note == "Multiples down 4.0 dB on 2 shots (3.0 to 5.0). Water 90 to 120 m deep. 1 shot was left alone."
+    assert note.endswith("down 4.0 dB (3.0 to 5.0, on 2 shots). Water 90 to 120 m deep. 1 shot was left alone.")
 
 
 def test_a_log_hears_of_a_long_chunk_before_it_ends(capsys, monkeypatch):

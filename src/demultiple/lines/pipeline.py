@@ -227,7 +227,7 @@ def _written(
     if run.flow != "clean":
         is_model = "primaries" not in outputs and options.get("subtraction") == "straight"
         notes.insert(0, ("If the model is subtracted as it stands: " if is_model else "") + result_note(energies))
-    elif chunks > 1 or len(shots) > 1:
+    elif len(shots) > 1 or (chunks > 1 and (shots or energies.any())):
         overall = shots_note(shots, total=len(part.gathers)) if shots else result_note(energies)
         is_told_twice = chunks == 1 or run.example.details.get("shots")
         notes[0] = overall if is_told_twice else f"{overall} Near the middle of the file: {notes[0]}"

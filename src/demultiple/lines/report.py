@@ -87,8 +87,7 @@ def result_note(energies: Array) -> str:
     before, after = energies
     if not before:
         return "Nothing was removed."
-    fall = 10 * np.log10(before / max(after, 1e-10 * before))
-    return f"Energy {'down' if fall > -0.05 else 'UP'} {abs(fall):.1f} dB, from the first event that was removed."
+    return f"Energy from the first removed event on {_change(10 * np.log10(before / max(after, 1e-10 * before)))}."
 
 
 def shots_note(shots: Shots, *, total: int) -> str:
@@ -96,9 +95,14 @@ def shots_note(shots: Shots, *, total: int) -> str:
     depths, falls = np.array([(shot["water_depth"], shot["fall"]) for shot in shots]).T
     left_alone = f" {counted(total - len(shots), 'shots were left alone')}." if len(shots) < total else ""
     return (
-        f"Multiples down {np.median(falls):.1f} dB on {counted(len(shots), 'shots')} ({_span(falls, '.1f')}). "
+        f"Energy from the first multiple on {_change(np.median(falls))} ({_span(falls, '.1f')}, on "
+        f"{counted(len(shots), 'shots')}). "
         f"Water {_span(depths, '.3g' if depths.max() < 100 else '.0f')} m deep.{left_alone}"
     )
+
+
+def _change(fall: float) -> str:
+    return f"{'down' if fall > -0.05 else 'UP'} {abs(fall):.1f} dB"
 
 
 def _span(values: Array, form: str) -> str:
