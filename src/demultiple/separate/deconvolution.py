@@ -3,7 +3,6 @@
 The paper's equations are in `second_order.py`.
 """
 
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -19,11 +18,12 @@ from ..core.threads import in_parallel
 from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
 from ..signal.resample import resample
 from ..subtract.evidence import evidence_of
-from ..survey.depth import DepthRange, Origin, depth_table, depths_of_excerpt, depths_on
+from ..survey.depth import DepthRange, Origin, depth_table, depths_on
 from ..survey.door import admit
 from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings
 from ..survey.grids_3d import CableGrid, Patch, copy_velocity
+from ..survey.line_grid import LineGrid
 from ..survey.pipeline import assembled, grid_of, live_groups, with_geometry
 from ..survey.protection import after_first_multiple
 from ..survey.sampling import SOURCES, Sampling
@@ -36,8 +36,7 @@ from .second_order import Fit, Iteration, best_step, has_diverged
 from .section import SectionDeconvolution
 
 # The kind of source is told by a brief fit of each, on a part of the record.
-BRIEF_ITERATIONS, BRIEF_SOLVER_STEPS, BRIEF_TRACES = 2, 8, 40
-BRIEF_BAND = 1.3  # Times the central frequency. Spreading is the same at all of them.
+BRIEF_ITERATIONS, BRIEF_SOLVER_STEPS, BRIEF_TRACES = 3, 8, 40
 # The powers of time that make a plane wave of a section's trace. The last is for one that has been gained already.
 SPREADINGS = {"point": 1.0, "line": 0.5, "plane": 0.0}
 NEIGHBOURS = 50  # On each side of a section's trace. Fewer share so few primaries that the operator fits them.
@@ -255,13 +254,15 @@ class _Forms:
             return "line"
         if self.source is not None:
             return self.source
-        excerpt = copy(grid.excerpt())
-        nearby, omega = depths_of_excerpt(excerpt, grid, depths), excerpt.sampling.omega
-        excerpt.sampling = replace(excerpt.sampling, omega=omega[omega < BRIEF_BAND * 2 * np.pi / grid.sampling.period])
+        gathers = [(grid, depths)]
+        if isinstance(grid, LineGrid):  # Two of its CMP gathers tell as well as the line does, at a tenth of the cost.
+            probes = grid.probes()
+            chosen = probes[len(probes) // 3], probes[2 * len(probes) // 3]
+            gathers = [(gather(), np.interp([place], grid.places, depths)) for place, gather in chosen]
 
         def misfit(source: str) -> float:
-            deconvolution = GridDeconvolution(excerpt, nearby, gate, source=source)
-            return min(deconvolution.fit(self._brief, design_window=self.design_window).misfits)
+            deconvolutions = (GridDeconvolution(gather, depth, gate, source=source) for gather, depth in gathers)
+            return sum(min(one.fit(self._brief, design_window=self.design_window).misfits) for one in deconvolutions)
 
         return min(SOURCES, key=misfit)
 
