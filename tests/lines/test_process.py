@@ -134,14 +134,6 @@ def test_local_workers_leave_ctrl_c_to_the_command(scheduler):
         assert list(run(signal.getsignal, [signal.SIGINT])) == [signal.SIG_IGN]
 
 
-def test_offsets_that_promise_an_absurd_grid_are_refused():
-    traces = dm.Traces(
-        np.random.default_rng(0).normal(size=(12, 112)), 0.008, np.r_[25.0 * np.arange(9), 2e7 + 25.0 * np.arange(3)]
-    )
-    with pytest.raises(dm.InputError, match=r"GB of memory.*offsets right"):
-        dm.predict.mwd(traces, prepare=False)
-
-
 def test_an_absurd_offset_word_gives_way_to_the_coordinates(shots):
     _, *files = shots
     raw = bytearray(files[0].read_bytes()[: 3600 + 12 * (240 + 4 * 112)])

@@ -87,8 +87,8 @@ class Table:
     def numbers(self, column: int, *, blanks: bool = False, reaches: float = 0) -> Array:
         """Return a column's values. With `blanks`, a missing one is NaN.
 
-        "1,700" and "1.700" are 1700 if the column holds values like "800" too, or if it must otherwise stay below
-        a size that it surely `reaches`.
+        "1,700" and "1.700" are 1700 if the column holds values like "800" or the other mark too, or if it would
+        otherwise stay below a size that it surely `reaches`.
         """
         cells, values = self.cells[:, column], np.full(len(self.cells), np.nan)
         is_given = ~np.isin(np.strings.lower(cells), MISSING) if blanks else np.ones(len(cells), bool)
@@ -212,16 +212,17 @@ def _has_number(cells: list[str]) -> bool:
     return any(map(NUMBER.fullmatch, cells))
 
 
-def _fit(lines: list[str], separator: str) -> tuple[int, bool]:
-    """Count the lines in which a separator parts two numbers, and say whether nothing speaks against it."""
-    rows = [_cells(line, separator) for line in lines]
-    rows = [cells for cells in rows if sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > 1]
-    if separator == ",":  # As in "0,8 1,75".
-        return len(rows), not any(re.fullmatch(r"[\d.]+\s+[\d.]+", cell) for cells in rows for cell in cells)
+def _fit(lines: list[str], separator: str) -> tuple[int, bool, int]:
+    """Count the lines in which a separator parts two numbers; say if that is likely; and count those with one."""
+    parted = [cells for line in lines if len(cells := _cells(line, separator)) > 1 and _has_number(cells)]
+    rows = [cells for cells in parted if sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > 1]
+    is_likely = True
+    if separator == ",":  # Not in "0,8 1,75".
+        is_likely = not any(re.fullmatch(r"[\d.]+\s+[\d.]+", cell) for cells in rows for cell in cells)
     if separator == "\t":  # Tabs that only align the columns leave rows of several lengths, with as many values.
         lengths, counts = {len(cells) for cells in rows}, {len(cells) - cells.count("") for cells in rows}
-        return len(rows), len(lengths) == 1 or len(counts) > 1
-    return len(rows), True
+        is_likely = len(lengths) <= 1 or len(counts) > 1
+    return len(rows), is_likely, len(parted)
 
 
 def _names_on(line: str, separator: str) -> list[str]:
@@ -289,20 +290,25 @@ def _holds(cells: Array, mark: str) -> Array:
     return np.strings.find(cells, mark) >= 0
 
 
+def _grouping_marks(cells: Array, reaches: float) -> str:
+    """Return the mark that stands between thousands in a column, if one does."""
+    holds = {mark: _holds(cells, mark) for mark in ",."}
+    if (has_both := holds[","] & holds["."]).any():
+        return min(",.", key=cells[has_both.argmax()].rfind)
+    for mark, other in ",.", ".,":
+        if holds[mark].any() and all(map(GROUPED.fullmatch, cells[holds[mark]])):
+            has_hundreds = any(re.fullmatch(r"[1-9]\d\d", cell) for cell in cells[~holds[mark]])
+            thousands = max(abs(int(re.split("[.,]", cell)[0])) for cell in cells[holds[mark]])
+            if holds[other].any() or has_hundreds or thousands < reaches:
+                return mark
+    return ""
+
+
 def _as_decimals(cells: Array, reaches: float) -> Array:
     """Return numbers with a decimal point, and with no marks between their thousands."""
     if (_holds(cells, " ") | _holds(cells, "'")).any():
         cells = np.array([re.sub(r"(?<=\d)[' ](?=\d{3}(\D|$))", "", cell) for cell in cells], StringDType())
-    has_comma, has_point = _holds(cells, ","), _holds(cells, ".")
-    is_marked = has_comma | has_point
-    grouping = ""
-    if (has_comma & has_point).any():
-        grouping = min(",.", key=cells[(has_comma & has_point).argmax()].rfind)
-    elif is_marked.any() and all(map(GROUPED.fullmatch, cells[is_marked])):
-        has_hundreds = any(re.fullmatch(r"[1-9]\d\d", cell) for cell in cells[~is_marked])
-        thousands = max(abs(int(re.split("[.,]", cell)[0])) for cell in cells[is_marked])
-        if has_hundreds or thousands < reaches:
-            grouping = ",."
+    grouping = _grouping_marks(cells, reaches)
     replacements = [*((mark, "") for mark in grouping), (",", "."), ("d", "e"), ("D", "e")]  # Fortran writes 1.5D3.
     for old, new in replacements:
         if _holds(cells, old).any():
