@@ -1,8 +1,9 @@
 # Slowest first, so that chapters run side by side end together.
-CHAPTERS := field comparison sun_wang poole synthetics sellam ventosa closed_loop beyond classical sweep primer ventosa_abstract your_data srme matching speed
+CHAPTERS := field comparison sun_wang poole synthetics sellam ventosa closed_loop beyond classical sweep primer ventosa_abstract your_earth your_data srme matching speed
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN | awk '{print ($$1 > 4 ? 4 : $$1)}')
 ONE_THREAD := OMP_NUM_THREADS=1
 PYTHON ?= python3
+export PYTHONUTF8 := 1
 # The pins need 3.11, and Devito stops below 3.15.
 PYTHON_FITS := import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))
 
@@ -14,9 +15,13 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 endif
 
-SOURCES := $(shell find src -name '*.py')
+# The command and the work on whole files concern only the chapters that call them.
+COMMAND := $(shell find src -name '*.py' | grep -E '/(cli|__main__|lines|plot/steps)[./]')
+CALL_COMMAND := $(basename $(notdir $(shell grep -lE '(dm|demultiple)\.(cli|lines|plot\.(cleaning|stacks))' notebooks/*.ipynb)))
+SOURCES := $(filter-out $(COMMAND),$(shell find src -name '*.py' -o -name '*.js'))
 EXECUTED := $(CHAPTERS:%=book/chapters/%.ipynb)
-FIELD_RECORDS := $(wildcard $(addprefix $(or $(DEMULTIPLE_DATA),data/field)/,gom_cdp_nmo.su cmp807_raw.HH ozdata.30 ozdata.16 ozdata.14 ozdata.18 gom_data.npz))
+FIELD_RECORDS := $(wildcard $(or $(DEMULTIPLE_DATA),data/field)/*)
+CALL_FIELD := $(basename $(notdir $(shell grep -lE '(dm|demultiple)\.field' notebooks/*.ipynb)))
 LINES := data/shallow_line/version data/deep_line/version data/thin_bed_line/version
 WITH_TRIALS := $(basename $(notdir $(wildcard data_scripts/trials/*.py)))
 PAGES := $(wildcard book/*.* book/_static/*)
@@ -32,10 +37,9 @@ book:  ## Run every chapter that is out of date, and build the book (the default
 	@$(MAKE) -s -j1 book/_build/html/index.html
 	@echo "The book is at book/_build/html/index.html"
 
-slides: book  ## Turn the chapters into slides, in book/_build/slides
-	$(BIN)/python book/slides.py
+slides: book  ## The same: the slides are part of the book, in book/_build/html/slides
 
-site-test: slides  ## Try the built book and slides in Chromium or Chrome
+site-test: book  ## Try the built book and slides in Chromium or Chrome
 	$(BIN)/pytest -q book/test_site.py
 
 trials: $(INSTALLED)  ## Recompute the stored trials that are missing or out of date
@@ -56,7 +60,7 @@ pytest: $(INSTALLED)
 lab: $(INSTALLED)  ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks $(LAB_FLAGS)
 
-field-data: $(INSTALLED)  ## Download the seven public field records
+field-data: $(INSTALLED)  ## Download the public field records
 	$(BIN)/python data_scripts/field.py
 
 help:  ## Show this list
@@ -68,7 +72,9 @@ clean:  ## Delete the built book and the executed notebooks, but not the data
 
 $(CHAPTERS): %: book/chapters/%.ipynb
 
-book/chapters/synthetics.ipynb: $(LINES) $(FIELD_RECORDS)
+$(CALL_COMMAND:%=book/chapters/%.ipynb): $(COMMAND)
+$(CALL_FIELD:%=book/chapters/%.ipynb): $(FIELD_RECORDS)
+book/chapters/synthetics.ipynb: $(LINES)
 $(foreach name,$(WITH_TRIALS),$(eval \
   book/chapters/$(name).ipynb: data_scripts/trials/$(name).py $(wildcard figures/$(name)/*.csv)))
 book/chapters/comparison.ipynb: $(wildcard figures/*/tuning.csv)
@@ -78,7 +84,6 @@ book/chapters/ventosa_abstract.ipynb: data_scripts/trials/ventosa.py
 book/chapters/ventosa.ipynb: data/deep_line/version
 book/chapters/poole.ipynb book/chapters/sun_wang.ipynb: data/shallow_line/version
 book/chapters/sweep.ipynb: notebooks/sweep.yml notebooks/ventosa_abstract.ipynb
-book/chapters/field.ipynb book/chapters/closed_loop.ipynb book/chapters/classical.ipynb: $(FIELD_RECORDS)
 
 # The script returns at once unless the earth or the engine has changed.
 # Its shots take a core each, so more threads for BLAS would only spin.
@@ -90,7 +95,6 @@ data/%_line/version: data_scripts/%_line.py data_scripts/line_flags.py $(wildcar
 	@$(PYTHON) -c '$(PYTHON_FITS)' 2>/dev/null || { \
 	  echo "This needs Python 3.11 to 3.14, and $(PYTHON) is $$($(PYTHON) -V 2>&1 | grep '^Python' || echo missing)." \
 	    "Name another, as in make PYTHON=python3.12, or use conda: see book/install.md." >&2; exit 1; }
-	@$(PYTHON) -I src/demultiple/synthetic/compiler.py
 	@echo "Installing into .venv"
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet uv
@@ -105,8 +109,10 @@ book/chapters/%.ipynb: notebooks/%.ipynb $(SOURCES) $(INSTALLED)
 	@mkdir -p figures/$* && rm -f figures/$*/*.png && cp build/$*/*.png build/$*/results.json figures/$*
 	@mv build/$*/out.ipynb $@
 
-book/_build/html/index.html: $(EXECUTED) $(PAGES)
+book/_build/html/index.html: $(EXECUTED) $(PAGES) $(COMMAND)
 	rm -rf book/_build
 	$(BIN)/python book/generate.py
 	$(BIN)/jupyter-book build book -q -W -n --keep-going >/dev/null
-	@test $(words $(FIELD_RECORDS)) = 7 || echo "The field records are missing, so that chapter shows stored figures. See make field-data."
+	$(BIN)/python book/slides.py
+	$(BIN)/python book/downloads.py
+	@test -n "$(FIELD_RECORDS)" || echo "The field records are missing, so their figures are the stored ones. See make field-data."

@@ -1,6 +1,8 @@
 title: demultiple
 author: The demultiple developers
 copyright: "2026"
+html:
+  favicon: _static/icon.svg
 only_build_toc_files: true
 execute:
   execute_notebooks: "off"  # papermill has run them.
@@ -8,13 +10,14 @@ parse:
   myst_enable_extensions: [colon_fence, dollarmath]
 sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx.ext.viewcode]
-  local_extensions: {cell_labels: .}
+  local_extensions: {extension: .}
   config:
     nb_render_markdown_format: myst
     myst_heading_anchors: 2  # So that a link can lead to a section.
-    nb_code_prompt_show: "Show the {type}"  # cell_labels.py rewords the type.
+    nb_code_prompt_show: "Show the {type}"  # extension.py rewords the type.
     nb_code_prompt_hide: "Hide the {type}"
-    smartquotes_action: q  # Quotes only: two hyphens begin an option.
+    smartquotes: false  # Two hyphens begin an option, and code needs its straight quotes.
+    default_role: literal  # Docstrings put code between single backticks.
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_custom_sections: [[Attributes, params_style]]  # So that one entry may name several.

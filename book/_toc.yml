@@ -1,6 +1,10 @@
 format: jb-book
 root: index
 parts:
+  - caption: Getting started
+    chapters:
+      - file: install
+      - file: teaching
   - caption: Foundations
     chapters:
       - file: chapters/primer
@@ -10,7 +14,6 @@ parts:
       - file: chapters/closed_loop
       - file: chapters/synthetics
       - file: chapters/beyond
-      - file: teaching
   - caption: The papers
     chapters:
       - file: chapters/sellam
@@ -25,15 +28,16 @@ parts:
       - file: chapters/comparison
       - file: chapters/field
       - file: chapters/your_data
+      - file: chapters/your_earth
       - file: chapters/speed
       - file: scaling
   - caption: Reference
     chapters:
-      - file: install
       - file: trials
       - file: chapters/sweep
       - file: chapters/command_line
       - file: chapters/api
+      - file: chapters/machinery
       - file: files
       - file: misprints
       - file: glossary

@@ -4,16 +4,15 @@ Name the chapters to run, or none for all. The runs are `quick`, and take about 
 """
 
 import ast
-import json
 import sys
 from pathlib import Path
 
 import nbformat
 import papermill
-from traitlets.config import Config
+
+import demultiple as dm
 
 ROOT = Path(__file__).parents[1]
-ENCRYPTED = Config(KernelManager={"transport_encryption": "auto"})  # A kernel warns of plain text.
 
 
 def ranges(path: Path) -> dict[str, tuple[float, float]]:
@@ -26,15 +25,10 @@ def ranges(path: Path) -> dict[str, tuple[float, float]]:
 def numbers(path: Path, **parameters: float) -> dict[str, object]:
     """Run a notebook, and return its results but for the timings and captions."""
     folder = ROOT / "runs/reruns" / "_".join([path.stem, *(f"{k}_{v}" for k, v in parameters.items())])
-    folder.mkdir(parents=True, exist_ok=True)
-    given = parameters | {"output_dir": str(folder)}
     if "quick" in papermill.inspect_notebook(path):
-        given["quick"] = True
-    papermill.execute_notebook(
-        path, folder / "out.ipynb", given, kernel_name="python3", progress_bar=False, config=ENCRYPTED
-    )
-    results = json.loads((folder / "results.json").read_text())
-    return {name: each for name, each in results.items() if each["tolerance"] is not None}
+        parameters["quick"] = True
+    results = dm.notebook.rerun(path, folder, **parameters)
+    return {name: result for name, result in results.items() if result["tolerance"] is not None}
 
 
 def main() -> None:

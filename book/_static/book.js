@@ -17,11 +17,28 @@ document.addEventListener("DOMContentLoaded", () => {
   }
 
   for (const figure of document.querySelectorAll("article img")) {
-    if (figure.closest("a, .sd-card-hover")) continue; // A click on these follows a link.
+    if (figure.closest("a, .sd-card-hover, .dm-widget")) continue; // These have their own use for a click.
     const button = document.createElement("button");
     Object.assign(button, { type: "button", className: "enlarge", title: "Enlarge" });
     button.addEventListener("click", () => enlarge(figure));
     figure.replaceWith(button);
     button.append(figure);
   }
+});
+
+// On a phone the contents cover the text, so close them once the reader has chosen.
+document.addEventListener("click", (event) => {
+  if (event.target.closest("a[href^='#']")) event.target.closest("dialog")?.close();
+});
+
+// Sphinx marks the words that were searched for. Go to the first, and open any fold that hides it.
+addEventListener("load", () => {
+  const SPHINX_HAS_MARKED = 100; // Milliseconds. It starts 10 after the page is ready.
+  setTimeout(() => {
+    const hits = [...document.querySelectorAll("article.bd-article .highlighted")];
+    const hit = hits.find((word) => !word.closest("details")) ?? hits[0];
+    if (!hit || location.hash) return;
+    hit.closest("details")?.setAttribute("open", "");
+    hit.scrollIntoView({ block: "center", behavior: "instant" });
+  }, SPHINX_HAS_MARKED);
 });
