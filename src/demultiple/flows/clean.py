@@ -188,7 +188,7 @@ class _Flow:
             picks, used_moveout = None, False
             # On the shots of a line, the primaries of dipping beds are not flat after NMO.
             if is_lone and len(gather) >= FEWEST_TRACES:
-                picks, used_moveout = self._part_by_moveout(shot, is_deep=is_deep)
+                picks, used_moveout = self._part_by_moveout(shot, is_deep=is_deep, uses_loop=uses_loop)
             # The result takes the place of the spent model, to save memory.
             surface[rows] = self._unprotected(gather.with_data(shot.multiples()))
             nearest = rows[np.abs(offsets_of(gather)).argmin()]
@@ -233,18 +233,19 @@ class _Flow:
         own = grid.anew(loop_grids(grid.velocity, grid.settings.max_frequency))
         return predict_by_loop(own, depths_of_excerpt(own, grid, water.water.depths), source=self.source, aim=GOOD_FIT)
 
-    def _part_by_moveout(self, shot: Shot, *, is_deep: bool) -> tuple[Array | None, bool]:
+    def _part_by_moveout(self, shot: Shot, *, is_deep: bool, uses_loop: bool) -> tuple[Array | None, bool]:
         """Apply Radon if it is due. Return the picks that were made, unless some were given, and whether it was."""
-        picked = shot.picked()
+        # In shallow water peg-legs lie on every primary, so there too only what is slight may go.
+        picked, is_rough = shot.picked(), is_deep and not uses_loop
         if self.picks is None:
             if not self.radon or self.strength == "mild" or not (is_deep or self.strength == "harsh"):
                 return picked.picks, False
-            shot.left = shot.left - shot.slow_events(picked.picks)
+            shot.left = shot.left - shot.slow_events(picked.picks, is_rough=is_rough)
             return picked.picks, True
         if not self.radon:
             return None, False
         given = function_of(shot.record, self.picks, floor_time=shot.floor_time)
-        slow = shot.slow_events(given)
+        slow = shot.slow_events(given, is_rough=is_rough)
         if not self.force:
             require_like(given, picked)
             if picked.is_sure and (kept := shot.share_kept_along(picked.picks, slow)) < LEAST_KEPT:

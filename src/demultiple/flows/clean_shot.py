@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import fft
 from scipy.ndimage import gaussian_filter1d, uniform_filter
 
 from .. import transforms
@@ -41,9 +42,12 @@ BEFORE_CUT = 0.1  # The share of the predicted multiples' energy that may lie be
 NEAREST_CUT = 1.5  # Periods of moveout at the far offset. Nearer than that, a primary's own smear begins.
 SMOOTHING = 3.5  # Periods over which the cut and the gain vary.
 QUIET = 0.03  # Of the loudest time's level. Quieter times are not raised any further.
-# What a subtraction leaves of a multiple is not many times stronger than what it took there. An event that is, such
-# as a dipping primary, is spared. Ratios from 3 to 7 spare a salt dome, and the greater take more of real multiples.
-STRONGEST_REMNANT, GUARD_ORDER, GUARD_TRACES, GUARD_PERIODS = 6.0, 6, 9, 2
+LOW_CUT = 0.33  # Of the central frequency. Lower ones cannot be parted by moveout, and a mute makes noise of them.
+# How strong what a subtraction leaves of a multiple may be, over what it took there. A stronger event, such as a dipping
+# primary, is spared. A rough model of a real record leaves much: ratios from 3 to 7 spare a salt dome, and the greater
+# take more multiples. A model that fits leaves little, and a ratio above 0.5 then costs more than it brings.
+ROUGH_REMNANT, SLIGHT_REMNANT = 6.0, 0.2
+GUARD_ORDER, GUARD_TRACES, GUARD_PERIODS = 4, 9, 2
 
 
 class Shot:
@@ -105,13 +109,14 @@ class Shot:
         left, removed = (self.record.with_data(part * balance) for part in (self.left, self.record.data - self.left))
         return pick_velocities(left, removed, floor_time=self.floor_time, water_velocity=self._velocity)
 
-    def slow_events(self, picks: Array) -> Array:
-        """Return what is left that is as slow as the predicted multiples, and lies where they do."""
+    def slow_events(self, picks: Array, *, is_rough: bool) -> Array:
+        """Return what is left that is as slow as the predicted multiples, and weak enough to be their remnant."""
         gather, predicted, period = self.record.with_data(self.left), self.record.data - self.left, self.period
         times = first_multiple_times(offsets_of(gather), floor_time=self.floor_time, velocity=self._velocity)
         window = GUARD_TRACES, round(GUARD_PERIODS * period / gather.dt) | 1
         left, taken = (np.sqrt(uniform_filter(part**2, window).clip(0)) for part in (self.left, predicted))
-        is_remnant = butterworth_gain(taken, left, threshold=STRONGEST_REMNANT, order=GUARD_ORDER) ** 2
+        strongest = ROUGH_REMNANT if is_rough else SLIGHT_REMNANT
+        is_remnant = butterworth_gain(taken, left, threshold=strongest, order=GUARD_ORDER) ** 2
         return _as_slow_as(predicted, gather, picks, period) * self._after(times[:, None]) * is_remnant
 
     def share_kept_along(self, picks: Array, removed: Array) -> float:
@@ -143,7 +148,10 @@ def _as_slow_as(predicted: Array, gather: Traces, picks: Array, period: float) -
         return transforms.radon(fitted, (FASTEST * longest, longest), iterations=iterations, like=gather)
 
     zone = _multiples_zone(panel_of(flat_multiples, ITERATIONS // 2), period)
-    return nmo.events(panel_of(flat, ITERATIONS), zone, gain=gain) * below_direct_wave
+    events = nmo.events(panel_of(flat, ITERATIONS), zone, gain=gain)
+    size = fft.next_fast_len(2 * events.shape[1], real=True)
+    passed = ramp(fft.rfftfreq(size, gather.dt) * period / LOW_CUT - 0.5)
+    return fft.irfft(fft.rfft(events, size) * passed, size)[:, : events.shape[1]] * below_direct_wave
 
 
 def _multiples_zone(predicted: Panel, period: float) -> Array:

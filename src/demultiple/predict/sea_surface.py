@@ -19,10 +19,12 @@ from ..survey.sampling import Sampling
 # Wavelengths: the mean depth of the source and the cable, from which it is fitted, by the number of ghosts. Two
 # ghosts set the band themselves, so their depth follows from it. One so shallow makes a dipole.
 USUAL_TOW = {0: 0.0, 1: 0.05, 2: 0.19}
-FILTER_LENGTH = 11.0  # Periods, long enough for the bubble's first returns.
+# Periods. A boat's record needs the bubble's first returns. One without both ghosts was processed, or is a section, and
+# there a long filter would only fit primaries.
+FILTER_LENGTH = {0: 4.5, 1: 4.5, 2: 11.0}
 # The filter may lead by this share of the water's period, within these periods. One that could lead by a whole water
 # period would move multiples onto their own primaries, and then least energy would shrink those.
-LEAD_SHARE, LEADS = 0.2, (0.4, 3.0)
+LEAD_SHARE, LEADS = 0.2, (0.4, 1.5)
 SMOOTHING = 0.17  # Of the central frequency. It is enough to lose the notches of the multiples.
 PHASE_FLOOR = 0.003  # Of the spectrum's peak. Most of a recorder's delay comes of the weak end of its band.
 WATER_LEVEL = 0.01  # Of the spectrum's peak. What is weaker, in a ghost's notch or beyond the band, is not raised.
@@ -59,15 +61,7 @@ class SeaSurface:
 
     @classmethod
     def guessed(
-        cls,
-        floor: Array,
-        sampling: Sampling,
-        *,
-        damping: float,
-        velocity: float,
-        water_depth: float,
-        ghosts: int,
-        length: float = FILTER_LENGTH,
+        cls, floor: Array, sampling: Sampling, *, damping: float, velocity: float, water_depth: float, ghosts: int
     ) -> "SeaSurface":
         """Guess S from spectra (frequency, trace) of near traces, moved so that the floor's echo is at time zero.
 
@@ -93,7 +87,9 @@ class SeaSurface:
         phase, delay = np.unravel_index(peaks.argmax(), peaks.shape)
 
         lead = np.clip(LEAD_SHARE * 2 * water_depth / velocity / period, *LEADS)
-        lags = sampling.dt * np.arange(-round(lead * period / sampling.dt), round(length * period / sampling.dt))
+        lags = sampling.dt * np.arange(
+            -round(lead * period / sampling.dt), round(FILTER_LENGTH[ghosts] * period / sampling.dt)
+        )
         return cls(
             omega=omega,
             velocity=velocity,

@@ -20,7 +20,6 @@ from .sea_surface import SeaSurface
 SPREADINGS = 1.0, 0.5, 0.0, -1.0
 TRIAL_TRACES, TRIAL_ROUNDS = 40, 3  # On which those are compared.
 FITTED_TRACES = 200
-FILTER_LENGTH = 4.0  # Periods. Flat beds make all traces alike, and a longer filter would then fit their primaries.
 NEIGHBOURS = 9  # Traces over which the model is checked against the record.
 FITS = 0.85  # The share of a model that the record must bear out for all of it to count. Primaries scatter it so much.
 
@@ -107,7 +106,6 @@ class _Loop:
             velocity=velocity,
             water_depth=float(self._floor_times.min() * velocity / 2),
             ghosts=1,  # A dipole sends all frequencies alike, and so leaves the ghosts to the signature.
-            length=FILTER_LENGTH,
         )
         primaries, by_filter = misfit.record, self._primaries(surface)[1]
         for _ in range(rounds):
