@@ -183,10 +183,11 @@ def parse_table(name: str, text: str, roles: Mapping[str, str], *, headed_by: Co
                 lines.append(number)
                 yield from cells + [""] * (width - len(cells))
 
-    cells = np.fromiter(every_cell(), StringDType()).reshape(-1, width)
-    used = [column for column in range(width) if names[column] or (cells[:, column] != "").any()]
-    names, cells = [names[column] for column in used], cells if len(used) == width else cells[:, used]
-    return Table(name, titles, names, [_role_of(name, roles) for name in names], cells, np.array(lines), blocks)
+    grid = np.fromiter(every_cell(), StringDType()).reshape(-1, width)
+    used = [column for column in range(width) if names[column] or (grid[:, column] != "").any()]
+    if len(used) < width:
+        names, grid = [names[column] for column in used], grid[:, used]
+    return Table(name, titles, names, [_role_of(name, roles) for name in names], grid, np.array(lines), blocks)
 
 
 def _role_of(name: str, roles: Mapping[str, str]) -> str | None:
@@ -213,7 +214,7 @@ def _has_number(cells: list[str]) -> bool:
 
 
 def _fit(lines: list[str], separator: str) -> tuple[int, bool, int]:
-    """Count the lines in which a separator parts two numbers; say if that is likely; and count those with one."""
+    """Count the lines in which a separator parts two numbers; say if that is likely; failing those, one number."""
     parted = [cells for line in lines if len(cells := _cells(line, separator)) > 1 and _has_number(cells)]
     rows = [cells for cells in parted if sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > 1]
     is_likely = True
@@ -222,7 +223,7 @@ def _fit(lines: list[str], separator: str) -> tuple[int, bool, int]:
     if separator == "\t":  # Tabs that only align the columns leave rows of several lengths, with as many values.
         lengths, counts = {len(cells) for cells in rows}, {len(cells) - cells.count("") for cells in rows}
         is_likely = len(lengths) <= 1 or len(counts) > 1
-    return len(rows), is_likely, len(parted)
+    return len(rows), is_likely, 0 if rows else len(parted)
 
 
 def _names_on(line: str, separator: str) -> list[str]:

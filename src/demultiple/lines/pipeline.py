@@ -99,7 +99,7 @@ def process(
         output_file = os.devnull
     named = {"primaries": output_file, "multiples": multiples, "qc": qc, "picks": picks}
     paths = {name: as_path(path) for name, path in named.items() if path is not None}
-    wanted = [name for name in ("primaries", "multiples") if name in paths]
+    wanted: list[str] = [name for name in ("primaries", "multiples") if name in paths]
     require_format(format, [paths[name] for name in wanted])
     inputs = [options.get(name) for name in ("model", "velocity", "protect")]
     require_distinct([input_file, *(name for name in inputs if isinstance(name, str | PathLike))], paths)
@@ -162,7 +162,8 @@ def _stored(file: SeismicFile, words: Words | None) -> Array:
 def _parts(flow: str, file: SeismicFile, *, by: str | None) -> tuple[list[Part], list[str]]:
     """Return each sensor's traces, and a note if a line of shots had to be given its CDP numbers."""
     takes_shots = FLOWS[flow].reach is not None
-    parts, notes = parts_of(file, usual=FLOWS[flow].key, by=by, navigates=takes_shots), []
+    parts = parts_of(file, usual=FLOWS[flow].key, by=by, navigates=takes_shots)
+    notes: list[str] = []
     for index, part in enumerate(parts):
         if takes_shots and part.sensor.key != "cdp" and part.file.offsets is not None:
             parts[index], notes = with_cdps(part, part.sensor.spread)
