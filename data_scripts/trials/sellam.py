@@ -207,7 +207,7 @@ def below_the_outer_mute(given, *, run, **settings):
 LEAST_SQUARES = {"span": Range(1.0, 2.0, 5.0), "damping": Range(1e-4, 0.005, 1.0)}
 LINEAR_DAMPING = {"damping": Range(1e-4, 0.03, 10.0)}
 TAPER = {"taper": Range(0.002, 0.03, 0.15)}
-GAIN = {"threshold": Range(0.06, 0.3, 1.0), "smoothing": Range(0.2, 0.5, 5.0), "order": Range(1.0, 8.0, 100.0)}
+GAIN = {"threshold": Range(0.06, 0.3, 1.0), "smoothing": Range(0.2, 0.5, 5.0), "order": Range(0.3, 8.0, 100.0)}
 CONTENDERS = {
     "f-k mute": Contender(fk_mute, {"slower": Range(0.001, 0.05, 0.2), "cut": Range(0.001, 0.02, 0.2)} | TAPER),
     "linear mute": Contender(

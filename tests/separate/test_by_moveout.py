@@ -48,7 +48,7 @@ def test_mutes_and_bad_samples_are_kept_out_of_the_fit(method):
     live[[3, 20, 21]] = False
     samples = data.data * live
     samples[9, 400] = np.nan
-    with pytest.warns(UserWarning, match="1 samples are NaN"):
+    with pytest.warns(UserWarning, match="1 sample is NaN"):
         result = dm.separate.radon(data.with_data(samples), **RANGE, method=method)
     assert not result.primaries.data[~live].any()
     fitted_too = dm.separate.radon(data.with_data(data.data * live + 1e-9), **RANGE, method=method)
@@ -92,7 +92,7 @@ def test_a_picked_mute_spares_what_lies_above_it():
         ({"moveout": (0.4, -0.1)}, "smaller value first"),
         ({"moveout": (-0.1, 0.4), "cut": 0.5}, "from -0.1 to 0.4 seconds"),
         ({"method": "lsq"}, "Did you mean ls"),
-        ({"velocity": 1.5}, "m/s"),
+        ({"velocity": 1500}, "NMO-corrected"),
         ({"moveout_step": 1e-5}, "limit is 4096"),
     ],
 )
@@ -117,10 +117,41 @@ def test_linear_moveout_ignores_the_sign_of_offset():
     assert snr(*kept) > 60
 
 
-def test_radon_adds_no_low_frequencies_where_the_stretch_mute_cuts_strong_events():
+@cache
+def raw_shot():
     earth = dm.synthetic.Earth.layers([150, 500], [1500, 2400, 3000])
-    survey = dm.synthetic.Survey.streamer(0, 100, 25, 80, duration=2.4, frequency=35, tow_depths=(6, 8))
-    record = dm.synthetic.reflectivity(earth, survey).recorded
-    result = dm.separate.radon(record, velocity=earth.rms_velocity(), moveout=(-0.2, 0.8), cut=0.06)
+    survey = dm.synthetic.Survey.streamer(0, 100, 25, 60, duration=2.0, frequency=30, tow_depths=(6, 8))
+    return dm.synthetic.reflectivity(earth, survey).recorded, earth.rms_velocity()
+
+
+@pytest.mark.parametrize("options", [{"cut": 0.06}, {"cut": [(0.4, 0.3), (1.0, 0.04)], "method": "ls"}])
+def test_radon_paints_no_bias(options):
+    record, picks = raw_shot()
+    result = dm.separate.radon(record, velocity=picks, moveout=(-0.2, 0.8), **options)
     frequencies, amplitudes = dm.signal.spectrum(result.multiples)
     assert amplitudes[frequencies < 2].max() < 0.03 * amplitudes.max()
+
+
+@pytest.mark.parametrize("method", [dm.separate.radon, dm.separate.fk])
+def test_raw_gathers_need_velocities_that_are_theirs(method):
+    record, picks = raw_shot()
+    with pytest.raises(dm.InputError, match=r"raw.*--velocity"):
+        method(record)
+    with pytest.raises(dm.InputError, match="times those that the gathers show"):
+        method(record, velocity=picks * [1, 3.28])
+    with pytest.raises(dm.InputError, match="m/s"):
+        method(record, velocity=1.5)
+    with pytest.raises(dm.InputError, match="CDP"):
+        method(dm.Traces(record.data, record.dt, record.offsets), velocity=[(100, 0, 1500), (200, 0, 1700)])
+
+
+def test_force_obeys_velocities_that_the_gathers_contradict():
+    record, picks = raw_shot()
+    removed = dm.separate.fk(record, velocity=picks * [1, 3.28], force=True).multiples
+    assert np.square(removed.data).sum() > 0.5 * np.square(record.data).sum()
+
+
+def test_nothing_above_a_protected_time_changes():
+    data = corrected()[0]
+    removed = dm.separate.radon(data, **RANGE, protect=1.2).multiples
+    assert not removed.between(0, 1.19).data.any() and removed.data.any()

@@ -13,7 +13,7 @@ CURVE = (OFFSETS / 1275) ** 2
 MODEL = events([(0.854 + 0.15 * CURVE, -2.4), (1.304 + 0.25 * CURVE, 1.8)], frequency=22)
 
 
-@pytest.mark.filterwarnings("ignore:.*too few live traces")
+@pytest.mark.filterwarnings("ignore:.*too few live traces", "ignore:.*a model that")
 @pytest.mark.parametrize("method", ADAPTIVE)
 def test_every_subtraction_helps_at_any_scale_and_spares_mutes(method):
     run = SUBTRACTIONS[method]
@@ -49,3 +49,13 @@ def test_two_models_are_fitted_jointly():
 def test_tapers_sum_to_one(size, length):
     indices, tapers = overlapping(size, length)
     assert np.bincount(indices.ravel(), tapers.ravel()) == pytest.approx(np.ones(size))
+
+
+def test_a_subtraction_says_whether_its_model_is_right_zero_or_of_another_shot():
+    right = dm.subtract.matching(DATA, MODEL).details
+    assert right["fit"] > 0.3 and right["notes"][0].startswith("The model fits:")
+    with pytest.warns(UserWarning, match="all zeros"):
+        assert dm.subtract.matching(DATA, MODEL - MODEL).details["notes"][0] == "The model is all zeros."
+    with pytest.warns(UserWarning, match="no better than chance"):
+        other = dm.subtract.matching(DATA, events([(0.6 + 0.5 * CURVE, 1), (1.0 + 0.6 * CURVE, -1)])).details
+    assert other["fit"] == 0 and "chance" in other["notes"][0]

@@ -18,6 +18,7 @@ def test_a_late_reversed_and_loud_model_still_points_at_the_multiples(domain, fl
     assert snr(truth, dm.subtract.gain(data, model, domain=domain, damping=0.001).primaries) > floor
 
 
+@pytest.mark.filterwarnings("ignore:.*all zeros")
 def test_an_empty_model_removes_nothing_and_a_shuffled_one_is_refused():
     data = corrected()[0]
     assert not dm.subtract.gain(data, data - data).multiples.data.any()

@@ -43,6 +43,17 @@ def test_the_velocity_spectrum_peaks_at_the_velocity():
     assert panel.across[at_event.argmax()] == 2000 and at_event.max() > 0.95
 
 
+def test_the_semblance_kernel_is_a_sum_along_hyperbolas():
+    noise = dm.Traces(np.random.default_rng(0).normal(size=(48, 200)), 0.004, OFFSETS, t0=0.3)
+    arrivals = np.hypot(noise.times, OFFSETS[:, None] / 2000)
+    flat = np.array([np.interp(at, noise.times, row, right=0) for at, row in zip(arrivals, noise.data, strict=True)])
+    flat *= arrivals <= 2 * noise.times
+    fold = np.maximum(np.count_nonzero(flat, axis=0), 12)
+    expected = flat.sum(axis=0) ** 2 / np.maximum(fold * (flat**2).sum(axis=0), 1e-30)
+    found = dm.transforms.velocity_spectrum(noise, [2000], window=0.004, damping=0).values[0]
+    assert found[:-2] == pytest.approx(expected[:-2], abs=1e-3)
+
+
 def test_velocity_is_interpolated_between_cdp_labels():
     assert_nmo_uses([(100, 0, 2000), (200, 0, 3000)], [3000, 2500, 2000, 2000], cdp=[900, 150, 100, 3])
 

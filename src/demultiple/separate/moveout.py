@@ -134,12 +134,13 @@ def radon(
     def estimate(gather: Traces) -> tuple[Array, Details]:
         shape = np.abs(offsets_of(gather) / reference) ** power if widen else None
         nmo = Nmo(unsigned(gather), picks, stretch=stretch)
-        multiples, details = _beyond_the_cut(nmo, transform, law, edge=edge, taper=taper, shape=shape)
-        if horizon is not None:
-            multiples = multiples * unprotected(gather, horizon, velocity=None if velocity is None else WATER_VELOCITY)
-        return multiples, details
+        return _beyond_the_cut(nmo, transform, law, edge=edge, taper=taper, shape=shape)
 
-    return each_gather(estimate, record)
+    result = each_gather(estimate, record)
+    if horizon is None:
+        return result
+    weights = unprotected(record.traces, horizon, velocity=None if velocity is None else WATER_VELOCITY)
+    return record.without(result.multiples.data * weights, result.details)
 
 
 def fk(
