@@ -10,19 +10,15 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 import demultiple as dm
 from demultiple import synthetic
 from demultiple.synthetic import Earth, Survey
-from demultiple.synthetic.sea import below_guided_waves
-from demultiple.trials import Case, Claim, Contender, Family, Given, Measure, Range, Trial
+from demultiple.trials import CONFIRMING_SEED, Case, Claim, Contender, Family, Given, Measure, Range, Trial
 
 WATER_VELOCITY = 1500.0
-SHORT_HOP = 3  # Water depths. The paper's figure 5 shows an aperture that ends while the tails are still strong.
+SHORT_APERTURE = 3  # Water depths. The paper's figure 5 shows an aperture that ends while the tails are still strong.
 NEAR = 300.0  # Metres. Up to this offset the true bounce points lie within a short aperture, and the errors are tails.
-MARKED_OFFSET = 125.0  # Metres: the trace whose contribution gather is measured.
 OVERLAP = 0.1  # Events interfere where the weaker has this share of the stronger's power.
 AUDIBLE = 1e-3  # Of the greatest power: fainter events are not counted as interfering.
-ALPHAS = 0.25, 0.75  # Between which a result should not change. From 1 up, a perfect model no longer shuts the filter.
 ROUNDING = 60.0  # dB. Measures stop here.
 WHOLE_FLOOR = {"by_angle": False}  # The paper's water layer has no sediment under it.
-TRIES = 6  # For each setting, as on the scoreboard.
 
 # The errors of a poor model. The paper expects a prediction to have the right times, but not the right dynamics.
 PHASE_ERROR = 60.0  # Degrees, at most: what a ghost or a wrong obliquity turns the wavelet by.
@@ -35,10 +31,10 @@ ERROR_METRES, ERROR_SECONDS = 200.0, 0.2  # Over which the last two are smoothed
 # The earths. The paper gives only its water depths, so the layers are drawn at random.
 
 
-def crossing(seed, slopes_apart=(0.3e-3, 0.6e-3)):
+def crossing(seed):
     """A straight primary crosses a straight multiple. One model is exact, and one has a distorted wavelet."""
     rng, x = np.random.default_rng([seed, 1]), 12.5 * np.arange(-30, 31)
-    slope, apart, frequency = rng.uniform(0.1e-3, 0.3e-3), rng.uniform(*slopes_apart), rng.uniform(20, 30)
+    slope, apart, frequency = rng.uniform(0.1e-3, 0.3e-3), rng.uniform(0.3e-3, 0.6e-3), rng.uniform(20, 30)
     event = partial(synthetic.events, x, duration=1, frequency=frequency)
     primary = event([(0.5 + (slope - apart) * x, rng.uniform(0.5, 1))])
     multiple = event([(0.5 + slope * x, 1)])
@@ -48,11 +44,6 @@ def crossing(seed, slopes_apart=(0.3e-3, 0.6e-3)):
     distorted = multiple.with_data(fft.irfft(fft.rfft(multiple.data) * distortion))
     given = Given(primary + multiple, np.empty((0, 2)), "line", {"exact": multiple, "distorted": distorted})
     return Case(given, primary, np.ones_like(primary.data))
-
-
-def glancing(seed):
-    """The events cross at so small an angle that they are correlated over many traces, as the paper's figure 6 asks."""
-    return crossing(seed, slopes_apart=(0.05e-3, 0.2e-3))
 
 
 def layers(rng, water_depth, delays):
@@ -111,10 +102,10 @@ def deep(seed):
     return Case(Given(recorded, earth.rms_velocity(0.0), "line", {"mwd": model}), truth, np.ones_like(truth.data))
 
 
-def with_poor_model(draw, seed, *where):
+def deep_with_poor_model(seed):
     """The same earth, but MWD's model has a wrong wavelet, and its amplitudes and times drift over the gather."""
-    case, rng = draw(seed, *where), np.random.default_rng([seed, 6])
-    model = mwd(case.given)
+    case, rng = deep(seed), np.random.default_rng([seed, 6])
+    model = case.given.models["mwd"]
     samples, spacing = len(model.times), np.median(np.diff(model.offsets))
 
     def drift():
@@ -145,32 +136,17 @@ def towed(seed, water_depth=None):
     return case_of(record, earth, np.broadcast_to(record.truth.times, record.truth.data.shape))
 
 
-def coarse_line(seed):
-    """A short line with stations 25 m apart. Unlike a lone gather, a line is summed at its own spacing."""
-    rng, x = np.random.default_rng([seed, 5]), np.arange(0, 751, 25)
-    earth = layers(rng, rng.uniform(85, 115), rng.uniform(0.18, 0.32, 3))
-    record = synthetic.reflectivity(earth, Survey.fixed_spread(x, x, duration=1, frequency=22))
-    ends = np.column_stack([record.truth.sources[:, 0], record.truth.receivers[:, 0]])
-    in_middle = np.abs(ends - x.mean()).max(axis=1) <= 150
-    return case_of(record, earth, in_middle[:, None] * record.truth.times)
-
-
 def at_sea(seed):
     """A field-like shot of the scoreboard's shallow family, scored as it is there."""
     beds, boat = synthetic.draw("shallow", seed)
     record = synthetic.shoot(beds, boat, seed=seed)
-    return Case(Given(record.recorded, beds.rms_velocity(), "point"), record.truth, balance(record.recorded, "point"))
+    return Case(
+        Given(record.recorded, beds.rms_velocity(), "point"), record.truth, dm.scores.usual_weights(record.truth)
+    )
 
 
-def balance(traces, source):
-    """Return a gain of t, with an outer mute where there is a direct wave."""
-    if source == "line":
-        return np.broadcast_to(traces.times, traces.data.shape)
-    return traces.times * (traces.times > below_guided_waves(traces.offsets)[:, None])
-
-
-# The contenders. A hop is an aperture, in water depths. All fit on the working copy, except on two bare events:
-# preparation would take their crossing for loud channels.
+# The contenders. All fit on the working copy, except on two bare events: preparation would take their crossing for
+# loud channels.
 
 
 def round_trip(given, **settings):
@@ -179,98 +155,80 @@ def round_trip(given, **settings):
     return dm.Separation(back, given.traces - back, {"values": transform.values})
 
 
-def mwd(given, *, hop=None, **settings):
+def mwd(given, **settings):
+    """Conventional MWD, unless the earth comes with a model."""
     if "mwd" in given.models:
         return given.models["mwd"]
-    aperture = None if hop is None else hop * float(given.traces.water_depths.max())
-    return dm.predict.mwd(given.traces, source=given.source, aperture=aperture, **WHOLE_FLOOR | settings)
+    return dm.predict.mwd(given.traces, source=given.source, **WHOLE_FLOOR, **settings)
 
 
-def straight(given, **settings):
-    model = given.once(mwd, **settings)
+def snell(given):
+    """The paper's own prediction."""
+    return dm.papers.sun_wang(given.traces, source=given.source).details["model"]
+
+
+def as_it_stands(given):
+    model = given.once(mwd)
     return dm.Separation(given.traces - model, model)
 
 
-def short_sum(given, *, hop=SHORT_HOP, **settings):
-    """Predict with a short aperture, and keep the contribution gather of one trace."""
-    traces, result = given.traces, straight(given, hop=hop, **settings)
-    marked, aperture = int(np.abs(traces.offsets - MARKED_OFFSET).argmin()), hop * traces.water_depths.max()
-    gather = dm.predict.contributions(traces, marked, aperture=float(aperture), **settings)
-    return dm.Separation(result.primaries, result.multiples, {"contributions": gather})
+def short_sum(given, **pairing):
+    """Predict as in the paper's figure 5, with a short aperture that is cut off sharply."""
+    model = mwd(given, aperture=SHORT_APERTURE * float(given.traces.water_depths.max()), taper_share=0, **pairing)
+    return dm.Separation(given.traces - model, model)
 
 
-def flow(given, *, subtract, **settings):
-    """Predict, and subtract under a gain of t, as a processor would."""
-    prediction = {name: settings.pop(name) for name in PREDICTION_SETTINGS if name in settings}
-    traces, gain = given.traces, balance(given.traces, given.source)
-    gained = (part.with_data(part.data * gain) for part in (traces, given.once(mwd, **prediction)))
-    result = subtract(*gained, **settings)
-    multiples = traces.with_data(result.multiples.data * (gain > 0) / np.maximum(gain, traces.dt))
-    return dm.Separation(traces - multiples, multiples, result.details)
+def semblance(traces, model, **settings):
+    return dm.papers.sun_wang(traces, model=model, **settings)
+
+
+def l2(traces, model, **settings):
+    """The paper's rival, as the caption of its figure 6 sets it, under the same gain of t as the filter."""
+    gain = np.maximum(traces.times, traces.dt)
+    gained = (part.with_data(part.data * gain) for part in (traces, model))
+    matched = dm.subtract.matching(
+        *gained, norm="l2", width=11, window=0.4, length=0.06, global_length=0, iterations=1, **settings
+    )
+    multiples = traces.with_data(matched.multiples.data / gain)
+    return dm.Separation(traces - multiples, multiples)
+
+
+def flow(given, *, predict, subtract, **settings):
+    """Predict and subtract. Where there is a direct wave, the subtraction sees only what is below the outer mute."""
+    traces, model = given.traces, given.once(predict)
+    is_seen = dm.scores.usual_weights(traces) > 0 if given.source == "point" else True
+    multiples = subtract(*(part.with_data(part.data * is_seen) for part in (traces, model)), **settings).multiples
+    return dm.Separation(traces - multiples, multiples)
 
 
 def with_each_wavelet(given, *, subtract, **settings):
     """Subtract the distorted model. What the exact one would leave is the "other" result."""
-    subtract = partial(subtract, given.traces, prepare=False, **settings)
-    result, other = subtract(given.models["distorted"]), subtract(given.models["exact"])
+    result, other = (
+        subtract(given.traces, given.models[name], prepare=False, **settings) for name in ("distorted", "exact")
+    )
     return dm.Separation(result.primaries, result.multiples, {"other": other.primaries})
 
 
-def with_each_alpha(given, *, threshold=None, **settings):
-    """Subtract the exact model with each of `ALPHAS`, in place of a tuned `threshold`."""
-    subtract = partial(SEMBLANCE, given.traces, given.models["exact"], prepare=False, **settings)
-    result, other = (subtract(threshold=alpha) for alpha in ALPHAS)
-    return dm.Separation(result.primaries, result.multiples, {"other": other.primaries})
-
-
-PREDICTION_SETTINGS = "hop", "taper_share", "by_angle", "pairing", "pairing_width", "pairing_iterations"
-LITERAL = {"pairing": ["literal"], "pairing_iterations": [1], "pairing_width": Range(3, 5, 21)}
-PAIRING_WIDTHS = {"pairing_width": [7, 4, 12]}  # A flow's tries share these few predictions.
-WEIGHTED = {"pairing": ["weighted"], "pairing_width": Range(5, 15, 31)}
-SHARP, TAPERED = {"taper_share": [0]}, {"taper_share": Range(0.05, 0.4, 1.0)}
-# Aliased tails make the score rise and fall with the aperture. All start from the plain sum's best in practice.
-ON_A_LINE = {"hop": Range(1.5, 2.4, 10.0), "taper_share": Range(0.05, 0.569, 1.0)}
-
-# The paper's filter weighs whole traces, once. Its semblance and its rival both divide by a power that can vanish, and
-# it says of neither how that is steadied. L2's damping is free. The semblance's floor stops at the gather's mean power:
-# beyond it semblance measures amplitude, which the paper says that it does not. "Bare" contenders add next to nothing.
-SEMBLANCE = partial(dm.subtract.local_filter, window=0, iterations=1)
+# The semblance and its rival both divide by a power that can vanish, and the paper says of neither how that is
+# steadied. L2's damping is free. The semblance's floor stops at the gather's mean power: beyond it semblance measures
+# amplitude, which the paper says that it does not.
 FILTER = {
-    "threshold": Range(0.45, 0.85, 1.1), "order": Range(8.0, 32.0, 100.0), "width": Range(9, 21, 45),
-    "smoothing": [0, 0.25, 0.5], "damping": Range(1e-4, 1e-3, 0.03), "noise_floor": [1, 0.3, 0.1],
+    "threshold": Range(0.2, 0.7, 1.2), "order": Range(4.0, 24.0, 100.0), "width": Range(7, 21, 61),
+    "damping": Range(1e-4, 0.01, 0.3), "noise_floor": [1, 0.3, 0.1],
 }  # fmt: skip
-# The caption of the paper's figure 6 sets all but the damping.
-L2 = partial(dm.subtract.matching, norm="l2", width=11, window=0.4, length=0.06, global_length=0, iterations=1)
-DAMPING = {"damping": Range(1e-3, 1.0, 10.0)}
-L1 = {
-    "width": Range(12, 61, 400), "window": Range(0.15, 0.4, 4.0), "length": Range(0.004, 0.012, 0.06),
-    "global_length": Range(0.02, 0.06, 0.2), "damping": Range(1e-4, 1e-3, 0.3),
-}  # fmt: skip
+DAMPING = {"damping": Range(1e-3, 1.0, 100.0)}
+LITERAL = {"pairing": ["literal"], "pairing_iterations": [1], "pairing_width": Range(3, 5, 21)}
 
+L2 = Contender(partial(flow, predict=mwd, subtract=l2), DAMPING)
 SUBTRACTIONS = {
-    "semblance": Contender(partial(flow, subtract=SEMBLANCE), FILTER),
-    "L2": Contender(partial(flow, subtract=L2), DAMPING),
-    "bare semblance": Contender(partial(flow, subtract=SEMBLANCE), FILTER | {"noise_floor": [1e-6]}),
-    "bare L2": Contender(partial(flow, subtract=L2), {"damping": [1e-6]}),
-    "our L1": Contender(partial(flow, subtract=dm.subtract.matching), L1),
-    "as it stands": Contender(straight),
+    "semblance": Contender(partial(flow, predict=mwd, subtract=semblance), FILTER),
+    "L2": L2,
+    "as it stands": Contender(as_it_stands),
 }
 FLOWS = {
-    "literal + semblance": Contender(partial(flow, subtract=SEMBLANCE), LITERAL | PAIRING_WIDTHS | FILTER),
-    "MWD + L2": SUBTRACTIONS["L2"],
-    "MWD + semblance": SUBTRACTIONS["semblance"],
-    "MWD + our L1": SUBTRACTIONS["our L1"],
-}
-# The paper's own sums are short and cut off sharply, which leaves the constraint more to remove.
-SHORT_SUMS = {
-    f"{name}, short sum": Contender(FLOWS[name].run, {**FLOWS[name].ranges, "hop": [SHORT_HOP], **SHARP})
-    for name in ("literal + semblance", "MWD + L2")
-}
-# A long record's constrained prediction is costly, so it keeps the width that suits a lone shot.
-FLOWS_AT_SEA = {
-    "literal + semblance": Contender(partial(flow, subtract=SEMBLANCE), LITERAL | {"pairing_width": [7]} | FILTER),
-    **{name: FLOWS[name] for name in ("MWD + L2", "MWD + semblance")},
-    "MWD as it stands": SUBTRACTIONS["as it stands"],
+    "Sun and Wang": Contender(partial(flow, predict=snell, subtract=semblance), FILTER),
+    "MWD + L2": L2,
+    "MWD as it stands": Contender(as_it_stands),
 }
 
 
@@ -299,12 +257,6 @@ def accuracy(case, result):
     power = np.sum(np.abs(model) ** 2, axis=0)
     wavelet = np.sum(multiples * model.conj(), axis=0) / (power + 1e-6 * power.max())
     return -decibels(np.abs(multiples - wavelet * model), np.abs(multiples))
-
-
-def tails(case, result):
-    """The energy of the two outermost contributions on each side, over that of the sum of all."""
-    gather = result.details["contributions"].data
-    return decibels(gather[[0, 1, -2, -1]], gather.sum(axis=0))
 
 
 def change(case, result):
@@ -342,19 +294,13 @@ def bandwidth(case, result):
     return float(10 * np.log10(width(result.primaries) / width(case.given.traces)))
 
 
-def bandwidth_error(case, result):
-    return abs(bandwidth(case, result) - bandwidth(case, dm.Separation(case.truth, case.given.traces - case.truth)))
-
-
-ACCURACY, CHANGE = Measure("accuracy", accuracy), Measure("change", change, 1.0, more_is_better=False)
+USUAL = "score", "input", "gain", "kept"
 OF_FLOWS = [
     Measure("stack_gain", stack_gain), Measure("ringing", ringing, 1.0, more_is_better=False),
-    Measure("bandwidth", bandwidth, 0.1), Measure("bandwidth_error", bandwidth_error, 0.1, more_is_better=False),
-    "gain", "kept", "damage",
+    Measure("bandwidth", bandwidth, 0.1), *USUAL,
 ]  # fmt: skip
-OF_SUBTRACTIONS = "gain", "damage", "multiple_left", "kept"
 CROSSING = Family("crossing", crossing)
-trial = partial(Trial, tries_per_setting=TRIES)
+trial = partial(Trial, first_seed=CONFIRMING_SEED)
 
 TRIALS = [
     trial(
@@ -369,139 +315,89 @@ TRIALS = [
     trial(
         "prediction",
         [Family("shot", near_offsets)],
-        {
-            "literal": Contender(short_sum, LITERAL | SHARP),
-            "MWD": Contender(short_sum, SHARP),
-            "literal, 2 depths": Contender(partial(short_sum, hop=2), LITERAL | SHARP),
-            "MWD, 2 depths": Contender(partial(short_sum, hop=2), SHARP),
-            "weighted": Contender(short_sum, WEIGHTED | SHARP),
-            "tapered MWD": Contender(short_sum, TAPERED),
-        },
-        [ACCURACY, Measure("tails", tails, 2.0, more_is_better=False)],
+        {"Snell": Contender(short_sum, LITERAL), "MWD": Contender(short_sum)},
+        [Measure("accuracy", accuracy), *USUAL],
     ),
     trial(
-        "line",
-        [Family("coarse line", coarse_line)],
-        {
-            "literal": Contender(straight, LITERAL | ON_A_LINE),
-            "weighted": Contender(straight, WEIGHTED | ON_A_LINE),
-            "tapered MWD": Contender(straight, ON_A_LINE),
-        },
-        [ACCURACY],
-    ),
-    trial("subtraction", [Family("interfering", interfering), Family("deep", deep)], SUBTRACTIONS, OF_SUBTRACTIONS),
-    trial(
-        "poor_model",
+        "subtraction",
         [
-            Family("interfering, poor model", partial(with_poor_model, interfering)),
-            Family("deep, poor model", partial(with_poor_model, deep)),
+            Family("interfering", interfering),
+            Family("deep", deep),
+            Family("deep, poor model", deep_with_poor_model, earths=12),
         ],
-        {name: SUBTRACTIONS[name] for name in ("semblance", "L2", "our L1", "as it stands")},
-        OF_SUBTRACTIONS,
+        SUBTRACTIONS,
+        [*USUAL, "damage"],
     ),
     trial(
         "sensitivity",
-        [CROSSING, Family("glancing", glancing)],
+        [CROSSING],
         {
-            "semblance": Contender(partial(with_each_wavelet, subtract=SEMBLANCE), FILTER),
-            "L2": Contender(partial(with_each_wavelet, subtract=L2), DAMPING),
-            "two alphas": Contender(with_each_alpha, {name: FILTER[name] for name in FILTER if name != "threshold"}),
-            "two alphas, the filter as tuned": Contender(with_each_alpha, follows="semblance"),
+            "semblance": Contender(partial(with_each_wavelet, subtract=semblance), FILTER),
+            "L2": Contender(partial(with_each_wavelet, subtract=l2), DAMPING),
         },
-        ["gain", CHANGE, "damage", "kept"],
+        [*USUAL, Measure("change", change, 1.0, more_is_better=False)],
     ),
-    trial(
-        "flow",
-        [Family("towed", towed)],
-        FLOWS
-        | SHORT_SUMS
-        | {"MWD + bare L2": SUBTRACTIONS["bare L2"], "MWD as it stands": SUBTRACTIONS["as it stands"]},
-        OF_FLOWS,
-    ),
-    trial("sea", [Family("at sea", at_sea)], FLOWS_AT_SEA, OF_FLOWS),
+    trial("flow", [Family("towed", towed), Family("at sea", at_sea, earths=12)], FLOWS, OF_FLOWS),
 ]
 
 
 # "Better" is by 1 dB or more, which is about what shows in a figure. "Broader" is by any amount.
 
-TRANSFORM = {"section": "figure 1", "trial": "transform", "family": "crossing", "regime": "crossing events"}
-PREDICTION = {"section": "figures 4 and 5", "trial": "prediction", "family": "shot", "measure": "accuracy"}
-LINE = {"section": "figure 4", "trial": "line", "family": "coarse line", "measure": "accuracy"}
-INTERFERING = {"section": "figure 6", "trial": "subtraction", "family": "interfering", "measure": "damage"}
-DEEP = {"section": "figure 8", "trial": "subtraction", "family": "deep", "regime": "1400 m of water"}
-POOR_SHALLOW = INTERFERING | {"trial": "poor_model", "family": "interfering, poor model", "regime": "100 m, poor model"}
-POOR_DEEP = DEEP | {"trial": "poor_model", "family": "deep, poor model", "regime": "1400 m, poor model"}
-STEEP = {"section": "equations 14-16", "trial": "sensitivity", "family": "crossing", "regime": "crossing events"}
-GLANCING = {"section": "figure 6", "trial": "sensitivity", "family": "glancing", "measure": "damage"}
-TOWED = {"section": "figures 9-11", "trial": "flow", "family": "towed", "regime": "80 m of water"}
-STACKED = TOWED | {"measure": "stack_gain"}
-SEA = {"section": "figures 6 and 9", "trial": "sea", "family": "at sea", "regime": "field-like shots"}
-PREDICTS, KEEPS = (
-    "The Snell constraint predicts multiples more accurately",
-    "The filter keeps primaries that L2 damages",
+claim = partial(Claim, margin=1.0)
+of_the_filter = partial(claim, trial="subtraction", contender="semblance", rival="L2")
+of_the_flow = partial(
+    claim,
+    section="figures 9-11",
+    regime="80 m of water",
+    trial="flow",
+    family="towed",
+    contender="Sun and Wang",
+    rival="MWD + L2",
 )
-SEPARATES, CLEANER = "The filter separates interfering events better", "The flow leaves a cleaner stack"
-FADES = "The Snell constraint fades the tails of the sum"
-ANY_ALPHA = "Where events part in tau-p, alpha does not matter"
-HELPS = "The filter beats subtracting the model as it stands"
-TRANSFORMS, PUBLISHED = ("sparse", "slant stack"), ("literal + semblance", "MWD + L2")
+CLEANER, SEPARATES = "The flow leaves a cleaner stack", "The filter separates interfering events better"
 
-
-def claim(statement, contender, rival, where, **others):
-    return Claim(statement, contender=contender, rival=rival, **{"margin": 1.0} | where | others)
-
-
-main, beside = partial(claim, main=True), partial(claim, decides=False)
-late, late_beside = partial(claim, after_results=True), partial(beside, after_results=True)
 CLAIMS = [
-    main(CLEANER, *PUBLISHED, STACKED),
-    # It was first declared at all offsets, and confined to the near ones after a run on practice earths.
-    main(PREDICTS, "literal", "MWD", PREDICTION, regime="aperture of 3 water depths", after_results=True),
-    main(KEEPS, "semblance", "L2", INTERFERING, regime="100 m of water, wherever events overlap"),
-    main(SEPARATES, "semblance", "L2", DEEP),
-    claim("The sparse transform is sharper than a slant stack", *TRANSFORMS, TRANSFORM, measure="sharpness"),
-    claim("The sparse transform inverts more exactly", *TRANSFORMS, TRANSFORM, measure="exactness"),
-    claim(FADES, "literal", "MWD", PREDICTION, regime="100 m of water", measure="tails"),
-    late(PREDICTS, "literal, 2 depths", "MWD, 2 depths", PREDICTION, regime="aperture of 2 water depths"),
-    late(CLEANER, *SHORT_SUMS, STACKED, regime="80 m, both sums short and sharp"),
-    late(KEEPS, "semblance", "L2", GLANCING, regime="events that cross at a small angle"),
-    late(KEEPS, "semblance", "L2", POOR_SHALLOW),
-    late(SEPARATES, "semblance", "L2", POOR_DEEP),
-    claim("The filter is less sensitive to the model's wavelet", "semblance", "L2", STEEP, measure="change"),
-    # A change of less than a hundredth of the multiples' energy counts as none.
-    claim(ANY_ALPHA, "two alphas", None, STEEP, measure="change", margin=20),
-    late(
-        ANY_ALPHA,
-        "two alphas, the filter as tuned",
-        None,
-        STEEP,
+    of_the_flow(CLEANER, measure="stack_gain", main=True),
+    claim(
+        "The Snell constraint predicts multiples more accurately",
+        section="figures 4 and 5",
+        regime="aperture of 3 water depths",
+        trial="prediction",
+        family="shot",
+        contender="Snell",
+        rival="MWD",
+        measure="accuracy",
+        main=True,
+    ),
+    of_the_filter(
+        "The filter keeps primaries that L2 damages",
+        section="figure 6",
+        regime="100 m of water, wherever events overlap",
+        family="interfering",
+        measure="damage",
+        main=True,
+    ),
+    of_the_filter(SEPARATES, section="figure 8", regime="1400 m of water", family="deep", main=True),
+    claim(
+        "The sparse transform is sharper than a slant stack",
+        section="figure 1",
+        regime="crossing events",
+        trial="transform",
+        family="crossing",
+        contender="sparse",
+        rival="slant stack",
+        measure="sharpness",
+    ),
+    of_the_filter(
+        "The filter is less sensitive to the model's wavelet",
+        section="equations 14-16",
+        regime="crossing events",
+        trial="sensitivity",
+        family="crossing",
         measure="change",
-        margin=20,
-        regime="crossing events, the filter as tuned",
     ),
-    claim("The flow leaves a quieter autocorrelation", *PUBLISHED, TOWED, measure="ringing"),
-    claim("The flow leaves a broader spectrum", *PUBLISHED, TOWED, measure="bandwidth", margin=0),
-    late_beside(PREDICTS, "weighted", "MWD", PREDICTION, regime="our pairing, aperture of 3 depths"),
-    late_beside(PREDICTS, "weighted", "tapered MWD", PREDICTION, regime="our pairing, against a taper"),
-    beside(PREDICTS, "literal", "tapered MWD", LINE, regime="25 m line, against a taper"),
-    beside(PREDICTS, "weighted", "tapered MWD", LINE, regime="our pairing, 25 m line, against a taper"),
-    late_beside(KEEPS, "semblance", "L2", STEEP, regime="events that cross steeply", measure="damage"),
-    late_beside(KEEPS, "semblance", "bare L2", INTERFERING, regime="100 m, against undamped L2"),
-    late_beside(KEEPS, "bare semblance", "bare L2", INTERFERING, regime="100 m, no floor and no damping"),
-    late_beside(KEEPS, "semblance", "our L1", INTERFERING, regime="100 m, against our L1"),
-    beside(KEEPS, "semblance", "L2", DEEP, measure="damage"),
-    beside(KEEPS, "MWD + semblance", "MWD + L2", SEA, measure="damage"),
-    late_beside(SEPARATES, "semblance", "L2", INTERFERING, regime="100 m of water", measure="gain"),
-    late_beside(SEPARATES, "bare semblance", "bare L2", DEEP, regime="1400 m, no floor and no damping"),
-    beside(SEPARATES, "semblance", "our L1", DEEP, regime="1400 m, against our L1"),
-    late_beside(SEPARATES, "semblance", "our L1", POOR_DEEP, regime="1400 m, poor model, against our L1"),
-    late_beside(HELPS, "semblance", "as it stands", POOR_SHALLOW, section="ours", measure="gain"),
-    late_beside(HELPS, "semblance", "as it stands", POOR_DEEP, section="ours"),
-    late_beside(CLEANER, "MWD + semblance", "MWD + L2", STACKED, regime="80 m, the filter alone"),
-    late_beside(CLEANER, "literal + semblance", "MWD + bare L2", STACKED, regime="80 m, against undamped L2"),
-    beside(CLEANER, "literal + semblance", "MWD + our L1", STACKED, regime="80 m, against our L1"),
-    beside(CLEANER, *PUBLISHED, SEA, measure="stack_gain"),
-    late_beside(
-        "The spectrum's width is nearer the primaries'", *PUBLISHED, TOWED, measure="bandwidth_error", margin=0
-    ),
+    of_the_flow("The flow leaves a quieter autocorrelation", measure="ringing"),
+    of_the_flow("The flow leaves a broader spectrum", measure="bandwidth", margin=0),
+    of_the_filter(SEPARATES, section="figure 8", regime="1400 m, poor model", family="deep, poor model", decides=False),
+    of_the_flow(CLEANER, regime="field-like shots", family="at sea", measure="stack_gain", decides=False),
 ]

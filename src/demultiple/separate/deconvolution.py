@@ -18,12 +18,11 @@ from ..core.threads import in_parallel
 from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
 from ..signal.resample import resample
 from ..subtract.evidence import evidence_of
-from ..survey.depth import DepthRange, Origin, depth_table, depths_on
+from ..survey.depth import DepthRange, Origin, depth_table, depths_of_excerpt, depths_on
 from ..survey.door import admit
 from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings
 from ..survey.grids_3d import CableGrid, Patch, copy_velocity
-from ..survey.line_grid import LineGrid
 from ..survey.pipeline import assembled, grid_of, live_groups, with_geometry
 from ..survey.protection import after_first_multiple
 from ..survey.sampling import SOURCES, Sampling
@@ -36,7 +35,8 @@ from .second_order import Fit, Iteration, best_step, has_diverged
 from .section import SectionDeconvolution
 
 # The kind of source is told by a brief fit of each, on a part of the record.
-BRIEF_ITERATIONS, BRIEF_SOLVER_STEPS, BRIEF_TRACES = 3, 8, 40
+BRIEF = Iteration(iterations=3, second_order=True, shallow_term=True, robust=True, solver_steps=4, first_solves=1)
+BRIEF_TRACES = 40  # Of a section.
 # The powers of time that make a plane wave of a section's trace. The last is for one that has been gained already.
 SPREADINGS = {"point": 1.0, "line": 0.5, "plane": 0.0}
 NEIGHBOURS = 50  # On each side of a section's trace. Fewer share so few primaries that the operator fits them.
@@ -228,14 +228,7 @@ class _Forms:
     def on_grid(self, grid: Grid) -> _Result:
         """Fit an operator on a line, an area, a gather or a trace, and apply it there."""
         depths = depths_on(grid, self.water_depth)
-        gate = self.gate(
-            grid.sampling,
-            depth=float(np.median(depths)),
-            spacing=grid.spacing,
-            longest_offset=np.abs(grid.offsets).max(),
-            dimensions=grid.dimensions,
-        )
-        source = self._likely_source(grid, depths, gate)
+        gate, source = self._gate_on(grid, depths), self._likely_source(grid, depths)
         deconvolution = GridDeconvolution(grid, depths, gate, source=source)
         water = f"Water depth {DepthRange.on(grid, depths)}, {Origin.of(grid.traces, self.water_depth).value}."
         details = {"water_depth": depths, "notes": [water]}
@@ -249,20 +242,28 @@ class _Forms:
             details["settings"] = {"source": source}
         return _result(grid.traces, deconvolution.apply(self.iteration, fit), fit, details)
 
-    def _likely_source(self, grid: Grid, depths: Array, gate: Gate) -> str:
+    def _gate_on(self, grid: Grid, depths: Array, **changes: bool) -> Gate:
+        return self.gate(
+            grid.sampling,
+            depth=float(np.median(depths)),
+            spacing=grid.spacing,
+            longest_offset=np.abs(grid.offsets).max(),
+            dimensions=grid.dimensions,
+            **changes,
+        )
+
+    def _likely_source(self, grid: Grid, depths: Array) -> str:
         if grid.dimensions != 2:  # Only a 2D sum over stations can spread differently from the record.
             return "line"
         if self.source is not None:
             return self.source
-        gathers = [(grid, depths)]
-        if isinstance(grid, LineGrid):  # Two of its CMP gathers tell as well as the line does, at a tenth of the cost.
-            probes = grid.probes()
-            chosen = probes[len(probes) // 3], probes[2 * len(probes) // 3]
-            gathers = [(gather(), np.interp([place], grid.places, depths)) for place, gather in chosen]
+        excerpt = grid.excerpt()
+        nearby, gate = depths_of_excerpt(excerpt, grid, depths), self._gate_on(grid, depths, follow_floor=True)
+        smooth = replace(gate, hop_step=2 * gate.hop_step, line_step=np.inf)  # Few unknowns need few steps.
 
         def misfit(source: str) -> float:
-            deconvolutions = (GridDeconvolution(gather, depth, gate, source=source) for gather, depth in gathers)
-            return sum(min(one.fit(self._brief, design_window=self.design_window).misfits) for one in deconvolutions)
+            deconvolution = GridDeconvolution(excerpt, nearby, smooth, source=source)
+            return min(deconvolution.fit(BRIEF, design_window=False).misfits)
 
         return min(SOURCES, key=misfit)
 
@@ -299,9 +300,7 @@ class _Forms:
             }
             return SectionDeconvolution(samples[rows], sampling, iteration, spreading=SPREADINGS[source], **operator)
 
-        source = self.source or min(
-            SPREADINGS, key=lambda kind: min(deconvolution_of(some, self._brief, kind).fit().misfits)
-        )
+        source = self.source or min(SPREADINGS, key=lambda kind: min(deconvolution_of(some, BRIEF, kind).fit().misfits))
         deconvolution = deconvolution_of(slice(None), self.iteration, source)
         fit = deconvolution.fit()
         weights = peak * after_first_multiple(section, floor_times, period=sampling.period, velocity=velocity)
@@ -372,11 +371,6 @@ class _Forms:
         half_wavelength = 0.5 * self.settings.water_velocity * sampling.period
         steps = between_cables / np.ceil(between_cables / half_wavelength), spread.spacing
         return gate, depth, Patch(steps, margin=gate.aperture, copy_velocity=copy_velocity(first))
-
-    @property
-    def _brief(self) -> Iteration:
-        iterations = min(self.iteration.iterations, BRIEF_ITERATIONS)
-        return replace(self.iteration, iterations=iterations, solver_steps=BRIEF_SOLVER_STEPS, first_solves=1)
 
     def _shows_multiples_on(self, deconvolution: GridDeconvolution, count: int) -> bool:
         if not self.needs_evidence:
