@@ -14,9 +14,10 @@ from ..survey.grid import Grid, GridSettings
 from ..survey.line_grid import LineGrid
 from ..survey.pipeline import grid_of
 from ..survey.wavefield import Taper, Wavefield
-from .mwd import sea_floor_under
-from .snell import ITERATIONS, WIDTH, Pairing, SnellLaw, pairing_of
-from .water_layer import gain_for
+from .bounce import ITERATIONS, WIDTH, Pairing, SnellLaw, pairing_of
+from .water_layer import TAPER_SHARE, gain_for, green_on
+
+APERTURE = 8  # Wavelengths
 
 
 def contributions(
@@ -25,8 +26,8 @@ def contributions(
     *,
     water_depth: ArrayLike | None = None,
     reflection: float = 0.3,
-    aperture: float = 400.0,
-    taper_share: float = 0.4,
+    aperture: float | None = None,
+    taper_share: float = TAPER_SHARE,
     pairing: str | None = None,
     pairing_width: int = WIDTH,
     pairing_iterations: int = ITERATIONS,
@@ -50,11 +51,12 @@ def contributions(
     if len(rows) == 1:
         raise InputError("A contribution gather needs traces at two offsets or more.")
     grid = grid_of(sensor, rows, GridSettings(water_velocity))
+    aperture = APERTURE * grid.wavelength if aperture is None else aperture
     taper = Taper(within("aperture", aperture, grid.spacing, unit="metres"), taper_share)
 
     depths, gain = depths_on(grid, water_depth), gain_for(grid, "line")
     spectra, _ = WaterEvents(grid, depths).record_and_floor(gain)
-    green = sea_floor_under(grid).green(depths, floor, longest_hop=2 * aperture)
+    green = green_on(grid, depths, floor, reach=2 * aperture)
     row, omega = int(np.flatnonzero(sensor.rows[rows] == index)[0]), grid.sampling.omega
     fields = ((grid.extended_field(spectra[some]), green(omega[some])) for some in grid.frequency_blocks())
     bands = [_gathers_at(grid, row, shots, operator) for shots, operator in fields]
@@ -91,5 +93,6 @@ def _products(grid: Grid, shot: Array, receiver: Array, pairing: Pairing | None)
     if pairing is None:
         return (shot * receiver)[:, 0]
     law, everything = SnellLaw(grid, grid.sampling.omega, pairing), slice(None)
-    incident, outgoing = law.incident(shot), law.outgoing(receiver, like=shot)
-    return (incident(everything, everything) * outgoing(everything, everything)).sum(axis=3)[:, 0]
+    incident = law.parts(shot, law.energy(shot), everything)
+    outgoing = law.parts(receiver, law.energy(receiver, like=shot), everything, is_reversed=True)
+    return (incident * outgoing).sum(axis=3)[:, 0]

@@ -13,17 +13,17 @@ from ..core.checks import one_of, switch, within
 from ..core.traces import Traces
 from ..survey.depth import DepthRange, Origin, depths_on
 from ..survey.door import Details, admit
-from ..survey.gather_grid import GatherGrid
 from ..survey.green import Floor
 from ..survey.grid import Grid, GridSettings
-from ..survey.line_grid import LineGrid
 from ..survey.pipeline import Prediction, each_grid
 from ..survey.sampling import sources_to_try
-from .flat_floor import BOUNDS, FlatFloor
-from .snell import ITERATIONS, PAIRINGS, WIDTH, pairing_of
+from .bounce import ITERATIONS, PAIRINGS, WIDTH, pairing_of
+from .floor_fit import BOUNDS, VELOCITY_RATIOS, fit_floor, search_floor
 from .sun_wang import TERMS
-from .uneven_floor import UnevenFloor
-from .water_layer import WEAKEST, SeaFloor, Summation, Unknowns, WaterModel, water_multiples
+from .water_layer import TAPER_SHARE, WEAKEST, WaterModel, water_multiples
+
+# A sediment that is nearer the water's velocity has no critical angle within any cable, so nothing shows its velocity.
+LEAST_CONTRAST = 0.02
 
 
 def mwd(
@@ -33,7 +33,7 @@ def mwd(
     reflection: float | None = None,
     by_angle: bool = True,
     aperture: float | None = None,
-    taper_share: float = 0.4,
+    taper_share: float = TAPER_SHARE,
     pairing: str | None = None,
     pairing_width: int = WIDTH,
     pairing_iterations: int = ITERATIONS,
@@ -43,6 +43,7 @@ def mwd(
     max_frequency: float | None = None,
     by: str | None = None,
     prepare: bool = True,
+    force: bool = False,
     details: Details | None = None,
 ) -> Traces:
     """Predict water-layer multiples to true amplitude, on a 2D line or on lone gathers over flat earth.
@@ -84,22 +85,21 @@ def mwd(
         words, and the "misfit": the L1 norm that is left, over the data's.
     """
     names = [terms] if isinstance(terms, str) or not terms else terms
-    summation = Summation(
-        aperture=None if aperture is None else within("aperture", aperture, 1, unit="metres"),
-        taper_share=within("taper_share", taper_share, 0, 1),
-        pairing=pairing_of(pairing, width=pairing_width, iterations=pairing_iterations),
-        terms=frozenset(one_of("term", name, TERMS) for name in names),
-    )
+    chosen = {one_of("term", name, TERMS) for name in names}
+    aperture = None if aperture is None else within("aperture", aperture, 0.01, unit="metres")
+    taper_share = within("taper_share", taper_share, 0, 1)
+    constraint = pairing_of(pairing, width=pairing_width, iterations=pairing_iterations)
     sources, by_angle = sources_to_try(source), switch("by_angle", by_angle)
     floor = None if reflection is None else Floor(within("reflection", reflection, -1, 1))
 
     def predict(grid: Grid) -> Prediction[WaterFindings]:
-        origin, sea_floor = Origin.of(grid.traces, water_depth), sea_floor_under(grid)
-        unknowns = Unknowns(sources, floor=floor, by_angle=by_angle, free_depth=origin is Origin.DATA)
-        water = sea_floor.fit(depths_on(grid, water_depth), unknowns)
-        return predict_water_layer(sea_floor, water, summation, origin=origin.value)
+        origin, depths = Origin.of(grid.traces, water_depth), depths_on(grid, water_depth)
+        water = fit_floor(grid, depths, sources, floor=floor, by_angle=by_angle, free_depth=origin is Origin.DATA)
+        return _predict(
+            grid, water, origin.value, terms=chosen, aperture=aperture, taper_share=taper_share, pairing=constraint
+        )
 
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True)
+    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
     multiples, found = each_grid(predict, record, GridSettings(water_velocity, max_frequency))
     if details is not None:
         details.update(found)
@@ -119,17 +119,18 @@ class WaterFindings:
     depth_range: DepthRange
     origin: str
     reflection: float
-    floor_velocity: float
+    floor_velocity: float | None
     misfit: float
 
     def floor_in_words(self) -> str:
         """Say what was measured of the floor. A value at a limit of the search was not."""
         if not WEAKEST < abs(self.reflection) < BOUNDS[1][0]:
             return "The floor's strength was not determined."
-        angles, ratio = f"over sediment of {self.floor_velocity:.0f} m/s", self.water.floor.ratio
-        if ratio == 1:
+        if self.floor_velocity is not None:
+            angles = f"over sediment of {self.floor_velocity:.0f} m/s"
+        elif self.water.floor.ratio == 1:
             angles = "the same at all angles"
-        elif not BOUNDS[0][1] < ratio < BOUNDS[1][1]:
+        else:
             angles = "over sediment whose velocity was not determined"
         return f"The floor reflects {self.reflection:.2f}, {angles}."
 
@@ -148,14 +149,6 @@ class WaterFindings:
         }
 
 
-def sea_floor_under(grid: Grid) -> SeaFloor:
-    """Return the floor that goes with a grid. This is the one place where MWD's two forms part."""
-    if isinstance(grid, LineGrid):
-        return UnevenFloor(grid)
-    assert isinstance(grid, GatherGrid), "MWD is 2D."
-    return FlatFloor(grid)
-
-
 def find_water_layer(
     grid: Grid, water_depth: ArrayLike | None, sources: tuple[str, ...], *, weakest: float = 0.0
 ) -> Prediction[WaterFindings]:
@@ -163,24 +156,22 @@ def find_water_layer(
 
     This is the first stage of the flows that have nothing to set. A floor that fails to fit still reflects `weakest`.
     """
-    sea_floor = sea_floor_under(grid)
-    water = sea_floor.search(water_depth, sources)
+    water = search_floor(grid, water_depth, sources)
     if water.is_scaled:
         water = replace(water, floor=water.floor._replace(reflection=max(water.floor.reflection, weakest)))
-    return predict_water_layer(sea_floor, water, Summation(), origin=Origin.of(grid.traces, water_depth).refined)
+    return _predict(grid, water, Origin.of(grid.traces, water_depth).refined)
 
 
-def predict_water_layer(
-    sea_floor: SeaFloor, water: WaterModel, summation: Summation, *, origin: str
-) -> Prediction[WaterFindings]:
-    """Predict a fitted water layer's multiples, and restore them to the record."""
-    grid, multiples = sea_floor.grid, water_multiples(sea_floor, water, summation)
+def _predict(grid: Grid, water: WaterModel, origin: str, **summing: Any) -> Prediction[WaterFindings]:
+    multiples, ratio = water_multiples(grid, water, **summing), water.floor.ratio
+    is_at_edge = ratio == VELOCITY_RATIOS[-1] or not BOUNDS[0][1] + 1e-6 < ratio < BOUNDS[1][1] - 1e-6
+    is_found = WEAKEST < multiples.reflection < BOUNDS[1][0] and abs(ratio - 1) > LEAST_CONTRAST and not is_at_edge
     findings = WaterFindings(
         water=water,
         depth_range=DepthRange.on(grid, water.depths),
         origin=origin,
         reflection=multiples.reflection,
-        floor_velocity=water.floor.ratio * grid.velocity,
+        floor_velocity=ratio * grid.velocity if is_found else None,
         misfit=multiples.misfit,
     )
-    return Prediction(multiples.restored(grid), findings)
+    return Prediction(multiples.samples, findings)

@@ -14,15 +14,14 @@ from ..core.traces import Traces
 from ..signal.matching import global_filter
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
-from ..survey.depth import Origin, depths_of_excerpt, depths_on
+from ..survey.depth import depths_of_excerpt, depths_on
 from ..survey.door import Details, admit
 from ..survey.events import WaterEvents
 from ..survey.grid import Grid, GridSettings, Weights
 from ..survey.pipeline import Prediction, each_grid
 from ..survey.sampling import sources_to_try
 from ..survey.wavefield import Taper, Wavefield
-from .bounce import Bounce, bounce
-from .snell import Pairing, pairing_of
+from .bounce import Bounce, Pairing, bounce, pairing_of
 
 OBLIQUITIES = (1, 0, -1)
 TRIAL_STEPS = 2  # After only one, the wrong amplitudes of the higher orders would mislead the choice.
@@ -30,7 +29,7 @@ LAST_SINE = 1.3  # Evanescent waves fade out by here. A sharp cut would ring.
 JUDGED_PAIRS = 2000
 LEAST_SQUARED_COSINE = 0.05  # So that an obliquity of -1 stays finite at grazing angles.
 FITTED_PAIRS = 400
-SMOOTHING_HERTZ = 6.0  # Enough to lose the notches of the multiples, and keep those of the ghosts.
+SMOOTHING = 0.22  # Of the central frequency. Enough to lose the notches of the multiples, and keep those of the ghosts.
 WATER_LEVEL = 0.03  # Of the spectrum's peak.
 
 
@@ -66,6 +65,7 @@ def srme(
     max_frequency: float | None = None,
     by: str | None = None,
     prepare: bool = True,
+    force: bool = False,
     details: Details | None = None,
 ) -> Traces:
     """Predict every surface multiple of a 2D line, or of lone gathers over flat earth.
@@ -105,7 +105,7 @@ def srme(
     """
     plan = Iteration(
         steps=whole("iterations", iterations, 1, 20),
-        taper=None if aperture is None else Taper(within("aperture", aperture, 1, unit="metres")),
+        taper=None if aperture is None else Taper(within("aperture", aperture, 0.01, unit="metres")),
         undo_wavelet=switch("undo_wavelet", undo_wavelet),
         pairing=pairing_of(pairing),
     )
@@ -113,13 +113,13 @@ def srme(
     choices = [Amplitudes(power, kind) for power, kind in itertools.product(powers, sources_to_try(source))]
 
     def predict(grid: Grid) -> Prediction[Amplitudes]:
-        depths = None if Origin.of(grid.traces, water_depth) is Origin.DATA else depths_on(grid, water_depth)
+        depths = depths_on(grid, water_depth)
         amplitudes = choices[0] if len(choices) == 1 else _likeliest(choices, grid, depths, plan)
         return Prediction(predict_surface(grid, depths, amplitudes, plan), amplitudes)
 
     # The latest event, convolved with itself, is delayed by the whole record.
     settings = GridSettings(water_velocity, max_frequency, lag=1.0)
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True)
+    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
     multiples, found = each_grid(predict, record, settings)
     if details is not None:
         details.update(found)
@@ -148,10 +148,10 @@ class Amplitudes:
         return {"settings": {"obliquity": self.obliquity, "source": self.source}, "notes": [note]}
 
 
-def predict_surface(grid: Grid, depths: Array | None, amplitudes: Amplitudes, plan: Iteration) -> Array:
+def predict_surface(grid: Grid, depths: Array, amplitudes: Amplitudes, plan: Iteration) -> Array:
     """Predict a grid's surface multiples, and restore them to the record. `depths` serve to mute the direct wave."""
-    multiples = _iterate(grid, _direct_wave_mute(grid, depths), amplitudes, plan)
-    return grid.restore(multiples, grid.sampling.spreading(amplitudes.source))
+    multiples = _iterate(grid, WaterEvents(grid, depths).without_direct_wave, amplitudes, plan)
+    return grid.restore(multiples, grid.sampling.spreading(amplitudes.source), depths=depths)
 
 
 def _iterate(grid: Grid, mute: Weights, amplitudes: Amplitudes, plan: Iteration) -> Array:
@@ -178,10 +178,10 @@ def _iterate(grid: Grid, mute: Weights, amplitudes: Amplitudes, plan: Iteration)
     return estimate
 
 
-def _likeliest(choices: list[Amplitudes], grid: Grid, depths: Array | None, plan: Iteration) -> Amplitudes:
+def _likeliest(choices: list[Amplitudes], grid: Grid, depths: Array, plan: Iteration) -> Amplitudes:
     """Return the choice whose multiples leave the least L1 norm on an excerpt, late times counting more."""
     excerpt = grid.excerpt()
-    mute = _direct_wave_mute(excerpt, None if depths is None else depths_of_excerpt(excerpt, grid, depths))
+    mute = WaterEvents(excerpt, depths_of_excerpt(excerpt, grid, depths)).without_direct_wave
     brief = replace(plan, steps=TRIAL_STEPS, undo_wavelet=True, pairing=None)
     sampling, pairs = excerpt.sampling, excerpt.some_trusted(JUDGED_PAIRS)
     record = excerpt.samples(pairs) * mute(pairs)
@@ -194,12 +194,6 @@ def _likeliest(choices: list[Amplitudes], grid: Grid, depths: Array | None, plan
     return choices[int(np.argmin(in_parallel(misfit, choices)))]
 
 
-def _direct_wave_mute(grid: Grid, depths: Array | None) -> Weights:
-    if depths is None:
-        return lambda pairs: np.ones(1, np.float32)
-    return WaterEvents(grid, depths).without_direct_wave
-
-
 class InverseWavelet:
     """Whitening by the record's spectrum, which does most of the work, and a short filter that finds the phase."""
 
@@ -207,7 +201,7 @@ class InverseWavelet:
         self._sampling = sampling = grid.sampling
         self._pairs = grid.some_trusted(FITTED_PAIRS)
         record = grid.samples(self._pairs) * weights(self._pairs)
-        smoothing = max(1, round(SMOOTHING_HERTZ * sampling.size * sampling.dt))
+        smoothing = max(1, round(SMOOTHING * sampling.size * sampling.dt / sampling.period))
         amplitude = uniform_filter1d(np.abs(sampling.spectra(record)).mean(axis=1), smoothing)
         self._whitening = amplitude / (amplitude**2 + (WATER_LEVEL * amplitude.max()) ** 2)
 

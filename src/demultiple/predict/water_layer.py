@@ -1,28 +1,29 @@
 """Feeding Sun and Wang's equations from a grid, and scaling the floor's strength to the record."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.optimize import minimize_scalar
 
 from ..core.arrays import Array, blocks
 from ..signal.spectra import phasors
-from ..survey.events import WaterEvents
-from ..survey.green import Floor
+from ..survey.events import WaterEvents, usual_aperture
+from ..survey.gather_grid import GatherGrid
+from ..survey.green import Floor, KirchhoffGreen, flat_green_field
 from ..survey.grid import Grid
+from ..survey.line_grid import LineGrid
 from ..survey.wavefield import Taper, Wavefield
-from .bounce import bounce
-from .snell import Pairing
+from .bounce import Pairing, bounce
 from .sun_wang import TERMS, water_layer_terms
 
-VELOCITY_RATIOS = (1.0, 1.07, 1.14, 1.22, 1.33, 1.5, 1.8)  # Of sediment to water, from which searches start.
 WEAKEST, STRONGEST = 0.03, 0.95  # Reflection coefficients that a fitted floor can have.
 SCALING_PAIRS = 600
+SCAN_POINTS, SCANS = 7, 6  # Each scan of the floor's strength is a third as wide as the last: to 0.001 in all.
+TAPER_SHARE = 0.4
 OTHER_SIDE = {"receiver": "source", "source": "receiver"}
-SNELL_HOPS = 1.3  # The Green's function is made this much longer than the aperture, for the windows that reach out.
+SNELL_REACH = 1.3  # The Green's function is made this much longer than the aperture, for the windows that reach out.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class WaterModel:
     Attributes
     ----------
     depths
-        At the grid's places.
+        In metres, at the grid's places.
     source
         "line" or "point".
     is_scaled
@@ -48,67 +49,80 @@ class WaterModel:
     slope: float = 0.0
 
 
-@dataclass(frozen=True)
-class Unknowns:
-    """What a fit may choose. A `floor` that is given is kept."""
+class WaterMultiples(NamedTuple):
+    """The multiples of a grid's recorded traces, the floor's final coefficient, and the share of the L1 norm left."""
 
-    sources: tuple[str, ...]
-    floor: Floor | None = None
-    by_angle: bool = True
-    free_depth: bool = False
-
-
-@dataclass(frozen=True)
-class Summation:
-    """Which bounce points and terms are summed: the options of `mwd`.
-
-    With `after_floor`, only the events that come well after the sea floor's are bounced.
-    """
-
-    aperture: float | None = None
-    taper_share: float = 0.4
-    pairing: Pairing | None = None
-    terms: frozenset[str] = frozenset(TERMS)
-
-
-class SeaFloor(Protocol):
-    """The floor under a grid. A lone gather's is flat, and a line's may have any shape."""
-
-    @property
-    def grid(self) -> Grid: ...
-
-    def usual_aperture(self, depths: Array) -> float | None:
-        """Return the longest hop worth making, or None if all of them cost no more."""
-
-    def green(self, depths: Array, floor: Floor, *, longest_hop: float | None) -> Callable[[Array], Wavefield]:
-        """Return the Green's function, as a function of angular frequencies."""
-
-    def fit(self, depths: Array, unknowns: Unknowns) -> WaterModel:
-        """Return the model near these depths whose multiples leave the least L1 norm."""
-
-    def search(self, water_depth: ArrayLike | None, sources: tuple[str, ...]) -> WaterModel:
-        """Like `fit`, but doubt everything: the depth that is given too."""
-
-
-@dataclass(frozen=True, eq=False)
-class WaterMultiples:
-    """Predicted multiples, as spectra of samples that are multiplied by `gain`.
-
-    `reciprocal` is for the traces whose pair runs the other way, if they differ. `reflection` is the floor's final
-    coefficient, and `misfit` the share of the record's L1 norm that all the terms leave.
-    """
-
-    spectra: Array
-    reciprocal: Array | None
-    gain: Array
+    samples: Array
     reflection: float
     misfit: float
 
-    def restored(self, grid: Grid) -> Array:
-        multiples = grid.restore(self.spectra, self.gain)
-        if self.reciprocal is not None and grid.is_reciprocal.any():
-            multiples[grid.is_reciprocal] = grid.restore(self.reciprocal, self.gain)[grid.is_reciprocal]
-        return multiples
+
+def water_multiples(grid: Grid, water: WaterModel, *, terms: Collection[str] = TERMS, **summing: Any) -> WaterMultiples:
+    """Predict the water layer's multiples as c (Mr + Ms - Mw) - c^2 Msr, with the options of `term_spectra`.
+
+    c is the factor by which the floor's strength has yet to be scaled. It is fitted with all the terms.
+    """
+    events, gain = WaterEvents(grid, water.depths), gain_for(grid, water.source)
+    # A trace whose pair runs the other way has its source's side where the pair has its receiver's.
+    subsets = [] if set(terms) == set(TERMS) else [terms, {OTHER_SIDE.get(name, name) for name in terms}]
+    once, twice, *chosen = term_spectra(grid, water, *events.record_and_floor(gain), subsets=subsets, **summing)
+    pairs = grid.some_trusted(SCALING_PAIRS)
+    strength, misfit = Residual(events, pairs, gain).best_strength(water, once[:, pairs], twice[:, pairs])
+    least_depths = water.depths - abs(water.slope) * np.abs(grid.offsets).max() / 2
+
+    def restored(spectra: Array) -> Array:
+        for frequencies in blocks(*spectra.shape):  # In place, since spectra are as large as the record.
+            if "both" in terms:
+                spectra[frequencies] += np.float32(strength) * twice[frequencies]
+            spectra[frequencies] *= np.float32(strength)
+        return grid.restore(spectra, gain, depths=least_depths)
+
+    samples = restored(chosen[0] if chosen else once)
+    if chosen and grid.is_reciprocal.any():
+        samples[grid.is_reciprocal] = restored(chosen[1])[grid.is_reciprocal]
+    return WaterMultiples(samples, strength * water.floor.reflection, misfit)
+
+
+def term_spectra(
+    grid: Grid,
+    water: WaterModel,
+    record: Array,
+    floor_primary: Array,
+    *,
+    aperture: float | None = None,
+    taper_share: float = TAPER_SHARE,
+    pairing: Pairing | None = None,
+    subsets: Collection[Collection[str]] = (),
+) -> list[Array]:
+    """Return the spectra of the terms with one more bounce, and with two, in the memory of the two inputs.
+
+    After them come the terms with one bounce that each of the `subsets` names.
+    """
+    if aperture is None and isinstance(grid, LineGrid):  # On a lone gather, the whole of it costs no more.
+        aperture = min(usual_aperture(float(water.depths.max()), grid.wavelength), float(grid.offsets.max()))
+    taper = None if aperture is None else Taper(aperture, taper_share)
+    green = green_on(grid, water.depths, water.floor, reach=(aperture or 0) * (SNELL_REACH if pairing else 1))
+
+    def formula(omega: Array, record: Wavefield, floor_primary: Wavefield) -> list[Wavefield]:
+        water_bounce = bounce(grid, omega, green(omega), taper=taper, pairing=pairing)
+        terms = water_layer_terms(record, floor_primary, water_bounce)
+        return [terms.with_one_bounce(), terms.with_two_bounces(), *map(terms.with_one_bounce, subsets)]
+
+    outputs = [record, floor_primary, *(np.empty_like(record) for _ in subsets)]
+    grid.each_frequency(formula, [record, floor_primary], into=outputs, whole_band=pairing is not None)
+    if water.slope:
+        delays = tilt(grid.sampling.omega, grid.offsets, water.slope, grid.velocity)
+        for spectra in outputs:
+            spectra *= delays
+    return outputs
+
+
+def green_on(grid: Grid, depths: Array, floor: Floor, *, reach: float) -> Callable[[Array], Wavefield]:
+    """Return the Green's function, as a function of angular frequencies. On a line it spans `reach` metres."""
+    if isinstance(grid, LineGrid):
+        return KirchhoffGreen(grid, depths, floor, reach=reach)
+    assert isinstance(grid, GatherGrid), "MWD is 2D."
+    return partial(flat_green_field, grid, float(depths[0]), floor)
 
 
 def gain_for(grid: Grid, source: str) -> Array:
@@ -127,88 +141,39 @@ def tilt(omega: Array, offsets: Array, slope: float, velocity: float) -> Array:
     return phasors(np.outer(omega, slope * offsets / velocity))
 
 
-def water_multiples(sea_floor: SeaFloor, water: WaterModel, summation: Summation) -> WaterMultiples:
-    """Predict the water layer's multiples at the pairs of a grid, as c (Mr + Ms - Mw) - c^2 Msr.
+class Residual:
+    """The samples of some pairs by which a prediction is judged, weighted so that the `record` has an L1 norm of 1.
 
-    c is the factor by which the floor's strength has yet to be scaled.
-    """
-    grid = sea_floor.grid
-    events, gain = WaterEvents(grid, water.depths), gain_for(grid, water.source)
-    terms = _term_spectra(
-        sea_floor, water, summation, *events.record_and_floor(gain)
-    )
-    strength, misfit = _strength(events, water, terms.once, terms.twice, gain)
-
-    def total(once: Array) -> Array:
-        """In place, since spectra are as large as the record."""
-        for frequencies in blocks(*once.shape):
-            if "both" in summation.terms:
-                once[frequencies] += np.float32(strength) * terms.twice[frequencies]
-            once[frequencies] *= np.float32(strength)
-        return once
-
-    return WaterMultiples(
-        spectra=total(terms.once if terms.chosen is None else terms.chosen),
-        reciprocal=None if terms.exchanged is None else total(terms.exchanged),
-        gain=gain,
-        reflection=strength * water.floor.reflection,
-        misfit=misfit,
-    )
-
-
-class _TermSpectra(NamedTuple):
-    """All the terms with one more bounce, and with two.
-
-    If only some terms are wanted, `chosen` has those of them with one bounce, and `exchanged` the same with source and
-    receiver exchanged.
+    Predictions are spectra of samples that were multiplied by `gain`, and whose frequencies were `passed` by a filter.
     """
 
-    once: Array
-    twice: Array
-    chosen: Array | None = None
-    exchanged: Array | None = None
+    def __init__(self, events: WaterEvents, pairs: Array, gain: Array, *, passed: Array | float = 1.0) -> None:
+        sampling, samples = events.grid.sampling, events.grid.samples(pairs)
+        self._sampling = sampling.coarsest()
+        nearest = np.minimum((self._sampling.times / sampling.dt).round().astype(int), len(gain) - 1)
+        weights = (events.misfit_weights(pairs, samples) / gain)[:, nearest]
+        self._counts = weights > 0
+        self._weights = weights[self._counts].astype(np.float32)
+        spectra = sampling.spectra(samples * gain) * passed
+        self._weights /= max(np.abs(self.weighted(spectra)).sum(), 1e-30)
+        self.record = self.weighted(spectra)
 
+    def weighted(self, spectra: Array) -> Array:
+        """Return the samples that count, in one row, of spectra (frequency, pair)."""
+        return self._sampling.in_time(spectra)[self._counts] * self._weights
 
-def _term_spectra(
-    sea_floor: SeaFloor, water: WaterModel, summation: Summation, record: Array, floor_primary: Array
-) -> _TermSpectra:
-    """Work out the terms, in the memory of the two inputs."""
-    grid, pairing = sea_floor.grid, summation.pairing
-    aperture = summation.aperture or sea_floor.usual_aperture(water.depths)
-    taper = None if aperture is None else Taper(aperture, summation.taper_share)
-    longest_hop = SNELL_HOPS * aperture if aperture and pairing else aperture
-    green = sea_floor.green(water.depths, water.floor, longest_hop=longest_hop)
-    exchanged = {OTHER_SIDE.get(name, name) for name in summation.terms}
-    subsets = [] if summation.terms == set(TERMS) else [summation.terms, exchanged]
+    def best_strength(self, water: WaterModel, once: Array, twice: Array) -> tuple[float, float]:
+        """Return the factor c on a floor's strength for which c once + c^2 twice leaves least, and what it leaves."""
+        first, second = self.weighted(once), self.weighted(twice)
 
-    def formula(omega: Array, record: Wavefield, floor_primary: Wavefield) -> list[Wavefield]:
-        water_bounce = bounce(grid, omega, green(omega), taper=taper, pairing=pairing)
-        terms = water_layer_terms(record, floor_primary, water_bounce)
-        return [terms.with_one_bounce(), terms.with_two_bounces(), *map(terms.with_one_bounce, subsets)]
+        def misfit(factor: float) -> float:
+            return float(np.abs(self.record - np.float32(factor) * (first + np.float32(factor) * second)).sum())
 
-    outputs = [record, floor_primary, *(np.empty_like(record) for _ in subsets)]
-    grid.each_frequency(formula, [record, floor_primary], into=outputs, whole_band=pairing is not None)
-    if water.slope:
-        delays = tilt(grid.sampling.omega, grid.offsets, water.slope, grid.velocity)
-        for spectra in outputs:
-            spectra *= delays
-    return _TermSpectra(*outputs)
-
-
-def _strength(events: WaterEvents, water: WaterModel, once: Array, twice: Array, gain: Array) -> tuple[float, float]:
-    """Return the factor c on the floor's strength for which c once + c^2 twice leaves least, and what it leaves."""
-    grid = events.grid
-    pairs = grid.some_trusted(SCALING_PAIRS)
-    samples = grid.samples(pairs)
-    weights = events.misfit_weights(pairs, samples)
-    record = samples * weights
-    first, second = (grid.sampling.in_time(spectra[:, pairs]) / gain * weights for spectra in (once, twice))
-
-    def misfit(factor: float) -> float:
-        return float(np.abs(record - np.float32(factor) * (first + np.float32(factor) * second)).sum())
-
-    if water.is_scaled:
-        return 1.0, misfit(1.0)
-    largest = STRONGEST / max(abs(water.floor.reflection), WEAKEST)
-    best = minimize_scalar(misfit, bounds=(0, largest), options={"xatol": 1e-3})
-    return float(best.x), float(best.fun)
+        if water.is_scaled:
+            return 1.0, misfit(1.0)
+        low, high = 0.0, STRONGEST / max(abs(water.floor.reflection), WEAKEST)
+        for _ in range(SCANS):
+            factors, step = np.linspace(low, high, SCAN_POINTS, retstep=True)
+            best = float(min(factors, key=misfit))
+            low, high = max(best - float(step), low), min(best + float(step), high)
+        return best, misfit(best)

@@ -17,9 +17,9 @@ from .grid import FADE, Grid
 from .line_grid import LineGrid
 from .periodicity import depth_candidates
 
-SHALLOWEST = 5  # Metres
-WILD = 0.15  # A depth found in the data is dropped if it departs from its neighbours' median by this share.
-SLOPE_BASE, SLOPE_KEPT = 200.0, 300.0  # Metres over which the end soundings' slope is measured, and continued.
+SHALLOWEST = 1 / 30  # Wavelengths. In less water nothing can be towed, so such a depth is in another unit.
+OUTLIER = 0.15  # A depth found in the data is dropped if it departs from its neighbours' median by this share.
+SLOPE_BASE, SLOPE_KEPT = 4.0, 6.0  # Wavelengths over which the end soundings' slope is measured, and continued.
 
 
 class Origin(Enum):
@@ -54,7 +54,9 @@ class DepthRange:
         return cls(float(surveyed.min()), float(surveyed.max()))
 
     def __str__(self) -> str:
-        return f"{self.least:.0f} m" if self.greatest - self.least < 1 else f"{self.least:.0f} to {self.greatest:.0f} m"
+        decimals = 0 if self.greatest >= 30 else 1
+        least, greatest = f"{self.least:.{decimals}f}", f"{self.greatest:.{decimals}f}"
+        return f"{least} m" if least == greatest else f"{least} to {greatest} m"
 
 
 def depths_on(grid: Grid, water_depth: ArrayLike | None) -> Array:
@@ -64,7 +66,7 @@ def depths_on(grid: Grid, water_depth: ArrayLike | None) -> Array:
             return _from_table(grid, depth_table(water_depth))
         case Origin.HEADERS:
             _require_echo(grid, grid.traces.water_depths.max(), "The water depth in the headers")
-            return _profile(grid.places, *_soundings(grid))
+            return _profile(grid, grid.places, *_soundings(grid))
         case Origin.DATA:
             return _from_data(grid)
 
@@ -80,7 +82,7 @@ def depth_table(water_depth: Any) -> Array:
     if not len(rows) or any(np.shape(np.array(row, object)) != (2,) for row in rows):
         raise InputError("water_depth must be metres, or rows of (coordinate, depth).")
     coordinates = [within("A water depth's coordinate", coordinate, -1e9, 1e9) for coordinate, _ in rows]
-    depths = [within("water_depth", depth, SHALLOWEST, unit="metres") for _, depth in rows]
+    depths = [within("water_depth", depth, 0.001, unit="metres") for _, depth in rows]
     return np.column_stack([coordinates, depths])
 
 
@@ -98,7 +100,7 @@ def _from_table(grid: Grid, table: Array) -> Array:
             f"water_depth runs from {coordinates.min():.0f} to {coordinates.max():.0f} m, but some traces lie at "
             f"{'xy'[axis]} = {first:.0f} to {last:.0f} m. Extend it."
         )
-    return _profile(_on_map(grid, axis), coordinates, depths)
+    return _profile(grid, _on_map(grid, axis), coordinates, depths)
 
 
 def _on_map(grid: Grid, axis: int) -> Array:
@@ -135,20 +137,22 @@ def _from_data(grid: Grid) -> Array:
     positions, gathers = zip(*grid.probes(), strict=True)
     depths = np.array(in_parallel(lambda gather: depth_candidates(gather(), count=1)[0], gathers))
     usual = median_filter(depths, 5, mode="mirror")
-    return _profile(grid.places, np.array(positions), np.where(np.abs(depths - usual) < WILD * usual, depths, usual))
+    return _profile(
+        grid, grid.places, np.array(positions), np.where(np.abs(depths - usual) < OUTLIER * usual, depths, usual)
+    )
 
 
 def _require_echo(grid: Grid, depth: float, name: str) -> None:
-    deepest = grid.velocity * float(grid.sampling.times[-1]) / 2
-    within(name, depth, SHALLOWEST, round(deepest), "metres, whose echo would end the record")
+    shallowest, deepest = SHALLOWEST * grid.wavelength, grid.velocity * float(grid.sampling.times[-1]) / 2
+    within(name, depth, float(f"{shallowest:.1g}"), float(f"{deepest:.3g}"), "metres, whose echo would end the record")
 
 
-def _profile(places: Array, positions: Array, depths: Array) -> Array:
+def _profile(grid: Grid, places: Array, positions: Array, depths: Array) -> Array:
     """Interpolate soundings, averaging repeats. Beyond them the floor keeps its slope for a short way."""
-    positions, index = np.unique(positions.round(1), return_inverse=True)
+    positions, index = np.unique(positions.round(2), return_inverse=True)
     means = np.bincount(index, depths) / np.bincount(index)
     if len(positions) > 1:
-        outwards, ends, end_depths = np.array([-1, 1]), positions[[0, -1]], means[[0, -1]]
+        outwards, ends, end_depths = grid.wavelength * np.array([-1, 1]), positions[[0, -1]], means[[0, -1]]
         inner = np.clip(ends - outwards * SLOPE_BASE, *ends)
         slopes = (end_depths - np.interp(inner, positions, means)) / (ends - inner)
         beyond = ends + outwards * SLOPE_KEPT

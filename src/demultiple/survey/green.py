@@ -20,7 +20,7 @@ from .line_grid import LineGrid
 from .wavefield import PADDING, FlatField, StationField
 
 DEEPEST_DECAY = 25  # In nepers. Smaller numbers would be denormal in single precision, and slow.
-FLOOR_BEYOND = 200.0  # Metres of level floor beyond the ends of a line.
+FLOOR_BEYOND = 4.0  # Wavelengths of level floor beyond the ends of a line.
 ABSORPTION = 1e-3  # A trace of it rounds off the coefficient's kink at the critical angle.
 
 
@@ -72,12 +72,12 @@ def flat_green_field(grid: GatherGrid, depth: float, floor: Floor, omega: Array)
 class KirchhoffGreen:
     """g on a line: down from each station to each point of the floor, and up again to each station."""
 
-    def __init__(self, grid: LineGrid, depths: Array, floor: Floor, *, longest_hop: float) -> None:
+    def __init__(self, grid: LineGrid, depths: Array, floor: Floor, *, reach: float) -> None:
         self.grid, self.floor = grid, floor
         stations = grid.places
         self._step = min(grid.spacing, 0.6 * grid.velocity / grid.sampling.highest)  # Under one wavelength.
-        lit = 0.75 * longest_hop + depths.max()  # From a station to the farthest point of the floor that it lights.
-        beyond = min(lit, FLOOR_BEYOND)
+        lit = 0.75 * reach + depths.max()  # From a station to the farthest point of the floor that it lights.
+        beyond = min(lit, FLOOR_BEYOND * grid.wavelength)
         x = np.arange(stations[0] - beyond, stations[-1] + beyond, self._step)
         inside, spline = np.clip(x, stations[0], stations[-1]), CubicSpline(stations, depths)
         z, slope = spline(inside), spline(inside, 1) * (x == inside)

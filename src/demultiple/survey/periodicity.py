@@ -1,43 +1,86 @@
 """Finding the water depth under a lone gather from the rhythm of its multiples."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
+from scipy import fft
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from ..core.arrays import Array, blocks
+from ..core.arrays import Array
 from ..core.traces import offsets_of
 from ..signal.spectra import analytic
 from ..signal.windows import ramp
 from .events import direct_wave_mute
-from .gather_grid import GatherGrid
+from .gather_grid import FADING, GatherGrid
+from .grid import FADE
 
+SEARCHED_PERIODS = 90  # After the first multiple. The tail of a long record is noise, and must not sway the depth.
+SEARCH_LAG = 0.3  # The padding of that stretch, as a share of it. The grid's damping quiets what wraps round.
 FEWEST_WAVELENGTHS = 0.6  # Of water. A shallower floor cannot be told from the wavelet and its ghosts.
 DEPTH_STEP = 1 / 60  # Wavelengths
 NEAR_TRACES = 6
-FURTHER_METRES, FURTHER_GAPS = 600.0, 3  # An offset at which the direct wave has fallen some ten times.
+FURTHER_WAVELENGTHS, FURTHER_GAPS = 12, 3  # An offset at which the direct wave has fallen some ten times.
 LEAST_COSINE = 0.35  # Of the angle in the water. Flatter waves hardly feel the depth.
 STRONG = 0.25  # Of a trace's greatest envelope: its first break.
-LATER_ARRIVAL = 0.3  # The weight of a depth whose echo is not the first arrival. That of one whose is, is 1 more.
+DIRECT_PERIODS = 3.2  # After the direct wave's time: the earliest echo that its mute leaves whole.
+# The weights of a depth's rhythm if its echo would lie under the direct wave, and if the record shows no such echo.
+HIDDEN_ECHO, NO_ECHO = 0.5, 0.1
+RIVAL = 0.5  # Of the best depth's score. A second depth that scores less is not worth a fit.
 BALANCING_PERIODS = 12  # Long enough to leave the multiples' own rise and fall.
-LONGEST_MUTE = 0.3  # Seconds after the direct wave.
+LONGEST_MUTE = 10  # Periods after the direct wave.
 EVERY_PAIR = slice(None)
 
 
-def depth_candidates(grid: GatherGrid, *, count: int, must_be_first: bool = False) -> Array:
-    """Return the likeliest depths, best first.
+class TopOfGather(GatherGrid):
+    """The times and offsets of a gather's grid on which a floor of about this depth is sought."""
 
-    A depth gains if its echo is the record's first strong arrival. With `must_be_first` it has to be.
+    def __init__(self, grid: GatherGrid, depth: float) -> None:
+        vars(self).update(vars(grid))
+        whole = grid.sampling
+        end = 4 * depth / grid.velocity + SEARCHED_PERIODS * whole.period
+        times = whole.times[whole.times <= end]
+        size = fft.next_fast_len(math.ceil((1 + SEARCH_LAG) * len(times)), real=True)
+        omega = 2 * np.pi * fft.rfftfreq(size, whole.dt)
+        self.sampling = replace(whole, times=times, size=size, omega=omega[omega <= whole.omega[-1]])
+        self.damping = FADING / (size * whole.dt)
+
+        # Further out than the water's waves have come by then, there are none of its multiples.
+        pairs = np.abs(grid.offsets) <= np.abs(grid.offsets[grid.trusted]).min() + grid.velocity * end
+        self.offsets, self.trusted, self.columns = grid.offsets[pairs], grid.trusted[pairs], grid.columns[pairs]
+        self._samples = grid.samples(np.flatnonzero(pairs))[:, : len(times)]
+        self.reach = int(self.columns.max())
+        if self.reach < grid.reach:
+            self.width = self.field_size = fft.next_fast_len(4 * (self.reach + FADE))
+
+
+def depth_candidates(grid: GatherGrid, *, count: int, must_be_first: bool = False) -> Array:
+    """Return up to `count` likely depths, best first: those whose rhythm is strong, and whose echo the record shows.
+
+    With `must_be_first`, no rhythm makes up for a missing echo.
     """
-    deepest = max(grid.velocity * grid.sampling.times[-1] / 4, grid.wavelength)  # Its first multiple ends the record.
+    deepest = max(grid.velocity * grid.sampling.times[-1] / 2, grid.wavelength)
     depths = np.arange(FEWEST_WAVELENGTHS * grid.wavelength, deepest, DEPTH_STEP * grid.wavelength)
-    samples = grid.samples(EVERY_PAIR) * np.sqrt(grid.sampling.times) * _blind_direct_wave_mute(grid)
-    scores, is_first = periodicity(grid, samples, depths), _matches_floor(grid, samples, depths)
-    is_strict = must_be_first and is_first.any()
-    scores = np.where(is_first > 0, scores, -1) if is_strict else scores * (LATER_ARRIVAL + is_first)
+    mute = _blind_direct_wave_mute(grid)
+    weights = _echo_weights(grid, mute, depths)
+    echoed = depths[weights > 0] if weights.any() else depths[[0, -1]]
+    if echoed[0] > deepest / 2:  # The record ends before the first multiple, so the echo alone must tell.
+        return np.array([np.average(depths, weights=weights)])
+    if not (must_be_first and weights.any()):
+        weights = np.maximum(weights, NO_ECHO)
+
+    top = TopOfGather(grid, float(echoed[-1]))
+    times = top.sampling.times
+    has_multiple = depths <= max(grid.velocity * times[-1] / 4, grid.wavelength)
+    depths, weights = depths[has_multiple], weights[has_multiple]
+    samples = top.samples(EVERY_PAIR) * np.sqrt(times) * _blind_direct_wave_mute(top)
+    scores = np.where(weights > 0, weights * periodicity(top, samples, depths), -1)
     # A maximum at the shallow end is the wavelet or its ghost, not a sea floor.
     peaks = 1 + np.flatnonzero((scores[1:-1] > scores[:-2]) & (scores[1:-1] >= scores[2:]))
     if not len(peaks):
-        peaks = np.array([scores.argmax()])
-    return depths[peaks[np.argsort(-scores[peaks])[:count]]]
+        return depths[[scores.argmax()]]
+    best, *others = peaks[np.argsort(-scores[peaks])[:count]]
+    return depths[[best, *(peak for peak in others if scores[peak] > RIVAL * scores[best])]]
 
 
 def periodicity(grid: GatherGrid, samples: Array, depths: Array) -> Array:
@@ -51,9 +94,8 @@ def periodicity(grid: GatherGrid, samples: Array, depths: Array) -> Array:
     steep = kz_squared > (LEAST_COSINE * k) ** 2
     kz_step = np.pi / (8 * depths.max())  # An eighth of a turn of phase at the greatest depth.
     by_kz = np.bincount((np.sqrt(kz_squared[steep]) / kz_step).round().astype(int), power[steep])
-    kz, likeness = kz_step * np.arange(len(by_kz)), np.empty(len(depths))
-    for some in blocks(len(depths), len(kz)):  # Both grow with the record's length.
-        likeness[some] = np.cos(np.outer(2 * depths[some], kz).astype(np.float32)) @ by_kz
+    size = fft.next_fast_len(16 * len(depths) + len(by_kz), real=True)  # Its transform samples depth finely enough.
+    likeness = np.interp(depths, np.pi / kz_step * fft.rfftfreq(size), fft.rfft(by_kz, size).real)
     return -likeness / max(by_kz.sum(), 1e-30)
 
 
@@ -71,18 +113,24 @@ def _whitened_power(grid: GatherGrid, samples: Array) -> Array:
     return power / (level + 0.03 * level.max() + 1e-30)[:, None]
 
 
-def _matches_floor(grid: GatherGrid, samples: Array, depths: Array) -> Array:
+def _echo_weights(grid: GatherGrid, mute: Array, depths: Array) -> Array:
     """Return 1 for the depths whose echo is the first strong reflection, falling to 0 two periods off.
 
     The near traces time it best, but there the tail of a direct wave can pass for it. That wave fades with the square
     of the offset, and a reflection does not. So if traces further out show only a deeper floor, they are believed.
+    If they do not, the echo may also have gone with the direct wave's `mute`, and the first break be a multiple.
     """
-    near = _nearest(grid)
-    by_near = _matches_break(grid, near, samples[near], depths)
-    further = _nearest(grid, to=max(FURTHER_METRES, FURTHER_GAPS * np.abs(grid.offsets[near]).min()))
-    by_further = _matches_break(grid, further, grid.samples(further) * np.sqrt(grid.sampling.times), depths)
-    deepest_by_near = depths[by_near > 0].max(initial=0)
-    return by_further if by_further.any() and depths[by_further > 0].min() > deepest_by_near else by_near
+    near, gain = _nearest(grid), np.sqrt(grid.sampling.times)
+    gap, has_direct_wave = np.abs(grid.offsets[near]).min(), mute.ndim > 1
+    by_near = _matches_break(grid, near, grid.samples(near) * gain * (mute[near] if has_direct_wave else 1), depths)
+    further = _nearest(grid, to=max(FURTHER_WAVELENGTHS * grid.wavelength, FURTHER_GAPS * gap))
+    by_further = _matches_break(grid, further, grid.samples(further) * gain, depths)
+    shallowest_by_further = depths[by_further > 0].min() if by_further.any() else 0
+    if shallowest_by_further > depths[by_near > 0].max(initial=0):
+        return by_further
+    offset = np.median(np.abs(grid.offsets[near]))
+    is_hidden = np.hypot(offset, 2 * depths) - offset < DIRECT_PERIODS * grid.wavelength
+    return np.maximum(by_near, HIDDEN_ECHO * (has_direct_wave & is_hidden & (depths >= shallowest_by_further)))
 
 
 def _matches_break(grid: GatherGrid, pairs: Array, samples: Array, depths: Array) -> Array:
@@ -101,11 +149,11 @@ def _is_muted(grid: GatherGrid) -> bool:
     """Say whether the nearest trace is muted until just after the direct wave, and is strong from there on."""
     if grid.traces.offsets is None:  # A lone trace may have none, and then no direct wave's time is known.
         return False
-    traces = grid.traces[grid.live]
+    traces, period = grid.traces[grid.live], grid.sampling.period
     nearest = np.abs(offsets_of(traces)).argmin()
     amplitudes, direct = np.abs(traces.data[nearest]), abs(offsets_of(traces)[nearest]) / grid.velocity
     onset, first_break = (traces.times[(amplitudes > share * amplitudes.max()).argmax()] for share in (0, STRONG))
-    return bool(direct < onset < direct + LONGEST_MUTE and first_break < onset + 3 * grid.sampling.period)
+    return bool(direct < onset < direct + LONGEST_MUTE * period and first_break < onset + 3 * period)
 
 
 def _blind_direct_wave_mute(grid: GatherGrid) -> Array:
@@ -116,7 +164,7 @@ def _blind_direct_wave_mute(grid: GatherGrid) -> Array:
     is_early = grid.sampling.times < direct[near] + 0.4 * period
     if (amplitudes * is_early).max() < 0.1 * amplitudes.max():
         return np.ones(1, np.float32)
-    return direct_wave_mute(grid, EVERY_PAIR, until=direct + 3.2 * period)
+    return direct_wave_mute(grid, EVERY_PAIR, until=direct + DIRECT_PERIODS * period)
 
 
 def _nearest(grid: GatherGrid, to: float = 0.0) -> Array:

@@ -123,6 +123,14 @@ class PlaneWaves:
             kernels.blend_waves(coefficients[f], self._waves_at(omega[f]), self.rows, self.tapers, blended[f])
         return blended
 
+    def blending(self, omega: float, windows: slice, traces: slice) -> Array:
+        """Return the matrices (slope, trace, window) that take even windows' coefficients to tapered waves at traces."""
+        waves, rows = self._waves_at(omega)[0].T, self.rows[windows] - traces.start
+        window, place = np.nonzero((rows >= 0) & (rows < traces.stop - traces.start))
+        matrices = np.zeros((len(self.slopes), traces.stop - traces.start, len(rows)), np.complex64)
+        matrices[:, rows[window, place], window] = waves[:, place] * self.tapers[windows][window, place]
+        return matrices
+
     def _waves(self, omega: Array, layout: int) -> Array:
         """Return A of equation 1, (frequency, trace, slope)."""
         return kernels.waves(np.asarray(omega, float), self._layouts[layout], self.slopes)
