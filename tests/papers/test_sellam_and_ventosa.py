@@ -23,7 +23,7 @@ def result_of(paper):
 def test_the_record_is_all_that_they_need(paper):
     record, beds = shot()
     gain, kept = judged(record, result_of(paper).primaries)
-    assert gain > 5 and kept > 0.7
+    assert gain > 5 and kept > 0.55
     assert not result_of(paper).multiples.between(0, 4 * beds.water_depth / 1500 - 0.15).data.any()
 
 

@@ -142,13 +142,20 @@ def test_raw_gathers_need_velocities_that_are_theirs(method):
     with pytest.raises(dm.InputError, match="m/s"):
         method(record, velocity=1.5)
     with pytest.raises(dm.InputError, match="CDP"):
-        method(dm.Traces(record.data, record.dt, record.offsets), velocity=[(100, 0, 1500), (200, 0, 1700)])
+        method(dm.Traces(record.data, record.dt, record.offsets), velocity=[(100, 0, 1500), (150, 0, 1700)])
 
 
 def test_force_obeys_velocities_that_the_gathers_contradict():
     record, picks = raw_shot()
     removed = dm.separate.fk(record, velocity=picks * [1, 3.28], force=True).multiples
     assert np.square(removed.data).sum() > 0.5 * np.square(record.data).sum()
+
+
+def test_by_default_nothing_before_the_first_multiple_is_taken():
+    data = corrected()[0]
+    early = events([(0.6 + 0.15 * (OFFSETS / 1275) ** 2, 0.5)])  # A primary whose velocity was picked too fast.
+    removed = dm.separate.radon(data + early).multiples.between(0, 0.75)
+    assert np.square(removed.data).sum() < 1e-3 * np.square(early.data).sum()
 
 
 def test_nothing_above_a_protected_time_changes():

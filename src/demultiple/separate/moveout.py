@@ -10,25 +10,26 @@ from numpy.typing import ArrayLike
 from .. import transforms
 from ..core.arrays import Array
 from ..core.checks import InputError, one_of, switch, within
-from ..core.gathers import is_too_small, normalised, unmuted
+from ..core.gathers import is_too_small, unmuted
 from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain
 from ..signal.spectra import band
 from ..signal.windows import ramp
-from ..survey.diagnosis import FORCE, Kind
-from ..survey.door import Details, Record, admit, each_gather, live_gathers
-from ..survey.picking import pick_gather
+from ..subtract.gain import checked_picks
+from ..survey.diagnosis import Kind
+from ..survey.door import Details, admit, each_gather
 from ..survey.protection import Protection, as_horizon, unprotected
 from ..transforms.moveout import Nmo
 from ..transforms.panel import Panel, local_amplitude, reference_of, unsigned
-from ..transforms.picks import Velocity, as_picks, velocities_at
+from ..transforms.picks import Velocity
 from ..transforms.radon import CURVES, default_moveouts, moveout_range
 
 RAW: tuple[Kind, ...] = ("raw", "ocean-bottom")
 RESOLVED = 0.9  # Periods. Just under the default cut, which thus stands wherever a full gather is live and unstretched.
 NO_SPAN = 1e-6  # Stands for that of one live trace, or none.
 TAPER = 0.5  # Periods of moveout over which a mute sets in.
-TOO_FAST = 2.0  # Times the picked velocity. Picks that follow multiples are less slow than that; feet are 3.3 times.
+FLOOR_ONSET = 0.1  # Of the near stack's peak. If a weaker event is taken for the sea floor, less is spared.
+PRECURSOR = 2  # Periods before the first multiple, at which the mute sets in.
 
 
 def radon(
@@ -62,12 +63,13 @@ def radon(
         NMO-corrected gathers; or raw ones, with their `velocity`. A linear transform with a `cut` takes either.
     moveout
         The range of residual moveout to model, in seconds at the reference offset. By default
-        from -3 to 15 periods of the data's central frequency.
+        from -3 to 15 periods of the data's central frequency, and up to three times that on a long cable.
     cut
         Where the multiples begin: seconds, or rows of (time, cut) for a picked mute. By default one period.
     widen
-        Move the cut out wherever the live offsets are too few to resolve it: under the stretch mute, and at the ends
-        of a line. There a primary is smeared across the cut. By default this is done unless a `cut` is given.
+        Move the cut out wherever it would take only primaries: before the sea floor's first multiple, and where the
+        live offsets are too few to resolve it, as under the stretch mute and at the ends of a line. By default this is
+        done unless a `cut` is given.
     velocity
         The primaries' RMS velocity in m/s, as for `transforms.nmo`. With it the gather is corrected, and
         the multiples are taken back to recorded time.
@@ -109,7 +111,7 @@ def radon(
     one_of("edge", edge, ("mute", "gain"))
     takes: tuple[Kind, ...] = ("corrected", *RAW) if curve == "linear" and cut is not None else ("corrected",)
     record = admit(traces, usual="cdp", by=by, prepare=prepare, takes=takes if velocity is None else RAW, force=force)
-    picks = _checked_picks(record, velocity, force=force)
+    picks = None if velocity is None else checked_picks(record, velocity, force=force)
     traces = record.seismic
     reference = reference_of(traces, reference_offset)
     widen = cut is None if widen is None else switch("widen", widen)
@@ -185,7 +187,7 @@ def fk(
     one_of("edge", edge, ("mute", "gain"))
     takes: tuple[Kind, ...] = ("corrected",) if velocity is None else RAW
     record = admit(traces, usual="cdp", by=by, prepare=prepare, takes=takes, force=force)
-    picks = _checked_picks(record, velocity, force=force)
+    picks = None if velocity is None else checked_picks(record, velocity, force=force)
     duration = record.traces.duration
     law = _mute_law(within("cut", cut, -duration, duration, "seconds"), -np.inf, np.inf)
     within("taper", taper or 0, 0, duration, "seconds")
@@ -200,24 +202,6 @@ def fk(
         return multiples, details
 
     return each_gather(estimate, record)
-
-
-def _checked_picks(record: Record, velocity: Velocity | None, *, force: bool) -> Array | None:
-    """Refuse velocities so fast that the primaries would still curve after NMO, and so be taken for multiples."""
-    if velocity is None:
-        return None
-    picks = as_picks(velocity, record.traces.headers)
-    if force or record.kind != "raw":
-        return picks
-    gather = record.seismic[max(live_gathers(record.seismic, record.sensors[0].key), key=len)]
-    times, picked = pick_gather(normalised(gather)[0]).T
-    ratio = np.median(velocities_at(picks, gather.headers[:1], times) / picked)
-    if ratio > TOO_FAST:
-        raise InputError(
-            f"The velocities are {ratio:.1f} times those that the gathers show, so primaries would be taken for "
-            f"multiples. Give RMS velocities, in m/s. {FORCE}"
-        )
-    return picks
 
 
 def _mute_law(cut: ArrayLike, low: float, high: float) -> Array:
@@ -242,7 +226,8 @@ def _beyond_the_cut(
 ) -> tuple[Array, Details]:
     """Return the events of a gather that lie beyond a `law`, which is rows of (time, cut).
 
-    Given the `shape` of a unit moveout at each trace, the cut is kept beyond what the live traces can resolve.
+    Given the `shape` of a unit moveout at each trace, the cut is kept beyond what the live traces can resolve, and
+    nothing is taken before the first multiple.
     """
     gather = nmo.gather
     if is_too_small(offsets_of(gather)):
@@ -257,10 +242,19 @@ def _beyond_the_cut(
         resolution = np.interp(panel.down, flat.times, _resolution(flat, nmo, shape, period=period))
         cut, width = np.maximum(cut, resolution), np.maximum(width, resolution / 2)
     zone = ramp((panel.moveout - cut) / width + 0.5)
+    if shape is not None:
+        zone *= ramp((panel.down - 2 * _floor_time(flat)) / period + PRECURSOR)
     if edge == "gain":
         own = panel.with_values(zone * panel.values)
         zone = 1 - butterworth_gain(local_amplitude(panel, flat), local_amplitude(own, flat))
     return nmo.events(panel, zone), {"panel": panel, "cut": cut}
+
+
+def _floor_time(flat: Traces) -> float:
+    """Return when the first event begins on the stack of a corrected gather's nearer half."""
+    distances = np.abs(offsets_of(flat))
+    stack = np.abs(flat.data[distances <= np.median(distances)].sum(axis=0))
+    return float(flat.times[np.argmax(stack >= FLOOR_ONSET * stack.max())])
 
 
 def _resolution(flat: Traces, nmo: Nmo, shape: Array, *, period: float) -> Array:

@@ -7,23 +7,23 @@ import numpy as np
 
 from .. import transforms
 from ..core.arrays import Array
-from ..core.checks import one_of, switch, within
-from ..core.gathers import is_too_small
+from ..core.checks import InputError, one_of, switch, within
+from ..core.gathers import is_too_small, normalised
 from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain, matching_scale
 from ..signal.windows import ramp
-from ..survey.diagnosis import Kind
-from ..survey.door import admit
+from ..survey.diagnosis import FORCE, Kind
+from ..survey.door import Record, admit, live_gathers
 from ..survey.events import after_guided_waves
+from ..survey.picking import pick_gather, require_velocities
 from ..transforms.moveout import Nmo
 from ..transforms.panel import Panel, local_amplitude, reference_of, unsigned
-from ..transforms.picks import Velocity, as_picks
+from ..transforms.picks import Velocity, as_picks, velocities_at
 from ..transforms.radon import default_moveouts
 from .model import subtract_model
 
-# The least and greatest moveout, as shares of the direct wave's time to the far offset.
-RESIDUAL_MOVEOUTS = -0.06, 0.4  # After NMO. A multiple has seldom more.
-SLOPES = -0.25, 1.15  # Of the linear transform, on gathers as they were recorded.
+TOO_FAST = 2.0  # Times the picked velocity. Picks that follow multiples are less slow than that; feet are 3.3 times.
+SLOPES = -0.25, 1.15  # Of the direct wave's: the range of the linear transform, on gathers as they were recorded.
 
 
 def gain(
@@ -97,21 +97,19 @@ def gain(
     if velocity is None:
         takes = ("corrected",) if domain == "parabolic" else ("corrected", *takes)
     record = admit(traces, usual="cdp", by=by, prepare=prepare, takes=takes, force=force)
-    picks = velocity if velocity is None or callable(velocity) else as_picks(velocity, record.traces.headers)
+    picks = velocity if velocity is None or callable(velocity) else checked_picks(record, velocity, force=force)
     reference, period = reference_of(record.seismic, None), record.period
     curve = "linear" if domain == "fk" else domain
-    if moveout is None:
-        low, high = default_moveouts(record.seismic, None, None, reference, curve)[0]
-        is_raw = velocity is None and record.kind != "corrected"
-        shares = np.array(SLOPES if is_raw and curve == "linear" else RESIDUAL_MOVEOUTS)
-        needed = shares * min(reference / WATER_VELOCITY, record.traces.duration)
-        moveout = min(low, needed[0]), max(high, needed[1])
+    if moveout is None and velocity is None and curve == "linear" and record.kind != "corrected":
+        direct_wave = min(reference / WATER_VELOCITY, record.traces.duration)
+        moveout = SLOPES[0] * direct_wave, SLOPES[1] * direct_wave
+    moveouts = default_moveouts(record.seismic, moveout, 0.0, reference, curve)[0]
 
     def to_domain(gather: Traces, *, like: Traces) -> Panel:
         if domain == "fk":
             return transforms.fk(gather)
         return transforms.radon(
-            gather, moveout, curve=curve, method=method, damping=damping, reference_offset=reference, like=like
+            gather, moveouts, curve=curve, method=method, damping=damping, reference_offset=reference, like=like
         )
 
     def estimate(data: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
@@ -143,3 +141,21 @@ def gain(
         return nmo.events(data_panel, 1 - kept) * below_mute, details
 
     return subtract_model(estimate, record, model)
+
+
+def checked_picks(record: Record, velocity: Velocity, *, force: bool) -> Array:
+    """Refuse velocities that the gathers contradict. In shallow water, only those that are far too fast can be told."""
+    picks = as_picks(velocity, record.traces.headers)
+    if force or record.kind != "raw":
+        return picks
+    gather = record.seismic[max(live_gathers(record.seismic, record.sensors[0].key), key=len)]
+    gather = normalised(gather)[0]
+    require_velocities(gather, picks)
+    times, picked = pick_gather(gather).T
+    ratio = np.median(velocities_at(picks, gather.headers[:1], times) / picked)
+    if ratio > TOO_FAST:
+        raise InputError(
+            f"The velocities are {ratio:.1f} times those that the gathers show, so primaries would be taken for "
+            f"multiples. Give RMS velocities, in m/s. {FORCE}"
+        )
+    return picks

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -25,22 +25,9 @@ GLOBAL_PERIODS = 2  # About the length of a wavelet.
 GLOBAL_DAMPING = 1e-6  # A whole gather determines its filter well, so it needs next to none.
 GLOBAL_REWEIGHTINGS, LOCAL_REWEIGHTINGS = 2, 4  # Steps towards L1. One primary sways a small window more.
 FEWEST_TRACES_FOR_2D = 9  # In a smaller gather, too much of a filter three traces wide would hang over the edges.
-LONGEST_FILTER = 1  # Seconds
 LONGEST_WINDOW = 20  # Lengths of the record. More is likely to be in milliseconds.
 
 SPARSE_ITERATIONS = 2  # Between sparse events a second pass gains 2 dB. Among dense ones it mostly fits primaries.
-
-
-class Filters(NamedTuple):
-    """The checked options of `matching`. `robust` is L1."""
-
-    robust: bool = True
-    width: int = 61
-    window: float | None = None
-    length: float | None = None
-    global_length: float | None = None
-    passes: int = 1
-    damping: float = 1e-3
 
 
 def matching(
@@ -132,7 +119,6 @@ def matching(
 def matched(
     data: Array,
     models: Array,
-    filters: Filters | None = None,
     *,
     dt: float,
     period: float,
@@ -148,8 +134,6 @@ def matched(
 
     `robust` is L1, and the other options are those of `matching`.
     """
-    if filters is not None:
-        return matched(data, models, dt=dt, period=period, **filters._asdict())
     window_samples = (WINDOW_PERIODS * period if window is None else window) / dt
     local_samples = (LOCAL_PERIODS * period if length is None else length) / dt
     global_samples = (GLOBAL_PERIODS * period if global_length is None else global_length) / dt

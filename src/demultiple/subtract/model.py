@@ -22,6 +22,7 @@ DECOY_SHIFTS = np.array([-13, -9, -5.5, 5.5, 9, 13])  # Periods. They differ, si
 BALANCE_PERIODS = 15  # Over which amplitudes are evened, so that one strong event does not decide.
 WHITENING = 1e-3  # Of the autocorrelation's peak.
 OVER_CHANCE = 3  # Models of other shots explain up to twice as much as their decoys.
+LEAST_EXPLAINED = 0.02  # Between sparse events a decoy meets nothing, and any crossing would pass.
 
 ZERO = "gathers have a model that is all zeros, so nothing was subtracted there."
 UNRELATED = "gathers have a model that fits them no better than chance. Check that it was predicted from these traces."
@@ -35,7 +36,7 @@ class Fit(NamedTuple):
 
     @property
     def is_real(self) -> bool:
-        return self.explained > OVER_CHANCE * self.by_chance
+        return self.explained > max(OVER_CHANCE * self.by_chance, LEAST_EXPLAINED)
 
 
 def subtract_model(

@@ -10,7 +10,7 @@ from scipy import fft
 from ..core.arrays import Array, fits_in_memory
 from ..core.checks import InputError, one_of, whole, within
 from ..core.gathers import finite, gather_key, normalised, rows_by_label
-from ..core.traces import Traces, offsets_of
+from ..core.traces import WATER_VELOCITY, Traces, offsets_of
 from ..signal.spectra import band
 from .panel import Panel, reference_of
 from .radon_operator import RadonOperator, cached_operator
@@ -18,6 +18,8 @@ from .radon_solvers import infinite_aperture, least_squares, sparse
 
 CURVES = {"parabolic": 2, "linear": 1}  # The power of offset.
 USUAL_MOVEOUTS = -3, 15  # Periods: room for velocities that are too slow, and for most multiples.
+LONG_CABLE_MOVEOUT = 0.4  # Of the direct wave's time to the far offset. After NMO, a multiple has seldom more.
+MOST_WIDENING = 3  # Of the usual range, on such a cable. The cost grows with it.
 LONGEST_MOVEOUT = 4  # Lengths of the record. More is likely to be in milliseconds.
 METHODS = ("sparse", "ls", "rho", "adjoint")
 MOST_MOVEOUTS = 4096
@@ -165,7 +167,10 @@ def default_moveouts(
     period *= (reference / reference_of(fullest, None)) ** CURVES[one_of("curve", curve, CURVES)]
     period = min(period, gather.duration / 8)
     if moveout is None:
-        return (USUAL_MOVEOUTS[0] * period, USUAL_MOVEOUTS[1] * period), period if cut is None else cut
+        low, high = (periods * period for periods in USUAL_MOVEOUTS)
+        longest = LONG_CABLE_MOVEOUT * min(reference / WATER_VELOCITY, gather.duration)
+        widening = min(max(longest / high, 1), MOST_WIDENING)
+        return (widening * low, widening * high), period if cut is None else cut
     low, high = moveout_range(gather, moveout)
     return moveout, period if low < period < high else (max(low, 0) + high) / 2
 
