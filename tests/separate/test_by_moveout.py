@@ -152,8 +152,9 @@ def test_force_obeys_velocities_that_the_gathers_contradict():
 
 
 def test_by_default_nothing_before_the_first_multiple_is_taken():
-    data = corrected()[0]
-    early = events([(0.6 + 0.15 * (OFFSETS / 1275) ** 2, 0.5)])  # A primary whose velocity was picked too fast.
+    rng = np.random.default_rng(0)
+    data = events([(0.5, 1), *zip(np.arange(0.55, 2, 0.01), 0.1 * rng.normal(size=145), strict=True)])
+    early = events([(0.6 + 0.15 * (OFFSETS / 1275) ** 2, 0.2)])  # A primary whose velocity was picked too fast.
     removed = dm.separate.radon(data + early).multiples.between(0, 0.75)
     assert np.square(removed.data).sum() < 1e-3 * np.square(early.data).sum()
 

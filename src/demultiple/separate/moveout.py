@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import uniform_filter1d
 
 from .. import transforms
 from ..core.arrays import Array
@@ -29,6 +30,7 @@ RESOLVED = 0.9  # Periods. Just under the default cut, which thus stands whereve
 NO_SPAN = 1e-6  # Stands for that of one live trace, or none.
 TAPER = 0.5  # Periods of moveout over which a mute sets in.
 FLOOR_ONSET = 0.1  # Of the near stack's peak. If a weaker event is taken for the sea floor, less is spared.
+SILENCE = 0.01  # Of the usual amplitude.
 PRECURSOR = 2  # Periods before the first multiple, at which the mute sets in.
 
 
@@ -243,18 +245,24 @@ def _beyond_the_cut(
         cut, width = np.maximum(cut, resolution), np.maximum(width, resolution / 2)
     zone = ramp((panel.moveout - cut) / width + 0.5)
     if shape is not None:
-        zone *= ramp((panel.down - 2 * _floor_time(flat)) / period + PRECURSOR)
+        zone *= ramp((panel.down - _first_multiple_time(flat, period)) / period + PRECURSOR)
     if edge == "gain":
         own = panel.with_values(zone * panel.values)
         zone = 1 - butterworth_gain(local_amplitude(panel, flat), local_amplitude(own, flat))
     return nmo.events(panel, zone), {"panel": panel, "cut": cut}
 
 
-def _floor_time(flat: Traces) -> float:
-    """Return when the first event begins on the stack of a corrected gather's nearer half."""
+def _first_multiple_time(flat: Traces, period: float) -> float:
+    """Return twice the time at which the first event begins, on the stack of a corrected gather's nearer half.
+
+    Only where events fill the gather are primaries smeared across the cut. If silence parts them, nothing need be
+    spared, and an early event that curves may be an internal multiple.
+    """
     distances = np.abs(offsets_of(flat))
     stack = np.abs(flat.data[distances <= np.median(distances)].sum(axis=0))
-    return float(flat.times[np.argmax(stack >= FLOOR_ONSET * stack.max())])
+    floor = np.argmax(stack >= FLOOR_ONSET * stack.max())
+    quietest, usual = np.quantile(uniform_filter1d(stack[floor:], round(period / flat.dt) | 1), [0.05, 0.5])
+    return 2 * float(flat.times[floor]) if quietest > SILENCE * usual > 0 else -np.inf
 
 
 def _resolution(flat: Traces, nmo: Nmo, shape: Array, *, period: float) -> Array:
