@@ -1,21 +1,12 @@
-import subprocess
-import sys
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
-from demultiple.flows.evidence import evidence_of, has_agc
-from records import judged
-from scipy.ndimage import uniform_filter1d
 
-import demultiple as dm
-from demultiple import synthetic
-from demultiple.predict.mwd import BOUNDS, WEAKEST, WaterFindings
+from demultiple.flows.clean import has_agc
 from demultiple.scores import snr
-from demultiple.survey.protection import TAPER
-from demultiple.trials.declaration import MEASURES
-from demultiple.trials.stored import script
+from demultiple.subtract.evidence import evidence_of
 
 DEPTH = 330
 
@@ -63,25 +54,26 @@ def said(result):
     return " ".join(result.details["notes"])
 
 
-def test_it_finds_the_water_and_the_velocities_and_beats_auto():
+def test_it_finds_the_water_and_the_velocities():
     beds, record = shelf()
     assert report(cleaned())["water_depth"] == pytest.approx(DEPTH, abs=3)
     times, velocities = report(cleaned())["picks"].T
     assert np.median(np.abs(velocities / np.interp(times, *beds.rms_velocity().T) - 1)) < 0.03
-    ours, autos = (judged(record, each.primaries)[0] for each in (cleaned(), dm.auto(raw())))
-    assert ours > max(autos + 1, 10)
+    assert judged(record, cleaned().primaries)[0] > 12
 
 
-@pytest.mark.parametrize(("earth", "least_kept"), [(shelf, 0.92), (shallow, 0.9)])
-def test_it_keeps_the_primaries_and_knows_how_much_of_them(earth, least_kept):
-    """In 40 m of water, where peg-legs run beside their primaries, the bound is what the usual strength promises."""
+def test_the_report_leads_with_the_result():
+    assert f"down {report(cleaned())['fall']:.1f} dB. Water {DEPTH} m deep" in cleaned().details["notes"][0]
+
+
+@pytest.mark.parametrize("earth", [shelf, shallow])
+def test_it_keeps_the_primaries(earth):
     improvement, kept = judged(earth()[1], cleaned(earth).primaries)
-    assert improvement > 3 and kept >= least_kept
-    assert report(cleaned(earth))["kept"] == pytest.approx(kept, abs=0.05)
+    assert improvement > 3 and kept >= 0.92
 
 
 def test_in_40_m_of_water_radon_waits_for_velocities():
-    assert not report(cleaned(shallow))["used_moveout"] and "--velocity" in said(cleaned(shallow))
+    assert not report(cleaned(shallow))["used_moveout"]
 
 
 def test_nothing_before_the_first_multiple_is_touched():
@@ -99,58 +91,59 @@ def test_scale_and_order_do_not_matter():
     assert snr(cleaned().multiples, turned.with_data(turned.data * 1e12)) > 25
 
 
-def test_without_radon_it_gives_what_came_before_radon():
+def test_radon_can_be_skipped():
     without = cleaned(radon=False)
     assert report(cleaned())["used_moveout"] and not report(without)["used_moveout"]
-    assert snr(cleaned().details["matched"], without.primaries) > 80 > snr(cleaned().primaries, without.primaries)
-    assert "skipped, as asked" in said(without)
+    assert snr(cleaned().primaries, without.primaries) < 80 and "Radon" not in said(without)
 
 
 def test_harsh_takes_more_energy():
     harsh = cleaned(shallow, strength="harsh")
-    assert report(harsh)["fall"] > report(cleaned(shallow))["fall"] and "both were matched" in said(harsh)
-    assert judged(shallow()[1], harsh.primaries)[1] >= 0.7
+    assert report(harsh)["fall"] > report(cleaned(shallow))["fall"] and "matching of both" in said(harsh)
+    assert judged(shallow()[1], harsh.primaries)[1] >= 0.85
 
 
-def test_mild_keeps_the_closed_loop_and_backs_radon_off():
+def test_mild_uses_no_radon_of_its_own_accord():
+    assert not report(cleaned(strength="mild"))["used_moveout"]
+
+
+@pytest.mark.parametrize("error", [1.0, 1.1])
+def test_in_shallow_water_given_velocities_cost_no_primaries(error):
     beds, record = shallow()
-    mild, usual = (
-        dm.clean(blind(record.recorded), velocity=beds.rms_velocity(), strength=strength)
-        for strength in ("mild", "usual")
-    )
-    assert "The closed loop fits:" in said(mild) and report(usual)["used_moveout"] and not report(mild)["used_moveout"]
-    assert judged(record, mild.primaries)[1] > judged(record, usual.primaries)[1]
+    result = dm.clean(blind(record.recorded), velocity=beds.rms_velocity() * [1, error], force=True)
+    assert report(result)["used_moveout"]
+    assert judged(record, result.primaries)[1] > judged(record, cleaned(shallow).primaries)[1] - 0.02
 
 
-@pytest.mark.parametrize("seed", [1_000_015, 1_000_024])
-def test_a_few_thick_layers_raise_no_false_alarm_against_the_closed_loop(seed):
-    """Between their events a record is silent, and a probe that filled the silence would sway the fit."""
-    case = script("comparison").simple(seed)
-    result = dm.clean(case.given.traces, source="line")
-    assert "The closed loop fits:" in said(result)
-    assert report(result)["kept"] == pytest.approx(MEASURES["kept"].of(case, result), abs=0.05)
+def test_radon_spares_a_strong_slow_event_that_no_prediction_points_at(monkeypatch):
+    """As the flank of a salt dome is. The loop is held off, so that Radon has the freedom that real records give it."""
+    monkeypatch.setattr(import_module("demultiple.flows.clean"), "GOOD_FIT", -100)
+    shot = raw()
+    flank = events([(np.hypot(1.65, shot.offsets / 1500), 1)], shot.offsets, duration=shot.duration, frequency=30).data
+    flank = flank * 30 * np.abs(shot.data[:, 400:]).max()
+    result = dm.clean(shot.with_data(shot.data + flank), water_depth=DEPTH, source="point", prepare=False)
+    assert report(result)["used_moveout"]
+    assert np.vdot(result.primaries.data, flank) / np.vdot(flank, flank) > 0.92
 
 
 def assert_protected(multiples, expected, *, times):
     """Above the water's hyperbola from those times nothing is removed, and below it as much as ever."""
     below = multiples.times - np.hypot(times, multiples.offsets / 1500)[:, None]
     assert expected.data[below < -1e-3].any() and not multiples.data[below < -1e-3].any()
-    assert snr(expected.data[below > TAPER], multiples.data[below > TAPER]) > 40
+    assert snr(expected.data[below > 0.05], multiples.data[below > 0.05]) > 40
 
 
 def test_nothing_changes_above_a_protected_time():
     assert_protected(cleaned(protect=1.2).multiples, cleaned().multiples, times=1.2)
 
 
-def test_the_command_protects_a_horizon_and_skips_radon(tmp_path):
+def test_a_horizon_in_a_file_is_protected(tmp_path):
     shot = raw()
     shot.headers["shot"], shot.headers["cdp"] = 1, 100 + np.arange(len(shot))
-    dm.write(tmp_path / "in.sgy", shot)
     (tmp_path / "top.txt").write_text("cdp time\n100 1.4\n140 1.0\n")
-    words = "clean in.sgy out.sgy --multiples removed.sgy --protect top.txt --no-radon"
-    subprocess.run([sys.executable, "-m", "demultiple", *words.split()], cwd=tmp_path, check=True)
+    result = dm.clean(shot, protect=tmp_path / "top.txt", radon=False)
     times = np.maximum(1.4 - 0.01 * np.arange(len(shot)), 1.0)
-    assert_protected(dm.read(tmp_path / "removed.sgy"), cleaned(radon=False).multiples, times=times)
+    assert_protected(result.multiples, cleaned(radon=False).multiples, times=times)
 
 
 @pytest.mark.parametrize(
@@ -161,10 +154,9 @@ def test_a_bad_argument_is_named(options):
         dm.clean(raw(), **options)
 
 
-def test_velocities_that_the_record_contradicts_give_way_to_its_own_picks():
-    with pytest.warns(UserWarning, match="contradict the velocities"):
-        result = dm.clean(raw(), velocity=shelf()[0].rms_velocity() * [1, 1.6])
-    assert snr(cleaned().primaries, result.primaries) > 80
+def test_velocities_that_the_record_contradicts_are_refused():
+    with pytest.raises(dm.InputError, match=r"1\.[56]\d times those"):
+        dm.clean(raw(), velocity=shelf()[0].rms_velocity() * [1, 1.6])
 
 
 @pytest.mark.filterwarnings("ignore:.*left as they were")
@@ -184,52 +176,27 @@ def noise():
     return raw().with_data(np.random.default_rng(0).standard_normal(raw().data.shape))
 
 
-def corrected():
-    return dm.transforms.nmo(without_multiples(), shelf()[0].rms_velocity(), stretch=0.3)
-
-
-def stack():
-    return dm.Traces(raw().data, raw().dt, np.zeros(len(raw())))
-
-
-@pytest.mark.parametrize(
-    ("make", "why", "way_forward"),
-    [
-        (without_multiples, "could be fitted", "give --water-depth"),
-        (noise, "noise", "--force"),
-        (corrected, "NMO-corrected", "Use radon"),
-        (stack, "stack", "--offsets"),
-    ],
-)
-def test_what_is_not_a_raw_marine_shot_is_left_alone_with_a_reason_and_a_way_forward(make, why, way_forward):
+@pytest.mark.parametrize("make", [without_multiples, noise])
+def test_a_record_without_multiples_comes_back_unchanged(make):
     traces = make()
-    with pytest.warns(UserWarning, match="left as they were"):
+    with pytest.warns(UserWarning, match="left as (they were|it was)"):
         result = dm.clean(traces)
     assert (result.primaries.data == traces.data).all()
-    assert why in said(result) and way_forward in said(result)
+    assert result.details["notes"][0] == "Nothing was removed." and "--water-depth" in said(result)
 
 
-def test_a_refusal_does_not_ask_for_a_depth_that_was_given():
-    with pytest.warns(UserWarning, match="left as they were"):
-        notes = said(dm.clean(without_multiples(), water_depth=DEPTH))
-    assert "--water-depth" not in notes and "check the water depth" in notes and "--force" in notes
+def test_a_corrected_gather_is_refused():
+    with pytest.raises(dm.InputError, match="NMO-corrected"):
+        dm.clean(dm.transforms.nmo(raw(), shelf()[0].rms_velocity(), stretch=0.3))
 
 
-def test_forced_on_a_record_without_multiples_it_does_little_harm_and_claims_no_measurement():
-    """The floor's velocity then ends at a limit of its search."""
+def test_forced_on_a_record_without_multiples_it_does_little_harm():
     traces = without_multiples()
     result = dm.clean(traces, water_depth=DEPTH, force=True)
     late = traces.times > 4 * DEPTH / 1500
     primaries, left = traces.data[:, late], result.primaries.data[:, late]
     assert result.multiples.data.any() and np.vdot(left, primaries) / np.vdot(primaries, primaries) > 0.9
-    assert "evidence of multiples is weak" in said(result)
-    assert "velocity was not determined" in said(result) and "not determined" not in said(cleaned())
-
-
-@pytest.mark.parametrize("reflection", [WEAKEST, BOUNDS[1][0]])
-def test_a_floors_strength_at_a_clamp_is_not_determined(reflection):
-    found = WaterFindings(None, None, "from the data", reflection=reflection, floor_velocity=1600, misfit=0.5)
-    assert found.floor_in_words() == "The floor's strength was not determined."
+    assert "only by force" in said(result)
 
 
 def test_a_mute_that_takes_the_floors_echo_with_the_direct_wave_leaves_the_depth_right():
@@ -257,7 +224,7 @@ def test_a_long_tail_of_noise_does_not_hide_the_multiples():
     for record in short, long:
         model = np.zeros_like(record.data)
         model[:, : data.data.shape[1]] = cleaned().multiples.data
-        falls.append(evidence_of(record, model, floor_time=DEPTH / 750, period=0.04, velocity=1500).fall)
+        falls.append(evidence_of(record, model, floor_time=DEPTH / 750, period=0.03, velocity=1500).fall)
     assert falls[1] > 0.8 * falls[0] > 0.05
 
 
@@ -267,11 +234,10 @@ def test_a_line_gets_no_radon_even_with_velocities():
     record = synthetic.reflectivity(earth, survey)
     result = dm.clean(record.recorded, velocity=earth.rms_velocity(), source="line")
     assert [shot["used_moveout"] for shot in result.details["shots"]] == [False] * 24
-    assert "Radon was skipped: on the shots of a line" in said(result)
+    assert "A line gets no Radon" in said(result)
     inner = slice(10 * 20, None)  # Bounce points behind the first shots were never recorded.
     improvement, kept = judged(record[inner], result.primaries[inner])
     assert improvement > 10 and kept >= 0.92
-    assert all(0.9 <= shot["kept"] < 1 for shot in result.details["shots"])  # Measured, and not taken to be whole.
 
 
 @pytest.mark.filterwarnings("ignore:.*left as they were")

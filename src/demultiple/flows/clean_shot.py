@@ -43,9 +43,9 @@ NEAREST_CUT = 1.5  # Periods of moveout at the far offset. Nearer than that, a p
 SMOOTHING = 3.5  # Periods over which the cut and the gain vary.
 QUIET = 0.03  # Of the loudest time's level. Quieter times are not raised any further.
 LOW_CUT = 0.33  # Of the central frequency. Lower ones cannot be parted by moveout, and a mute makes noise of them.
-# How strong what a subtraction leaves of a multiple may be, over what it took there. A stronger event, such as a dipping
-# primary, is spared. A rough model of a real record leaves much: ratios from 3 to 7 spare a salt dome, and the greater
-# take more multiples. A model that fits leaves little, and a ratio above 0.5 then costs more than it brings.
+# How strong what a subtraction leaves of a multiple may be, over what it took there. A stronger event, such as a
+# dipping primary, is spared. A rough model of a real record leaves much: ratios from 3 to 7 spare a salt dome, and the
+# greater take more multiples. A model that fits leaves little, and a ratio above 0.5 costs more than it brings.
 ROUGH_REMNANT, SLIGHT_REMNANT = 6.0, 0.2
 GUARD_ORDER, GUARD_TRACES, GUARD_PERIODS = 4, 9, 2
 

@@ -28,7 +28,7 @@ REFRACTED = 3000.0  # m/s. No multiple comes before one that ran along beds this
 
 # A sample's weight is 1 / (local power + QUIET x usual power) ** SPARSITY, times the usual power ** (SPARSITY - 1).
 # So strong and weak parts of a record count alike, and within each the fit is drawn to where primaries are absent.
-LOCAL, USUAL = (3, 3.0), (15, 22.0)  # Traces and periods.
+LOCAL, USUAL = (3, 2.5), (15, 20.0)  # Traces and periods.
 QUIET, SPARSITY = 0.025, 1.25
 
 FILTER_DAMPING = 1e-4  # Of the diagonal. It quiets the filter outside the band.

@@ -24,8 +24,8 @@ USUAL_TOW = {0: 0.0, 1: 0.05, 2: 0.19}
 FILTER_LENGTH = {0: 4.5, 1: 4.5, 2: 11.0}
 # The filter may lead by this share of the water's period, within these periods. One that could lead by a whole water
 # period would move multiples onto their own primaries, and then least energy would shrink those.
-LEAD_SHARE, LEADS = 0.2, (0.4, 1.5)
-SMOOTHING = 0.17  # Of the central frequency. It is enough to lose the notches of the multiples.
+LEAD_SHARE, LEADS = 0.2, (0.4, 1.0)
+SMOOTHING = 0.2  # Of the central frequency. It is enough to lose the notches of the multiples.
 PHASE_FLOOR = 0.003  # Of the spectrum's peak. Most of a recorder's delay comes of the weak end of its band.
 WATER_LEVEL = 0.01  # Of the spectrum's peak. What is weaker, in a ghost's notch or beyond the band, is not raised.
 GRAZING_LEVEL = 0.02  # The same for G alone, which vanishes for waves that run along the surface.
