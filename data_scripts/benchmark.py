@@ -12,22 +12,33 @@ from pathlib import Path
 import numpy as np
 
 import demultiple as dm
-from demultiple.trials import Case, Difference, Family, Table
-from demultiple.trials.declaration import MEASURES
+from demultiple.trials import MEASURES, Case, Difference, Family, Table
 from demultiple.trials.table import Key
 
-# The set's version, and a fingerprint of each record and its truth. If an earth changes, so must the version.
+# For each version of the set, a fingerprint of each record and its truth. If an earth changes, so must the version.
 FINGERPRINTS = Path(__file__).with_suffix(".json")
 PROJECTIONS = 3  # On random directions. Unlike a hash, they survive another machine's rounding.
 TOLERANCE = 0.02  # Of the weighted record's norm. A change of 1 % in every sample would be near it.
-BOARDS = "shots", "lines"
 ENTRY = "your entry"
+BOARD = dm.trials.script("comparison")
+ON_THE_BOARD = [family for trial in BOARD.TRIALS for family in trial.families]
+FAMILIES = {family.name.replace(" ", "_"): family for family in [*ON_THE_BOARD, *BOARD.FORMER_FAMILIES]}
 
 
-def families() -> dict[str, tuple[str, Family]]:
-    """Return each family of the scoreboard, with the name of its trial."""
-    declared = dm.trials.declared("comparison")
-    return {family.name.replace(" ", "_"): (name, family) for name in BOARDS for family in declared[name].families}
+def versions() -> dict[int, dict[str, list[float]]]:
+    """Return each version's fingerprints, by the names of its records, such as "shelf_0"."""
+    return {int(version): records for version, records in json.loads(FINGERPRINTS.read_bytes()).items()}
+
+
+def seeds_of(version: int, names: list[str] | None) -> dict[str, list[int]]:
+    """Return the seeds of a version's families: of those that are named, or else of all."""
+    seeds: dict[str, list[int]] = {}
+    for record in versions()[version]:
+        name, _, seed = record.rpartition("_")
+        seeds.setdefault(name, []).append(int(seed))
+    if absent := [name for name in names or [] if name not in seeds]:
+        raise dm.InputError(f"Version {version} has no {' or '.join(absent)}. It has {', '.join(seeds)}.")
+    return {name: seeds[name] for name in names or seeds}
 
 
 def fingerprint(case: Case) -> list[float]:
@@ -39,31 +50,31 @@ def fingerprint(case: Case) -> list[float]:
     return values
 
 
-def drawn(name: str, family: Family, seed: int) -> Case:
+def drawn(version: int, name: str, seed: int) -> Case:
     """Return an earth, once it is known to be the one of this version."""
-    case, known = family.draw(seed), json.loads(FINGERPRINTS.read_text())
-    if not np.allclose(fingerprint(case), known["records"][f"{name}_{seed}"], rtol=0, atol=TOLERANCE):
+    case = FAMILIES[name].draw(seed)
+    if not np.allclose(fingerprint(case), versions()[version][f"{name}_{seed}"], rtol=0, atol=TOLERANCE):
         raise dm.InputError(
-            f"{name}_{seed} is not the record of version {known['version']}, so its scores would not compare. Install "
+            f"{name}_{seed} is not the record of version {version}, so its scores would not compare. Install "
             "the versions in constraints.txt, or undo the change to the earths."
         )
     return case
 
 
-def write(folder: Path, names: list[str]) -> None:
+def write(folder: Path, names: list[str] | None = None, version: int | None = None) -> None:
     """Write the scored records with their picks, and the practice records with their truth as well."""
-    practice_seeds = dm.trials.declared("comparison")["shots"].practice_seeds()
+    version = version or max(versions())
+    families = seeds_of(version, names)
     (folder / "practice").mkdir(parents=True, exist_ok=True)
-    for name in names:
-        family = families()[name][1]
-        for seed in range(family.earths):
-            write_given(folder / f"{name}_{seed}", drawn(name, family, seed))
-        for seed in practice_seeds if family.tuned_on is None else ():
-            case = family.draw(seed)
+    for name, seeds in families.items():
+        for seed in seeds:
+            write_given(folder / f"{name}_{seed}", drawn(version, name, seed))
+        for seed in () if FAMILIES[name].one_earth else BOARD.TRIALS[0].practice_seeds():
+            case = FAMILIES[name].draw(seed)
             write_given(folder / "practice" / f"{name}_{seed}", case)
             dm.write(folder / "practice" / f"{name}_{seed}_truth.sgy", case.truth)
-        print(f"{name}: {family.earths} records", flush=True)
-    (folder / "VERSION").write_text(f"{json.loads(FINGERPRINTS.read_text())['version']}\n")
+        print(f"{name}: {len(seeds)} written", flush=True)
+    (folder / "VERSION").write_text(f"{version}\n")
 
 
 def write_given(stem: Path, case: Case) -> None:
@@ -73,26 +84,29 @@ def write_given(stem: Path, case: Case) -> None:
     np.savetxt(f"{stem}_picks.txt", case.given.picks, fmt="%.6g", header=heading)
 
 
-def score(folder: Path, names: list[str]) -> None:
+def score(folder: Path, names: list[str] | None = None, version: int | None = None) -> None:
     """Score each family that has results. It must have them all, so that no earth can be left out."""
-    entered = [name for name in names if any(folder.glob(f"{name}_[0-9]*.sgy"))]
+    present = {path.stem for path in folder.glob("*.sgy")}
+    # The records' names hold their seeds, and so tell the version.
+    version = version or max(versions(), key=lambda number: (bool(present & versions()[number].keys()), number))
+    records = {name: {seed: f"{name}_{seed}" for seed in seeds} for name, seeds in seeds_of(version, names).items()}
+    entered = {name: stems for name, stems in records.items() if present.intersection(stems.values())}
     if not entered:
-        raise dm.InputError(f"{folder} holds no results. Name each as its record is named, such as shelf_0.sgy.")
-    paths = {name: [folder / f"{name}_{seed}.sgy" for seed in range(families()[name][1].earths)] for name in entered}
-    if missing := [path.name for family in paths.values() for path in family if not path.exists()]:
+        example = next(iter(versions()[version]))
+        raise dm.InputError(f"{folder} holds no results. Name each as its record is named, such as {example}.sgy.")
+    if missing := [f"{stem}.sgy" for stems in entered.values() for stem in stems.values() if stem not in present]:
         raise dm.InputError(f"{folder} lacks {', '.join(missing)}. A family is scored whole or not at all.")
 
-    print(f"Version {json.loads(FINGERPRINTS.read_text())['version']}. Means, with 95 % t intervals.\n")
-    print("| Family | Improvement | Kept: mean, least | Best on the board | Your lead over it |\n|---|---|---|---|---|")
+    board = sum((dm.trials.stored("comparison", trial.name) for trial in BOARD.TRIALS), Table())
+    print(f"Version {version}. Means, with 95 % t intervals. An empty record would score 0 dB.\n")
+    print("| Family | Score | Input's score | Kept: mean, least | Best on the board | Your lead over it |")
+    print("|---|---|---|---|---|---|")
     entry = Table()
-    for name in entered:
-        trial, family = families()[name]
-        rows = (
-            (Key.of(family.name, seed, ENTRY, {}), measured(drawn(name, family, seed), path))
-            for seed, path in enumerate(paths[name])
-        )
-        entry += Table(rows)
-        print(summary(entry, dm.trials.stored("comparison", trial), family.name), flush=True)
+    for name, stems in entered.items():
+        for seed, stem in stems.items():
+            key = Key.of(FAMILIES[name].name, seed, ENTRY, {})
+            entry.rows[key] = measured(drawn(version, name, seed), folder / f"{stem}.sgy")
+        print(summary(entry, board if version == max(versions()) else None, FAMILIES[name]), flush=True)
     entry.write(folder / "scores.csv")
 
 
@@ -105,27 +119,41 @@ def measured(case: Case, path: Path) -> dict[str, float]:
     if result.offsets is not None and result.offsets.any() and np.abs(abs(result.offsets) - record.offsets).max() > 1:
         raise dm.InputError(f"{path} has other offsets than its record. Keep the traces in their order.")
     primaries = record.with_data(result.data)
-    return {name: each.of(case, dm.Separation(primaries, record - primaries)) for name, each in MEASURES.items()}
+    return {name: measure.of(case, dm.Separation(primaries, record - primaries)) for name, measure in MEASURES.items()}
 
 
-def summary(entry: Table, board: Table, family: str) -> str:
-    best = max(board.contenders, key=lambda name: board.values(family, name).mean())
-    lead, kept = dm.trials.difference(entry + board, family, ENTRY, best), entry.values(family, ENTRY, "kept")
-    improvement = Difference.of(entry.values(family, ENTRY))
-    return f"| {family} | {improvement} | {kept.mean():.2f}, {kept.min():.2f} | {best} | {lead} |"
+def summary(entry: Table, board: Table | None, family: Family) -> str:
+    """Return a family's row. An older version has no board, since that is scored on the newest earths."""
+
+    def mean(values: np.ndarray) -> str:
+        return f"{values.mean():+.1f} dB" if family.one_earth else str(Difference.of(values))
+
+    scores, inputs, kept = (entry.values(family.name, ENTRY, measure) for measure in ("score", "input", "kept"))
+    cells = [family.name, mean(scores), f"{inputs.mean():+.1f} dB", f"{kept.mean():.2f}, {kept.min():.2f}"]
+    if board is None:
+        cells += ["none for this version", ""]
+    else:
+        best = board.summary()[family.name].idxmax()
+        cells += [best, mean(scores - board.values(family.name, best, "score"))]
+    return f"| {' | '.join(cells)} |"
 
 
 def stamp(version: int) -> None:
-    """Fingerprint today's earths as a new version."""
-    if FINGERPRINTS.exists() and version <= json.loads(FINGERPRINTS.read_text())["version"]:
+    """Fingerprint the scoreboard's earths as a new version."""
+    if version <= max(versions()):
         raise dm.InputError(f"Version {version} is taken. The same version must always give the same records.")
-    lines = [
-        f' "{name}_{seed}": {fingerprint(family.draw(seed))}'
-        for name, (_, family) in families().items()
-        for seed in range(family.earths)
-    ]
-    records = ",\n".join(lines)
-    FINGERPRINTS.write_text(f'{{"version": {version}, "records": {{\n{records}\n}}}}\n')
+    records = {
+        f"{family.name.replace(' ', '_')}_{seed}": fingerprint(family.draw(seed))
+        for trial in BOARD.TRIALS
+        for family in trial.families
+        for seed in trial.seeds(family)
+    }
+    save(versions() | {version: records})
+
+
+def save(fingerprints: dict[int, dict[str, list[float]]]) -> None:
+    """Write them with a line for each record."""
+    FINGERPRINTS.write_text(json.dumps(fingerprints).replace("], ", "],\n ").replace(": {", ": {\n ") + "\n")
 
 
 def main() -> None:
@@ -134,14 +162,15 @@ def main() -> None:
     for command in write, score:
         own = commands.add_parser(command.__name__, help=command.__doc__)
         own.add_argument("folder", type=Path)
-        own.add_argument("--families", nargs="+", choices=families(), default=list(families()), help="by default all")
+        own.add_argument("--families", nargs="+", choices=FAMILIES, help="by default all")
+        own.add_argument("--version", type=int, choices=versions(), help="by default the newest, or the results' own")
     commands.add_parser("stamp", help=stamp.__doc__).add_argument("version", type=int)
     given = parser.parse_args()
     try:
         if given.command == "stamp":
             stamp(given.version)
         else:
-            {"write": write, "score": score}[given.command](given.folder, given.families)
+            {"write": write, "score": score}[given.command](given.folder, given.families, given.version)
     except (dm.InputError, OSError) as error:
         sys.exit(f"error: {error}")
 

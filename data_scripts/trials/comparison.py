@@ -1,4 +1,4 @@
-"""The scoreboard: every flow on families of lone shots, on four lines, and on the way from the toy to the sea."""
+"""The scoreboard: the papers' methods, as published and tuned, and then the others, on lone shots and on lines."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,15 +8,13 @@ import numpy as np
 import demultiple as dm
 from demultiple import synthetic
 from demultiple.synthetic.beds import random_beds
-from demultiple.synthetic.sea import as_recorded, below_guided_waves
-from demultiple.trials import Case, Contender, Family, Given, Measure, Range, Trial
+from demultiple.synthetic.sea import as_recorded
+from demultiple.trials import CONFIRMING_SEED, Case, Contender, Family, Given, Range, Trial
 
 PICK_STEP, PICK_ERROR = 0.2, 0.01  # A processor's velocities: seconds apart, and their relative error.
-TOY_LAYERS = 6
 # Metres. On practice earths, widening Radon's cut adds up to 5 dB on a longer cable, and costs 10 on a shorter.
 SHORT_CABLE = 1500
-TRIES = 6  # For each setting that a contender tunes.
-ROUGH_FLOOR = {"dip": 4.0, "rugosity": 6.0}  # Of the blind line: the thin beds, under slopes of up to 13 degrees.
+TOY_LAYERS = 6
 TOY_BOAT = {
     "near_offset": 0, "spacing": 12.5, "point_source": False, "air_gun": False, "bubble": 0, "ghosts": False,
     "direct_wave": False, "unevenness": 0, "noise": 0,
@@ -35,7 +33,7 @@ def picked(true_picks, seed):
 def case_of(record, picks, source, *, scored=True):
     """Errors count with a gain of t, at every offset, below the outer mute."""
     traces = record.recorded
-    weights = traces.times * (traces.times > below_guided_waves(traces.offsets)[:, None]) * np.reshape(scored, (-1, 1))
+    weights = dm.scores.usual_weights(traces) * np.reshape(scored, (-1, 1))
     return Case(Given(traces, picks, source), record.truth, weights.astype(np.float32))
 
 
@@ -48,22 +46,18 @@ def field_like(family, seed):
     return shot(*synthetic.draw(family, seed), seed)
 
 
-def toy(beds):
-    return beds.blocked(TOY_LAYERS).acoustic().lossless()
-
-
 def simple(seed):
     """A few thick layers, a Ricker wavelet and 1 km of cable without a gap, in 100 to 500 m of water."""
     beds, boat = synthetic.draw("shelf", seed)
     depth = 100 + (beds.water_depth - 200)
-    beds = toy(replace(beds, thickness=np.r_[depth, beds.thickness[1:]]))
+    beds = replace(beds, thickness=np.r_[depth, beds.thickness[1:]]).blocked(TOY_LAYERS).acoustic().lossless()
     return shot(
         beds, replace(boat, **TOY_BOAT | {"noise": 0.05}, cable=1000, duration=round(1.6 + depth / 750, 1)), seed
     )
 
 
 def deep_tow(seed):
-    """A blind family: mud under 150 to 400 m of water, a cable towed deep, a ringing gun, and more noise."""
+    """Mud under 150 to 400 m of water, a cable towed deep, a ringing gun, and more noise."""
     rng = np.random.default_rng([seed, *b"deep tow"])
     water_depth = rng.uniform(150, 400)
     boat = synthetic.Boat(
@@ -103,168 +97,181 @@ def towed(name, seed, **changes):
     )
 
 
-# What each step of the way from the toy to the sea takes over from the real boat.
-INGREDIENTS = {
-    "toy": (),
-    "thin beds": (),
-    "point source": ("point_source",),
-    "gap": ("near_offset",),
-    "ghosts": ("ghosts",),
-    "air gun and bubble": ("air_gun", "bubble"),
-    "direct wave": ("direct_wave",),
-    "noise": ("unevenness", "noise"),
-    "25 m spacing": ("spacing",),
-}
+# The steps that contenders share, through `given.once`.
 
 
-def on_the_way(step, seed):
-    """An earth of the shelf with 3 km of cable, and every ingredient up to this one."""
-    beds, boat = synthetic.draw("shelf", seed)
-    boat, steps = replace(boat, cable=3000, spacing=25), list(INGREDIENTS)
-    added = [name for each in steps[: steps.index(step) + 1] for name in INGREDIENTS[each]]
-    boat = replace(boat, **{name: value for name, value in TOY_BOAT.items() if name not in added})
-    return shot(toy(beds) if step == "toy" else beds, boat, seed)
+def srme(given):
+    return dm.predict.srme(given.traces, source=given.source)
 
 
-# The contenders. A hop is the aperture of a water-layer operator, in water depths; None leaves it to the method.
+def mwd(given):
+    return dm.predict.mwd(given.traces, source=given.source)
 
 
-def aperture(given, hop):
-    return None if hop is None else hop * max(given.traces.water_depths.max(), 100)
+def snell(given):
+    """Sun and Wang's own prediction."""
+    return given.once(sun_wang_published).details["model"]
+
+
+def sun_wang_published(given):
+    return dm.papers.sun_wang(given.traces, source=given.source)
 
 
 def muted(traces):
-    """No model is right among the guided waves, which are strong enough to rule a filter or a Radon panel."""
-    return traces.with_data(traces.data * (traces.times > below_guided_waves(traces.offsets)[:, None]))
+    """No model is right among the guided waves, which can be strong enough to rule a filter or a Radon panel."""
+    return traces.with_data(traces.data * (dm.scores.usual_weights(traces) > 0))
 
 
 def without(given, multiples):
     return dm.Separation(given.traces - multiples, multiples)
 
 
-def srme(given, **settings):
-    return dm.predict.srme(given.traces, source=given.source, **settings)
+def adapted(given, subtract, predict, *, mute=False, **settings):
+    """Subtract a shared prediction. With `mute`, the subtraction does not see the guided waves."""
+    traces, model = given.traces, given.once(predict)
+    if mute:
+        traces, model = muted(traces), muted(model)
+    return without(given, subtract(traces, model=model, **settings).multiples)
 
 
-def mwd(given, *, hop, **settings):
-    return dm.predict.mwd(given.traces, source=given.source, aperture=aperture(given, hop), **settings)
+# The papers. With no settings, each is as published.
 
 
-def decon(given, *, hop, steps, operator_length, **settings):
-    settings |= {"iterations": steps, "length": operator_length}
-    return dm.separate.deconvolve(given.traces, source=given.source, aperture=aperture(given, hop), **settings)
+def sellam(given, **settings):
+    """The picks are known to be within a few per cent, so they need no test."""
+    return adapted(given, dm.papers.sellam, mwd, velocity=given.picks, force=True, **settings)
 
 
-def auto(given):
-    return dm.auto(given.traces, source=given.source)
+def ventosa(given, **settings):
+    return adapted(given, dm.papers.ventosa, srme, **settings)
+
+
+def poole(given, *, aperture_in_depths=None, **settings):
+    if aperture_in_depths is not None:
+        settings["aperture"] = aperture_in_depths * given.traces.water_depths.max()
+    return dm.papers.poole(given.traces, source=given.source, **settings)
+
+
+def sun_wang(given, **settings):
+    return adapted(given, dm.papers.sun_wang, snell, **settings) if settings else given.once(sun_wang_published)
+
+
+# The others.
+
+
+def straight(given, *, predict):
+    return without(given, given.once(predict))
+
+
+def matched(given, *, predict, **settings):
+    return adapted(given, dm.subtract.matching, predict, norm="l1", **settings)
+
+
+def unary_across_traces(given, **settings):
+    return adapted(given, dm.subtract.unary, srme, **settings)
+
+
+def radon(given, *, cut, longest, stretch, sparsity):
+    """Sparse Radon. Its mute spares what comes before the first multiple."""
+    traces = given.traces
+    first_multiple = 4 * traces.water_depths.min() / 1500
+    far_offset = np.abs(traces.offsets).max()
+    cut, longest = (moveout * far_offset / 3000 for moveout in (cut, longest))  # Both are stated for 3 km of cable.
+    law = [(first_multiple - 0.12, longest), (first_multiple - 0.05, cut)]
+    settings = {"moveout": (-0.25 * longest, longest), "cut": law, "stretch": stretch, "sparsity": sparsity}
+    settings |= {"velocity": given.picks, "widen": far_offset > SHORT_CABLE, "force": True}
+    by = "shot" if np.ptp(traces.headers["shot"]) == 0 else "cdp"
+    return without(given, dm.separate.radon(muted(traces), by=by, **settings).multiples)
+
+
+def decon(given):
+    return dm.separate.deconvolve(given.traces, source=given.source)
+
+
+def local_mwd(given):
+    return dm.predict.local_mwd(given.traces, source=given.source)
+
+
+def closed_loop(given):
+    return dm.predict.closed_loop(given.traces, source=given.source)
 
 
 def clean(given):
     return dm.clean(given.traces, source=given.source)
 
 
-def closed_loop(given):
-    return without(given, dm.predict.closed_loop(given.traces, source=given.source))
-
-
-def radon(given, traces=None, *, cut, longest, stretch, sparsity):
-    """Sparse Radon. Its mute spares what comes before the first multiple."""
-    traces = given.traces if traces is None else traces
-    first_multiple = 4 * traces.water_depths.min() / 1500
-    far_offset = np.abs(traces.offsets).max()
-    cut, longest = (moveout * far_offset / 3000 for moveout in (cut, longest))  # Both are stated for 3 km of cable.
-    law = [(first_multiple - 0.12, longest), (first_multiple - 0.05, cut)]
-    settings = {"moveout": (-0.25 * longest, longest), "cut": law, "stretch": stretch, "sparsity": sparsity}
-    by = "shot" if np.ptp(traces.headers["shot"]) == 0 else "cdp"
-    slow = dm.separate.radon(
-        muted(traces), velocity=given.picks, by=by, widen=far_offset > SHORT_CABLE, **settings
-    ).multiples
-    return without(given, given.traces - traces + slow)
-
-
-def straight(given, *, predict, **settings):
-    return without(given, given.once(predict, **settings))
-
-
-def matched(given, *, predict, passes, **settings):
-    matching = {name: settings.pop(name) for name in L1 if name != "passes"}
-    data, model = muted(given.traces), muted(given.once(predict, **settings))
-    return without(given, dm.subtract.matching(data, model, norm="l1", iterations=passes, **matching).multiples)
-
-
-def then_radon(given, **settings):
-    first = given.once(matched, **{name: value for name, value in settings.items() if name not in RADON})
-    return radon(given, first.primaries, **{name: settings[name] for name in RADON})
-
-
-def estimate_of_kept(case, result):
-    """What a flow itself says that it kept. One that makes no estimate is taken to claim it all."""
-    return np.mean([shot["kept"] for shot in result.details.get("shots", [{"kept": 1}])])
-
-
-HOPS = [None, 3, 6]
-SRME = {"iterations": [3, 2, 5], "obliquity": [None, -1, 0, 1]}
-MWD = {"hop": HOPS, "by_angle": [True, False]}
-PAIRING = {"pairing": ["weighted"], "pairing_width": [15, 9, 25]}
-DECON = {
-    "hop": HOPS,
-    "steps": Range(1, 5, 16),
-    "operator_length": Range(0.012, 0.03, 0.15),
-    "robust": [True, False],
-    "design_window": [False, True],  # Its form of the outer mute.
+MUTE = {"mute": [False, True]}
+SELLAM = {  # It has the outer mute already.
+    "threshold": Range(0.08, 0.3, 1.0),
+    "order": Range(2, 8, 60),
+    "smoothing": Range(0.3, 1.0, 5.0),
+    "damping": Range(0.003, 0.1, 3.0),
+}
+VENTOSA = MUTE | {
+    "window": Range(0.1, 0.636, 6.0),
+    "max_delay": [0.012, 0, 0.024, 0.048],
+    "omega0": [6.3, 5, 8],
+    "phase_smoothing": [0, 2, 6],
+}
+POOLE = {"aperture_in_depths": Range(0.4, 1.5, 5.0), "solver_steps": Range(3, 10, 40), "iterations": [5, 2]}
+SUN_WANG = MUTE | {
+    "threshold": Range(0.3, 0.7, 1.1),
+    "order": Range(6, 24, 100),
+    "width": Range(9, 21, 45),
+    "noise_floor": [1, 0.3, 0.1],
 }
 L1 = {
+    "mute": [True, False],
     "width": Range(12, 61, 400),
-    "window": Range(0.15, 0.3, 4.0),
+    "window": Range(0.15, 0.6, 4.0),
     "length": Range(0.004, 0.012, 0.06),
     "global_length": Range(0.008, 0.06, 0.3),
-    "damping": Range(1e-4, 1e-3, 0.3),
-    "passes": [2, 1],
 }
 RADON = {
-    "cut": Range(0.025, 0.08, 0.38), "longest": Range(0.4, 0.8, 2.2), "stretch": Range(0.25, 1.0, 6.0),
-    "sparsity": Range(0.003, 0.015, 0.1),
-}  # fmt: skip
-
-# A flow that adds a step to another starts from that one's tuned settings.
-SINGLE = {
-    "radon": Contender(radon, RADON),
-    "srme + L1": Contender(partial(matched, predict=srme), SRME | L1),
-    "mwd + L1": Contender(partial(matched, predict=mwd), MWD | L1),
-    "local-mwd + L1": Contender(partial(matched, predict=mwd), PAIRING, follows="mwd + L1"),
-    "decon": Contender(decon, DECON),
-    "auto": Contender(auto),
-}
-OURS = {"closed loop": Contender(closed_loop), "clean": Contender(clean)}
-CONTENDERS = {
-    **SINGLE,
-    "srme, straight": Contender(partial(straight, predict=srme), SRME),
-    "mwd, straight": Contender(partial(straight, predict=mwd), MWD),
-    "local-mwd, straight": Contender(partial(straight, predict=mwd), PAIRING, follows="mwd, straight"),
-    "mwd + L1 + radon": Contender(partial(then_radon, predict=mwd), RADON, follows="mwd + L1"),
-    "srme + L1 + radon": Contender(partial(then_radon, predict=srme), RADON, follows="srme + L1"),
-    **OURS,
+    "cut": Range(0.025, 0.08, 0.38),
+    "longest": Range(0.4, 1.0, 2.2),
+    "stretch": Range(0.5, 1.4, 4.0),
+    "sparsity": Range(0.008, 0.035, 0.12),
 }
 
-SIMPLE = Family("simple", simple)
+PAPERS = {
+    "Sellam": Contender(sellam),
+    "Sellam, tuned": Contender(sellam, SELLAM),
+    "Ventosa": Contender(ventosa),
+    "Ventosa, tuned": Contender(ventosa, VENTOSA),
+    "Poole": Contender(poole),
+    "Poole, tuned": Contender(poole, POOLE),
+    "Sun and Wang": Contender(sun_wang),
+    "Sun and Wang, tuned": Contender(sun_wang, SUN_WANG),
+}
+OTHERS = {
+    "Radon, tuned": Contender(radon, RADON),
+    "MWD, straight": Contender(partial(straight, predict=mwd)),
+    "MWD + L1, tuned": Contender(partial(matched, predict=mwd), L1),
+    "SRME + L1, tuned": Contender(partial(matched, predict=srme), L1),
+    "unary across traces, tuned": Contender(
+        unary_across_traces, {"width": Range(3, 21, 201)}, follows="Ventosa, tuned"
+    ),
+    "decon": Contender(decon),
+    "local-mwd": Contender(partial(straight, predict=local_mwd)),
+    "closed loop": Contender(partial(straight, predict=closed_loop)),
+    "clean": Contender(clean),
+}
+
 SEAS = {name: Family(name, partial(field_like, name)) for name in synthetic.FAMILIES}
-LINES = {"shallow_line": SIMPLE, "deep_line": SIMPLE, "thin_bed_line": SEAS["shelf"]}
-# Neither the closed loop nor `clean` was developed on these two. A change that their scores prompt ends that.
-DEEP_TOW = Family("deep tow", deep_tow)
-ROUGH_LINE = Family("rough_line", partial(towed, "thin_bed_line", **ROUGH_FLOOR), 3, tuned_on=DEEP_TOW)
-BLIND = DEEP_TOW.name, ROUGH_LINE.name
-MEASURES = "gain", "kept", "damage", "multiple_left", Measure("estimate_of_kept", estimate_of_kept, tolerance=0.05)
-trial = partial(Trial, measures=MEASURES, tries_per_setting=TRIES)
+# A line has no practice earths, so it takes the settings of the shots whose water is as deep.
+LINES = [
+    Family(name, partial(towed, name), earths=1, tuned_on=SEAS[like], one_earth=True)
+    for name, like in {"shallow_line": "shallow", "thin_bed_line": "shelf", "deep_line": "shelf"}.items()
+]
 TRIALS = [
-    trial("shots", [SIMPLE, *SEAS.values(), DEEP_TOW], CONTENDERS),
-    trial(
-        "lines",
-        [*(Family(name, partial(towed, name), 3, tuned_on=like) for name, like in LINES.items()), ROUGH_LINE],
-        CONTENDERS,
-    ),
-    trial(
-        "toy_to_sea",
-        [Family(step, partial(on_the_way, step), tuned_on=SEAS["shelf"]) for step in INGREDIENTS],
-        SINGLE | OURS,
-    ),
+    Trial("shots", list(SEAS.values()), PAPERS | OTHERS, first_seed=CONFIRMING_SEED),
+    Trial("lines", LINES, PAPERS | OTHERS, first_seed=CONFIRMING_SEED),
+]
+
+# Version 1 of the benchmark also has these, which `benchmark.py` still writes and scores.
+FORMER_FAMILIES = [
+    Family("simple", simple),
+    Family("deep tow", deep_tow),
+    Family("rough_line", partial(towed, "thin_bed_line", dip=4.0, rugosity=6.0), one_earth=True),
 ]
