@@ -1,9 +1,14 @@
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 import pytest
+from records import events, judged
+from scipy.ndimage import uniform_filter1d
 
+import demultiple as dm
+from demultiple import synthetic
 from demultiple.flows.clean import has_agc
 from demultiple.scores import snr
 from demultiple.subtract.evidence import evidence_of
@@ -159,7 +164,7 @@ def test_velocities_that_the_record_contradicts_are_refused():
         dm.clean(raw(), velocity=shelf()[0].rms_velocity() * [1, 1.6])
 
 
-@pytest.mark.filterwarnings("ignore:.*left as they were")
+@pytest.mark.filterwarnings("ignore:.*left as")
 def test_agc_is_warned_of_and_a_smooth_gain_is_not():
     shot = raw()
     assert not has_agc(shot) and not has_agc(shot.with_data(shot.data * shot.times**2))
@@ -240,7 +245,7 @@ def test_a_line_gets_no_radon_even_with_velocities():
     assert improvement > 10 and kept >= 0.92
 
 
-@pytest.mark.filterwarnings("ignore:.*left as they were")
+@pytest.mark.filterwarnings("ignore:.*left as")
 def test_the_notes_do_not_deny_a_cleaning_when_only_the_largest_gather_is_left_alone():
     data = raw()
     both = blind(data[np.r_[: len(data) - 1, : len(data)]])

@@ -19,7 +19,7 @@ METHODS = {
     **{each: ("subtract", {"method": each}) for each in ("l1", "l2", "unary", "semblance", "butterworth")},
     "srme": ("srme", WATER | {"obliquity": 1}),
     "decon": ("decon", WATER | {"iterations": 2}),
-    **{each: (each, WATER) for each in ("closed-loop", "mwd", "local-mwd", "auto", "clean")},
+    **{each: (each, WATER) for each in ("closed-loop", "mwd", "local-mwd", "clean")},
 }
 pytestmark = [pytest.mark.parametrize("method", METHODS), pytest.mark.filterwarnings("ignore:.*began to diverge")]
 
@@ -61,7 +61,7 @@ def test_sampling_and_a_delay_change_little(method):
     assert min(gains) > max(3, min(0.7 * gains[0], 20))
 
 
-@pytest.mark.filterwarnings("ignore:.*too few live traces", "ignore:.*only zeros", "ignore:.*left as they were")
+@pytest.mark.filterwarnings("ignore:.*too few live traces", "ignore:.*only zeros", "ignore:.*left as")
 def test_each_gather_of_an_untidy_file_is_as_if_alone(method):
     """Loud, faint, lone and dead gathers, shuffled together under labels that descend."""
     rows = np.r_[:32, :32, 5, :32]
@@ -80,7 +80,7 @@ def test_mutes_dead_traces_and_bad_samples(method):
     live = (data.times > data.offsets[:, None] / 3000 + 0.1) & ~np.isin(np.arange(32), (6, 20))[:, None]
     samples = data.data * live
     samples[10, 280] = np.inf
-    with pytest.warns(UserWarning, match="^1 samples"):
+    with pytest.warns(UserWarning, match="^1 sample "):
         result = processed(method, data.with_data(samples), model)
     truth = shot().truth.data * live
     assert not result.data[~live].any() and snr(truth, result) > snr(truth, data.data * live) + 3

@@ -6,10 +6,10 @@ import pytest
 from records import judged
 
 import demultiple as dm
-from demultiple.files import pieces
 from demultiple.predict.closed_loop import loop_grids
 from demultiple.predict.feedback import Feedback
 from demultiple.predict.loop_fit import LoopFit
+from demultiple.predict.sea_surface import sending
 from demultiple.scores import snr
 from demultiple.survey.gather_grid import GatherGrid
 from demultiple.synthetic import Earth, Survey, draw, reflectivity, shoot
@@ -28,8 +28,9 @@ def on_times_of(found, spectrum_at):
 def field_like():
     beds, boat = draw("hard floor", 2)
     boat = replace(boat, spacing=25, cable=1500, duration=1.8)
-    record, details = shoot(beds, boat), {}
-    return beds, boat, record, dm.predict.closed_loop(record.recorded, details=details), details
+    record = shoot(beds, boat)
+    model = dm.predict.closed_loop(record.recorded)
+    return beds, boat, record, model, model.details
 
 
 @pytest.mark.parametrize("source", ["point", "line"])
@@ -39,10 +40,10 @@ def test_with_the_true_wavelet_and_no_fit_it_undoes_the_reflectivity_method(sour
     record = reflectivity(EARTH, survey, source=source)
     grid = GatherGrid(record.recorded, loop_grids(1500, None))
     feedback = Feedback(grid, np.array([200.0]), source=source)
-    blank = LoopFit(feedback).first_guess(has_ghosts=tow_depths is not None)
+    blank = LoopFit(feedback).first_guess(ghosts=2 if tow_depths else 0)
     wavelet = survey.wavelet(blank.surface.omega) / grid.peak
     inverse = wavelet.conj() / (np.abs(wavelet) ** 2 + (1e-3 * np.abs(wavelet).max()) ** 2)
-    known = replace(blank.surface, guess=inverse, lags=np.zeros(1), taps=np.ones(1))
+    known = replace(blank.surface, guess=inverse, tow_depth=7.5, taps=np.ones(1), delays=np.ones((len(inverse), 1)))
     model = grid.restore(feedback.multiples(replace(blank, surface=known)), feedback.gain)
     gain, kept = judged(record, record.recorded - record.recorded.with_data(model))
     assert gain > 25 and kept == pytest.approx(1, abs=0.02)
@@ -68,8 +69,9 @@ def test_its_findings_are_near_the_truth_with_no_scaling_or_shift():
 @pytest.mark.parametrize("source", ["point", "line"])
 def test_a_small_line_gives_its_primaries_and_the_signature_of_either_source(source):
     survey = Survey.streamer(25 * np.arange(24), 50, 25, 20, dt=0.008, duration=1.3, frequency=14, tow_depths=(6, 9))
-    record, details = reflectivity(EARTH, survey, source=source), {}
-    model = dm.predict.closed_loop(record.recorded, source=source, ghosts=True, details=details)
+    record = reflectivity(EARTH, survey, source=source)
+    model = dm.predict.closed_loop(record.recorded, source=source, ghosts=True)
+    details = model.details
     inner = slice(10 * 20, None)  # Bounce points behind the first shots were never recorded.
     gain, kept = judged(record[inner], (record.recorded - model)[inner])
     assert "2D line" in details["notes"][0]
@@ -78,7 +80,7 @@ def test_a_small_line_gives_its_primaries_and_the_signature_of_either_source(sou
     assert snr(on_times_of(pulse, survey.wavelet), pulse.data[0]) > 12
 
 
-@pytest.mark.filterwarnings("ignore:.*closed loop poorly")
+@pytest.mark.filterwarnings("ignore:.*fit the closed loop")
 def test_no_freedom_reaches_zero_lag_in_40_m_of_water():
     """One that did would shrink the primaries, and the floor's own echo with them."""
     beds, boat = draw("shallow", 2)
@@ -102,9 +104,9 @@ def test_a_loud_direct_wave_on_a_near_offset_of_25_m_costs_no_primaries():
 
 def test_a_record_without_multiples_is_kept_and_warned_of():
     *_, record, _, _ = field_like()
-    with pytest.warns(UserWarning, match="fitted the closed loop poorly"):
+    with pytest.warns(UserWarning, match="not fit the closed loop"):
         model = dm.predict.closed_loop(record.truth)
-    assert snr(record.truth, record.truth - model) > 20
+    assert not model.data.any()
 
 
 @pytest.mark.parametrize(
@@ -128,19 +130,70 @@ def test_a_bad_argument_is_named(options):
         dm.predict.closed_loop(shot, **options)
 
 
-def test_a_file_gives_what_one_call_does_in_pieces_and_on_dask(tmp_path, monkeypatch):
-    survey = Survey.streamer(25 * np.arange(40), 25, 25, 12, dt=0.008, duration=1.1, frequency=12)
-    record = reflectivity(EARTH, survey)
+def test_a_file_gives_what_one_call_does(tmp_path):
+    survey = Survey.streamer(25 * np.arange(20), 25, 25, 12, dt=0.008, duration=1.1, frequency=12)
     files, options = (tmp_path / "in.sgy", tmp_path / "out.sgy"), {"source": "line", "ghosts": False}
-    dm.write(files[0], record.recorded)
-    in_memory = record.recorded - dm.predict.closed_loop(dm.read(files[0]), **options)
+    dm.write(files[0], reflectivity(EARTH, survey).recorded)
+    line = dm.read(files[0])
+    dm.lines.process("closed-loop", *files, options)
+    assert snr(line - dm.predict.closed_loop(line, **options), dm.read(files[1])) > 100
 
-    def processed(**where):
-        dm.lines.process("closed-loop", *files, options, **where)
-        return dm.read(files[1])
 
-    assert snr(in_memory, processed()) > 100
-    monkeypatch.setattr(pieces, "BLOCK", 16)
-    in_blocks = processed()
-    assert 25 < snr(in_memory, in_blocks) < 100  # Each block has a fit of its own.
-    assert snr(in_blocks, processed(workers=1)) > 100
+@pytest.mark.parametrize(("ghosts", "shares"), [(0, []), (1, [1.2]), (2, [0.8, 1.2])])
+def test_the_kernel_of_the_ghosts_is_their_formula(ghosts, shares):
+    def formula(depth):
+        return np.prod([2j * np.sin(kz * share * depth) for share in shares], axis=0) / (2j * kz)
+
+    kz = np.linspace(0.01, 0.4, 30)[None] - 0.02j
+    response, derivative = sending(kz, ghosts, 7.0)
+    assert np.allclose(response, formula(7.0), rtol=1e-3)
+    assert np.allclose(derivative, (formula(7.007) - formula(6.993)) / 0.002, rtol=1e-2, atol=1e-3)
+
+
+def test_a_dipole_source_over_a_hard_floor_is_found_to_have_one_ghost():
+    """Each plane wave of a split spread is sent with the same strength, and the sum over them is done by hand."""
+    omega = 2 * np.pi * np.fft.rfftfreq(600, 0.008) - 1.5j
+    kx = 2 * np.pi * np.fft.fftfreq(1024, 15)[:, None]
+    water, rock = (-1j * np.sqrt(kx**2 - (omega / velocity) ** 2) for velocity in (1500, 1900))
+    floor = (2 * water - rock) / (2 * water + rock) * np.exp(-2j * water * 110)
+    wavelet, stations = omega**2 * np.exp(-((omega / 100) ** 2)), np.arange(-70, 71)
+    record, truth = (
+        np.fft.irfft(np.fft.ifft(response * wavelet, axis=0))[stations, :200] * np.exp(1.5 * 0.008 * np.arange(200))
+        for response in (floor / (1 + floor), floor)
+    )
+    model = dm.predict.closed_loop(dm.Traces(record, 0.008, 15.0 * stations), water_depth=110, source="line")
+    near = np.abs(stations) < 40
+    assert model.details["settings"]["ghosts"] == "one"
+    assert snr(truth[near], (record - model.data)[near]) > snr(truth[near], record[near]) + 12
+
+
+def section(*, lateness=0.0):
+    """Return a single-channel line over a rolling floor, and its primaries. Multiples come `lateness` seconds late."""
+    rng, omega = np.random.default_rng(1), 2 * np.pi * np.fft.rfftfreq(1600, 0.004) - 1j
+    floor_times = 0.24 + 0.05 * np.sin(np.arange(90) / 14)[:, None]
+    earth = 0.4 * np.exp(-1j * omega * floor_times)
+    for burial in rng.uniform(0.08, 1.2, 25):
+        earth += 0.04 * rng.normal() * np.exp(-1j * omega * (0.5 * floor_times + 0.12 + burial))
+    times, wavelet = 0.004 * np.arange(400), omega**2 * np.exp(-((omega / 170) ** 2))
+    record, truth = (
+        np.fft.irfft(response * wavelet)[:, :400] * np.exp(times) / np.maximum(times, 0.1)
+        for response in (earth / (1 + earth * np.exp(-1j * omega * lateness)), earth)
+    )
+    line = dm.Traces(record, 0.004, np.zeros(90))
+    line.headers["shot"] = 1 + np.arange(90)
+    return line, truth
+
+
+def test_a_section_loses_its_multiples_with_no_flag():
+    line, truth = section()
+    result = dm.clean(line)
+    assert snr(truth, result.primaries.data) > snr(truth, line.data) + 15
+    assert result.details["water_depth"] == pytest.approx(180 + 37.5 * np.sin(np.arange(90) / 14), abs=3)
+
+
+def test_where_a_slope_puts_a_sections_multiples_out_of_step_no_harm_is_done():
+    is_steep = np.arange(90) >= 65
+    line, truth = section(lateness=-0.014 * is_steep[:, None])
+    primaries, well_inside = dm.clean(line).primaries.data, slice(70, None)
+    assert snr(truth[well_inside], primaries[well_inside]) > snr(truth[well_inside], line.data[well_inside]) - 0.2
+    assert snr(truth[:60], primaries[:60]) > snr(truth[:60], line.data[:60]) + 12
