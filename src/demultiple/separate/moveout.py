@@ -30,7 +30,7 @@ RESOLVED = 0.9  # Periods. Just under the default cut, which thus stands whereve
 NO_SPAN = 1e-6  # Stands for that of one live trace, or none.
 TAPER = 0.5  # Periods of moveout over which a mute sets in.
 FLOOR_ONSET = 0.1  # Of the near stack's peak. If a weaker event is taken for the sea floor, less is spared.
-SILENCE = 0.01  # Of the usual amplitude.
+SILENCE, SILENT_SHARE = 1e-3, 0.05  # Of the mean amplitude; and the share of a gather that must be as quiet.
 PRECURSOR = 2  # Periods before the first multiple, at which the mute sets in.
 
 
@@ -261,8 +261,9 @@ def _first_multiple_time(flat: Traces, period: float) -> float:
     distances = np.abs(offsets_of(flat))
     stack = np.abs(flat.data[distances <= np.median(distances)].sum(axis=0))
     floor = np.argmax(stack >= FLOOR_ONSET * stack.max())
-    quietest, usual = np.quantile(uniform_filter1d(stack[floor:], round(period / flat.dt) | 1), [0.05, 0.5])
-    return 2 * float(flat.times[floor]) if quietest > SILENCE * usual > 0 else -np.inf
+    level = uniform_filter1d(stack[floor:], round(period / flat.dt) | 1)
+    is_filled = np.quantile(level, SILENT_SHARE) > SILENCE * level.mean()
+    return 2 * float(flat.times[floor]) if is_filled else -np.inf
 
 
 def _resolution(flat: Traces, nmo: Nmo, shape: Array, *, period: float) -> Array:

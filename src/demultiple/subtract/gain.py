@@ -15,7 +15,7 @@ from ..signal.windows import ramp
 from ..survey.diagnosis import FORCE, Kind
 from ..survey.door import Record, admit, live_gathers
 from ..survey.events import after_guided_waves
-from ..survey.picking import pick_gather, require_velocities
+from ..survey.picking import pick_gather
 from ..transforms.moveout import Nmo
 from ..transforms.panel import Panel, local_amplitude, reference_of, unsigned
 from ..transforms.picks import Velocity, as_picks, velocities_at
@@ -144,14 +144,12 @@ def gain(
 
 
 def checked_picks(record: Record, velocity: Velocity, *, force: bool) -> Array:
-    """Refuse velocities that the gathers contradict. In shallow water, only those that are far too fast can be told."""
+    """Refuse velocities so fast that the primaries would still curve after NMO, and so pass for multiples."""
     picks = as_picks(velocity, record.traces.headers)
     if force or record.kind != "raw":
         return picks
     gather = record.seismic[max(live_gathers(record.seismic, record.sensors[0].key), key=len)]
-    gather = normalised(gather)[0]
-    require_velocities(gather, picks)
-    times, picked = pick_gather(gather).T
+    times, picked = pick_gather(normalised(gather)[0]).T
     ratio = np.median(velocities_at(picks, gather.headers[:1], times) / picked)
     if ratio > TOO_FAST:
         raise InputError(
