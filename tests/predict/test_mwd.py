@@ -37,8 +37,9 @@ def without_depths(traces):
 # Scaling by the root of time turns a point source into a line only where velocity is constant.
 @pytest.mark.parametrize(("source", "floor"), [("line", 25), ("point", 17)])
 def test_the_water_layer_is_found_from_the_data_alone(source, floor):
-    record, found = reflectivity(EARTH, SHOT, source=source), {}
-    model = mwd(without_depths(record.recorded), details=found)
+    record = reflectivity(EARTH, SHOT, source=source)
+    model = mwd(without_depths(record.recorded))
+    found = model.details
     assert found["water_depth"] == pytest.approx(120, abs=0.5)
     assert found["reflection"] == pytest.approx(1825 / 4825, abs=0.02)
     assert found["floor_velocity"] == pytest.approx(1750, abs=25)
@@ -47,8 +48,9 @@ def test_the_water_layer_is_found_from_the_data_alone(source, floor):
 
 
 def test_a_line_fits_the_floors_velocity():
-    record, found = line(), {}
-    model = mwd(record.recorded, details=found)
+    record = line()
+    model = mwd(record.recorded)
+    found = model.details
     assert found["floor_velocity"] == pytest.approx(1750, rel=0.05)
     assert snr(record.water_layer_truth[MIDDLE], (record.recorded - model)[MIDDLE]) > 28
 
@@ -81,7 +83,7 @@ def test_the_constraint_keeps_the_sum_and_fades_the_tails(layout):
 
 
 def test_a_depth_beyond_the_record_is_refused():
-    with pytest.raises(dm.InputError, match="from 5 to 897 metres"):
+    with pytest.raises(dm.InputError, match="to 897 metres"):
         mwd(lone_shot().recorded, water_depth=3000)
 
 
@@ -103,8 +105,8 @@ def test_a_direct_waves_bubble_predicts_nothing():
 def test_a_table_of_depths_is_read_at_the_traces_coordinates(axis, shots):
     along = Survey.streamer(5000 + 25 * np.arange(shots), 0, 25, 12)
     turned = Survey(along.sources[:, :1] * axis, along.receivers[:, :1] * axis, duration=0.6, frequency=12)
-    data, found, scale = reflectivity(EARTH, turned).recorded, {}, max(axis, key=abs)
-    mwd(data, water_depth=[(0, 220), (10000 * scale, 20)], reflection=0.3, source="line", details=found)
+    data, scale = reflectivity(EARTH, turned).recorded, max(axis, key=abs)
+    found = mwd(data, water_depth=[(0, 220), (10000 * scale, 20)], reflection=0.3, source="line").details
     assert np.median(found["water_depth"]) == pytest.approx(120 if shots == 1 else 120 - 0.02 * 212, abs=0.6)
     with pytest.raises(dm.InputError, match="Extend it"):
         mwd(data, water_depth=[(0, 100), (100, 120)])
@@ -113,8 +115,7 @@ def test_a_table_of_depths_is_read_at_the_traces_coordinates(axis, shots):
 def test_the_misfit_is_that_of_the_given_floor():
     recorded, misfits = lone_shot().recorded, []
     for reflection in 0.38, 0.05:
-        mwd(recorded, reflection=reflection, source="line", details=(found := {}))
-        misfits.append(found["misfit"])
+        misfits.append(mwd(recorded, reflection=reflection, source="line").details["misfit"])
     assert misfits[0] < 0.7 * misfits[1]
 
 

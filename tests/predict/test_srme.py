@@ -14,10 +14,9 @@ EARTH = Earth.layers([150, 300], [1500, 1650, 2200])
 @pytest.mark.parametrize("source", ["line", "point"])
 def test_a_lone_streamer_gather_and_its_settings(depths, obliquity, source):
     record = reflectivity(EARTH, Survey.streamer(0, 70, 12.5, 60, duration=1.4, tow_depths=depths), source=source)
-    details = {}
-    model = dm.predict.srme(record.recorded, details=details)
+    model = dm.predict.srme(record.recorded)
     assert snr(record.truth, record.recorded - model) > 20
-    assert details["settings"] == {"obliquity": obliquity, "source": source}
+    assert model.details["settings"] == {"obliquity": obliquity, "source": source}
 
 
 def test_iterating_mends_the_higher_orders():

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import one_of, switch, within
 from ..core.traces import Traces
-from ..survey.depth import DepthRange, Origin, depths_on
+from ..survey.depth import DepthRange, Origin, depths_along, depths_on
 from ..survey.door import Details, admit
 from ..survey.green import Floor
 from ..survey.grid import Grid, GridSettings
@@ -19,6 +20,7 @@ from ..survey.pipeline import Prediction, each_grid
 from ..survey.sampling import sources_to_try
 from .bounce import ITERATIONS, PAIRINGS, WIDTH, pairing_of
 from .floor_fit import BOUNDS, VELOCITY_RATIOS, fit_floor, search_floor
+from .section_mwd import section_multiples
 from .sun_wang import TERMS
 from .water_layer import TAPER_SHARE, WEAKEST, WaterModel, water_multiples
 
@@ -44,7 +46,6 @@ def mwd(
     by: str | None = None,
     prepare: bool = True,
     force: bool = False,
-    details: Details | None = None,
 ) -> Traces:
     """Predict water-layer multiples to true amplitude, on a 2D line or on lone gathers over flat earth.
 
@@ -99,10 +100,18 @@ def mwd(
             grid, water, origin.value, terms=chosen, aperture=aperture, taper_share=taper_share, pairing=constraint
         )
 
+    def on_section(section: Traces) -> Traces:
+        depths = depths_along(section, water_depth, water_velocity)
+        model = section_multiples(
+            section, depths, velocity=water_velocity, reflection=reflection, source=source, terms=chosen
+        )
+        usual = float(np.median(model.reflections))
+        note = f"Water depth {DepthRange(model.depths.min(), model.depths.max())}. The floor reflects {usual:.2f}."
+        details = {"water_depth": model.depths, "reflection": usual, "floor_velocity": None, "misfit": model.misfit}
+        return section.with_data(model.samples, details | {"notes": [note]})
+
     record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
-    multiples, found = each_grid(predict, record, GridSettings(water_velocity, max_frequency))
-    if details is not None:
-        details.update(found)
+    multiples, found = each_grid(predict, record, GridSettings(water_velocity, max_frequency), on_section=on_section)
     return record.traces.with_data(multiples, found)
 
 

@@ -22,6 +22,7 @@ from ..survey.pipeline import Prediction, each_grid
 from ..survey.sampling import sources_to_try
 from ..survey.wavefield import Taper, Wavefield
 from .bounce import Bounce, Pairing, bounce, pairing_of
+from .closed_loop import predict_on_section
 
 OBLIQUITIES = (1, 0, -1)
 TRIAL_STEPS = 2  # After only one, the wrong amplitudes of the higher orders would mislead the choice.
@@ -66,7 +67,6 @@ def srme(
     by: str | None = None,
     prepare: bool = True,
     force: bool = False,
-    details: Details | None = None,
 ) -> Traces:
     """Predict every surface multiple of a 2D line, or of lone gathers over flat earth.
 
@@ -120,9 +120,9 @@ def srme(
     # The latest event, convolved with itself, is delayed by the whole record.
     settings = GridSettings(water_velocity, max_frequency, lag=1.0)
     record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
-    multiples, found = each_grid(predict, record, settings)
-    if details is not None:
-        details.update(found)
+    multiples, found = each_grid(
+        predict, record, settings, on_section=lambda section: predict_on_section(section, water_depth, settings)
+    )
     return record.traces.with_data(multiples, found)
 
 

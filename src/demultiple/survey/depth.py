@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,17 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from ..core.arrays import Array
 from ..core.checks import InputError, within
 from ..core.threads import in_parallel
-from ..core.traces import Traces
+from ..core.traces import Traces, offsets_of
+from ..signal.spectra import band
 from .gather_grid import GatherGrid
 from .grid import FADE, Grid
 from .line_grid import LineGrid
 from .periodicity import depth_candidates
+from .sea_floor import floor_along
 
 SHALLOWEST = 1 / 30  # Wavelengths. In less water nothing can be towed, so such a depth is in another unit.
 OUTLIER = 0.15  # A depth found in the data is dropped if it departs from its neighbours' median by this share.
+AGREEMENT = 0.25  # The share by which a section's picked floor may usually depart from a depth that is given.
 SLOPE_BASE, SLOPE_KEPT = 4.0, 6.0  # Wavelengths over which the end soundings' slope is measured, and continued.
 
 
@@ -61,14 +65,44 @@ class DepthRange:
 
 def depths_on(grid: Grid, water_depth: ArrayLike | None) -> Array:
     """Return the depth at each of a grid's places: from `water_depth`, else the headers, else the data."""
+    require_echo = partial(
+        _require_echo, wavelength=grid.wavelength, longest_path=grid.velocity * grid.sampling.times[-1]
+    )
     match Origin.of(grid.traces, water_depth):
         case Origin.GIVEN:
-            return _from_table(grid, depth_table(water_depth))
+            table = depth_table(water_depth)
+            require_echo(table[:, 1].max(), "water_depth")
+            return _from_table(grid, table)
         case Origin.HEADERS:
-            _require_echo(grid, grid.traces.water_depths.max(), "The water depth in the headers")
+            require_echo(grid.traces.water_depths.max(), "The water depth in the headers")
             return _profile(grid, grid.places, *_soundings(grid))
         case Origin.DATA:
             return _from_data(grid)
+
+
+def depths_along(section: Traces, water_depth: ArrayLike | None, velocity: float) -> Array:
+    """Return the depth under each trace of a section, from the floor's echo.
+
+    A depth that is given, or is in the headers, says which arrival that is. If none agrees with it, it stands.
+    """
+    offsets, stated = offsets_of(section), _stated_along(section, water_depth)
+    earliest = 0 if stated is None else np.hypot(offsets, stated) / velocity  # The echo of a floor half as deep.
+    paths = velocity * floor_along(section, water_velocity=velocity, not_before=earliest)
+    picked = np.sqrt(np.maximum(paths**2 - offsets**2, (velocity * section.dt) ** 2)) / 2
+    if stated is None:
+        return picked
+    wavelength = velocity * band(section).period
+    _require_echo(stated.max(), "The water depth", wavelength=wavelength, longest_path=velocity * section.times[-1])
+    return picked if np.median(np.abs(picked - stated) - AGREEMENT * stated) < wavelength else stated
+
+
+def _stated_along(section: Traces, water_depth: ArrayLike | None) -> Array | None:
+    if water_depth is not None:
+        table, midpoints = depth_table(water_depth), (section.sources + section.receivers) / 2
+        return np.interp(midpoints[:, _axis_of(section, table)], *table[np.argsort(table[:, 0])].T)
+    soundings = section.water_depths.max(axis=1)
+    rows = np.flatnonzero(soundings)
+    return np.interp(np.arange(len(section)), rows, soundings[rows]) if len(rows) else None
 
 
 def depths_of_excerpt(excerpt: Grid, grid: Grid, depths: Array) -> Array:
@@ -87,20 +121,23 @@ def depth_table(water_depth: Any) -> Array:
 
 
 def _from_table(grid: Grid, table: Array) -> Array:
-    """The table's coordinate is x, or y if the traces run nearer that way."""
     coordinates, depths = table.T
-    _require_echo(grid, depths.max(), "water_depth")
     if len(table) == 1:
         return np.full(len(grid.places), depths[0])
-    positions = np.vstack([grid.traces.sources, grid.traces.receivers])
+    return _profile(grid, _on_map(grid, _axis_of(grid.traces, table)), coordinates, depths)
+
+
+def _axis_of(traces: Traces, table: Array) -> int:
+    """Return 0 if a table's coordinate is x, or 1 for y if the traces run nearer that way. It must reach them."""
+    positions, coordinates = np.vstack([traces.sources, traces.receivers]), table[:, 0]
     axis = int(np.ptp(positions, axis=0).argmax())
     first, last = positions[:, axis].min(), positions[:, axis].max()
-    if last < coordinates.min() or first > coordinates.max():
+    if len(table) > 1 and (last < coordinates.min() or first > coordinates.max()):
         raise InputError(
             f"water_depth runs from {coordinates.min():.0f} to {coordinates.max():.0f} m, but some traces lie at "
             f"{'xy'[axis]} = {first:.0f} to {last:.0f} m. Extend it."
         )
-    return _profile(grid, _on_map(grid, axis), coordinates, depths)
+    return axis
 
 
 def _on_map(grid: Grid, axis: int) -> Array:
@@ -142,9 +179,9 @@ def _from_data(grid: Grid) -> Array:
     )
 
 
-def _require_echo(grid: Grid, depth: float, name: str) -> None:
-    shallowest, deepest = SHALLOWEST * grid.wavelength, grid.velocity * float(grid.sampling.times[-1]) / 2
-    within(name, depth, float(f"{shallowest:.1g}"), float(f"{deepest:.3g}"), "metres, whose echo would end the record")
+def _require_echo(depth: float, name: str, *, wavelength: float, longest_path: float) -> None:
+    shallowest, deepest = float(f"{SHALLOWEST * wavelength:.1g}"), float(f"{longest_path / 2:.3g}")
+    within(name, depth, shallowest, deepest, "metres, whose echo would end the record")
 
 
 def _profile(grid: Grid, places: Array, positions: Array, depths: Array) -> Array:

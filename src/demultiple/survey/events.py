@@ -16,12 +16,12 @@ USUAL_REFRACTOR = 2.0  # Times the water's speed. Multiples that run along a fas
 SLOPE_STATIONS = 4.0  # The floor is smoothed over this many before its slope is taken.
 
 
-def after_direct_wave(offsets: Array, period: float = 1 / 30) -> Array:
+def after_direct_wave(offsets: Array, period: float) -> Array:
     """Return the time at each offset by which the direct wave has passed, in the coldest water."""
     return np.abs(offsets) / SLOWEST_WATER + GUIDED_RINGING / 2 * period
 
 
-def after_guided_waves(offsets: Array, period: float = 1 / 30) -> Array:
+def after_guided_waves(offsets: Array, period: float) -> Array:
     """Return the time at each offset by which the direct wave, and what travels with it in the water, has passed."""
     return np.abs(offsets) / GUIDED_VELOCITY + GUIDED_RINGING * period
 
@@ -29,6 +29,13 @@ def after_guided_waves(offsets: Array, period: float = 1 / 30) -> Array:
 def first_multiple_times(offsets: Array, *, floor_time: float, velocity: float) -> Array:
     """Return the time at each offset of a flat floor's first multiple. `floor_time` is the water's two-way time."""
     return np.hypot(offsets / velocity, 2 * floor_time)
+
+
+def floor_window(times: Array, primary: Array, multiple: Array, *, period: float, longer: float = 0.0) -> Array:
+    """Return weights that end two periods after the floor's primary or half-way to its multiple, and `longer` later."""
+    cycle = np.float32(period)
+    end = np.minimum(primary + 2 * cycle, (primary + multiple) / 2) + np.float32(longer)
+    return ramp((times - primary) / cycle + 3) * ramp(2 * (end - times) / cycle + 0.5)
 
 
 class WaterEvents:
@@ -43,14 +50,9 @@ class WaterEvents:
         return direct_wave_mute(self.grid, pairs, until=self.primary[pairs])
 
     def floor_window(self, pairs: Rows, longer: float = 0.0) -> Array:
-        """Return weights (pair, time) that keep the sea floor's primary alone.
-
-        They end two periods after it or half-way to its multiple, and then `longer` seconds later.
-        """
-        times, period = self.grid.sampling.times, np.float32(self.grid.sampling.period)
-        primary, multiple = self.primary[pairs], self.multiple[pairs]
-        end = np.minimum(primary + 2 * period, (primary + multiple) / 2) + np.float32(longer)
-        return ramp((times - primary) / period + 3) * ramp(2 * (end - times) / period + 0.5)
+        """Return weights (pair, time) that keep the sea floor's primary alone."""
+        times, period = self.grid.sampling.times, self.grid.sampling.period
+        return floor_window(times, self.primary[pairs], self.multiple[pairs], period=period, longer=longer)
 
     def record_and_floor(self, gain: Array, *, longer: float = 0.0) -> list[Array]:
         """Return the spectra of the gained record without its direct wave, and of its sea-floor primary alone."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 
 from ..core.arrays import Array
 from ..core.traces import offsets_of
@@ -23,8 +23,10 @@ NEAR_TRACES = 6
 FURTHER_WAVELENGTHS, FURTHER_GAPS = 12, 3  # An offset at which the direct wave has fallen some ten times.
 LEAST_COSINE = 0.35  # Of the angle in the water. Flatter waves hardly feel the depth.
 STRONG = 0.25  # Of a trace's greatest envelope: its first break.
+AUDIBLE = 0.07  # Of the same: above noise, and above a direct wave that has faded.
+SHALLOW_WATER = 10  # Wavelengths
 DIRECT_PERIODS = 3.2  # After the direct wave's time: the earliest echo that its mute leaves whole.
-# The weights of a depth's rhythm if its echo would lie under the direct wave, and if the record shows no such echo.
+# The weights of a depth's rhythm if its echo could lie among other arrivals, and if the record shows no such echo.
 HIDDEN_ECHO, NO_ECHO = 0.5, 0.1
 RIVAL = 0.5  # Of the best depth's score. A second depth that scores less is not worth a fit.
 BALANCING_PERIODS = 12  # Long enough to leave the multiples' own rise and fall.
@@ -64,8 +66,8 @@ def depth_candidates(grid: GatherGrid, *, count: int, must_be_first: bool = Fals
     mute = _blind_direct_wave_mute(grid)
     weights = _echo_weights(grid, mute, depths)
     echoed = depths[weights > 0] if weights.any() else depths[[0, -1]]
-    if echoed[0] > deepest / 2:  # The record ends before the first multiple, so the echo alone must tell.
-        return np.array([np.average(depths, weights=weights)])
+    if weights.any() and (by_echo := np.average(depths, weights=weights)) > (deepest - grid.wavelength) / 2:
+        return np.array([by_echo])  # The record ends before the first multiple does, so there is no rhythm.
     if not (must_be_first and weights.any()):
         weights = np.maximum(weights, NO_ECHO)
 
@@ -118,19 +120,32 @@ def _echo_weights(grid: GatherGrid, mute: Array, depths: Array) -> Array:
 
     The near traces time it best, but there the tail of a direct wave can pass for it. That wave fades with the square
     of the offset, and a reflection does not. So if traces further out show only a deeper floor, they are believed.
-    If they do not, the echo may also have gone with the direct wave's `mute`, and the first break be a multiple.
+    In shallow water the echo may also go with the direct wave's `mute`, or be far weaker than its own multiples at
+    wide angles. There an earlier echo is ruled out only where the record is quiet.
     """
     near, gain = _nearest(grid), np.sqrt(grid.sampling.times)
-    gap, has_direct_wave = np.abs(grid.offsets[near]).min(), mute.ndim > 1
-    by_near = _matches_break(grid, near, grid.samples(near) * gain * (mute[near] if has_direct_wave else 1), depths)
+    gap = np.abs(grid.offsets[near]).min()
     further = _nearest(grid, to=max(FURTHER_WAVELENGTHS * grid.wavelength, FURTHER_GAPS * gap))
+    by_near = _matches_break(grid, near, (grid.samples(EVERY_PAIR) * mute)[near] * gain, depths)
     by_further = _matches_break(grid, further, grid.samples(further) * gain, depths)
-    shallowest_by_further = depths[by_further > 0].min() if by_further.any() else 0
-    if shallowest_by_further > depths[by_near > 0].max(initial=0):
-        return by_further
-    offset = np.median(np.abs(grid.offsets[near]))
-    is_hidden = np.hypot(offset, 2 * depths) - offset < DIRECT_PERIODS * grid.wavelength
-    return np.maximum(by_near, HIDDEN_ECHO * (has_direct_wave & is_hidden & (depths >= shallowest_by_further)))
+    is_deeper = by_further.any() and depths[by_further > 0].min() > depths[by_near > 0].max(initial=0)
+    weights = by_further if is_deeper else by_near
+    deepest = float(depths[weights > 0].max(initial=0))
+    if deepest < SHALLOW_WATER * grid.wavelength:
+        is_hidden = _is_loud(grid, near, depths, deepest) & _is_loud(grid, further, depths, deepest)
+        return np.maximum(weights, HIDDEN_ECHO * is_hidden)
+    return weights
+
+
+def _is_loud(grid: GatherGrid, pairs: Array, depths: Array, deepest: float) -> Array:
+    """Say for which depths, down to the `deepest`, most of some traces are far from quiet just after the echo."""
+    sampling = grid.sampling
+    envelopes = np.abs(analytic(grid.samples(pairs) * np.sqrt(sampling.times)))
+    is_loud = envelopes > AUDIBLE * envelopes.max(axis=1, keepdims=True)
+    is_loud = maximum_filter1d(is_loud, round(sampling.period / sampling.dt) | 1)
+    echoes = np.hypot(grid.offsets[pairs, None], 2 * depths) / grid.velocity + sampling.period / 2
+    samples = np.minimum(echoes / sampling.dt, len(sampling.times) - 1).astype(int)
+    return (np.take_along_axis(is_loud, samples, axis=1).mean(axis=0) >= 0.5) & (depths <= deepest)
 
 
 def _matches_break(grid: GatherGrid, pairs: Array, samples: Array, depths: Array) -> Array:

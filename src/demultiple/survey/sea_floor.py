@@ -3,19 +3,22 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from ..core.arrays import Array
 from ..core.gathers import normalised
-from ..core.traces import Traces
+from ..core.traces import WATER_VELOCITY, Traces
 from ..signal.resample import resample
 from ..signal.spectra import analytic, band
+from ..signal.windows import ramp
 
-STRONG = 0.25  # Of a trace's greatest envelope: its first break.
+# A first break stands so many times above the envelope's quietest twentieth, but within these shares of its peak.
+OVER_NOISE, BREAKS = 12, (0.04, 0.25)
+SIDE_LOBE = 0.4  # A peak that is a smaller share of one within a period and a half belongs to that one's wavelet.
 NEIGHBOURS = 9  # Traces whose median overrules a pick that strays, as on a burst of noise.
 LEVEL = 0.1  # Periods by which a direct wave's time wanders along a line.
 FADED, DIRECT_PERIODS = 0.05, 2.5  # A direct wave is over at this share of its peak, or so many periods after it.
-DELAYS = np.linspace(-0.5, 2.5, 61)  # Periods by which a wavelet's peak may lag its traveltime.
+DELAYS = np.linspace(-1.5, 2.5, 81)  # Periods by which a wavelet's peak may lag its traveltime.
 CLEAR_MULTIPLE = 0.5  # A correlation between the floor's echo and its multiple that beds seldom give by chance.
 CORRELATED_TRACES = 200
 
@@ -27,7 +30,7 @@ class _Multiple(NamedTuple):
     delay: float
 
 
-def floor_along(section: Traces, *, water_velocity: float = 1500.0) -> Array:
+def floor_along(section: Traces, *, water_velocity: float = WATER_VELOCITY, not_before: Array | float = 0) -> Array:
     """Return the traveltime of the sea floor's echo on each trace of a section, in seconds from the shot.
 
     The floor is the first strong arrival, unless that is the direct wave, which is level and has no multiple.
@@ -37,14 +40,14 @@ def floor_along(section: Traces, *, water_velocity: float = 1500.0) -> Array:
     live = np.flatnonzero(section.data.any(axis=1))
     if not len(live):
         return np.full(len(section), section.times[-1])
-    traces = normalised(section[live])[0]
-    period, envelopes = band(traces).period, np.abs(analytic(traces.data))
+    traces, period = normalised(section[live])[0], band(section).period
+    traces = _from(traces, np.broadcast_to(not_before, len(section))[live, None], period)
     direct_times = np.zeros(len(live)) if traces.offsets is None else np.abs(traces.offsets) / water_velocity
 
-    peaks = _first_arrival(traces, envelopes, period)
+    peaks = _first_arrival(traces, period)
     multiple = _multiple_of(traces, peaks, direct_times, period)
     if _is_level(peaks, period) and multiple.correlation < CLEAR_MULTIPLE:
-        next_peaks = _first_arrival(traces, envelopes * _after(traces, envelopes, np.median(peaks), period), period)
+        next_peaks = _first_arrival(_from(traces, _end_of(traces, np.median(peaks), period), period), period)
         next_multiple = _multiple_of(traces, next_peaks, direct_times, period)
         is_early = np.median(peaks - direct_times) < DIRECT_PERIODS * period
         if is_early or not _is_level(next_peaks, period) or next_multiple.correlation > CLEAR_MULTIPLE:
@@ -57,19 +60,31 @@ def _is_level(times: Array, period: float) -> bool:
     return bool(np.median(np.abs(times - np.median(times))) < LEVEL * period)
 
 
-def _after(traces: Traces, envelopes: Array, peak: float, period: float) -> Array:
-    """Say at which times a level arrival has faded."""
-    usual = np.median(envelopes, axis=0)
+def _from(traces: Traces, times: Array | float, period: float) -> Traces:
+    return traces.with_data(traces.data * ramp(2 * (traces.times - times) / period + 1))
+
+
+def _envelopes(traces: Traces) -> Array:
+    count = traces.data.shape[1]
+    return np.abs(analytic(np.pad(traces.data, ((0, 0), (0, count))))[:, :count])  # Padded, lest the end wrap round.
+
+
+def _end_of(traces: Traces, peak: float, period: float) -> float:
+    """Return the time by which a level arrival has faded."""
+    usual = np.median(_envelopes(traces), axis=0)
     has_faded = (traces.times > peak) & (usual < FADED * np.interp(peak, traces.times, usual))
-    return np.logical_or.accumulate(has_faded | (traces.times > peak + DIRECT_PERIODS * period))
+    return float(traces.times[has_faded].min(initial=peak + DIRECT_PERIODS * period) + period / 2)
 
 
-def _first_arrival(traces: Traces, envelopes: Array, period: float) -> Array:
+def _first_arrival(traces: Traces, period: float) -> Array:
     """Return the time on each trace at which the first strong arrival peaks."""
+    envelopes = _envelopes(traces)
     mixed = uniform_filter1d(envelopes / np.maximum(envelopes.max(axis=1, keepdims=True), 1e-30), 3, axis=0)
-    has_broken = np.logical_or.accumulate(mixed > STRONG * mixed.max(axis=1, keepdims=True), axis=1)
+    threshold = np.clip(OVER_NOISE * np.quantile(mixed[mixed > 0], 0.05), *BREAKS) if mixed.any() else 0
+    nearby = maximum_filter1d(mixed, round(3 * period / traces.dt) | 1)
+    is_strong = mixed > np.maximum(threshold * mixed.max(axis=1, keepdims=True), SIDE_LOBE * nearby)
     is_falling = np.diff(mixed, append=0) < 0
-    peaks = traces.times[(has_broken & is_falling).argmax(axis=1)]
+    peaks = traces.times[(is_strong & is_falling).argmax(axis=1)]
     usual = median_filter(peaks, NEIGHBOURS, mode="mirror")
     return _aligned(traces, np.where(np.abs(peaks - usual) < period / 2, peaks, usual), period)
 
