@@ -129,9 +129,13 @@ class _Vote(NamedTuple):
 def _kind_of(votes: list[_Vote]) -> Kind:
     """Judge by the earliest events, which are primaries: corrected multiples can curve as raw primaries do."""
     shapes = [vote.shape for vote in votes]
-    early = shapes[: max(4, len(shapes) // 4)]
-    if early.count("flat") >= max(1, 0.3 * len(early)) and shapes.count("flat") >= 0.1 * len(shapes):
-        return "corrected"
+    early, flats = shapes[: max(4, len(shapes) // 4)], shapes.count("flat")
+    if flats and flats >= 0.1 * len(shapes):
+        # NMO leaves of the direct wave a few curved events above the floor, but none as slow as the water.
+        above = votes[: shapes.index("flat")]
+        is_top_flat = len(above) < 4 and all(vote.velocity > 1.3 * WATER_VELOCITY for vote in above)
+        if is_top_flat or early.count("flat") >= 0.3 * len(early) or flats >= 0.4 * len(shapes):
+            return "corrected"
     return "raw" if early and early.count("curved") >= 0.75 * len(early) else "unknown"
 
 

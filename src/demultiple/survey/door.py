@@ -210,12 +210,14 @@ def live_gathers(traces: Traces, key: str) -> list[Array]:
     return [rows[np.argsort(traces.offsets[rows], kind="stable")] for rows in gathers]
 
 
-def each_gather(estimate: Callable[..., tuple[Array, Details]], record: Record, *models: Traces) -> Separation:
+def each_gather(
+    estimate: Callable[..., tuple[Array, Details]], record: Record, *models: Traces, masks: bool = True
+) -> Separation:
     """Run `estimate(gather, *models) -> (multiples, details)` on each gather, and subtract the multiples.
 
     It sees live traces in order of offset, with data and models each scaled to a peak of 1. The details that come back
-    are those of the commonest sensor's largest gather. Nothing is removed before the models begin, and no frequency is
-    added that the gather lacks.
+    are those of the commonest sensor's largest gather. Nothing is removed before the models begin. A method that `masks`
+    the data makes frequencies that the gather lacks, and these are taken out. One that only reshapes a model makes none.
     """
     modelled = [record.samples_of(model) for model in models]
     multiples = np.zeros_like(record.traces.data)
@@ -235,7 +237,8 @@ def each_gather(estimate: Callable[..., tuple[Array, Details]], record: Record, 
         predicted = list(predicted)
         estimated, details = estimate(gather, *predicted)
         period = band(gather).period
-        estimated = without_new_frequencies(estimated, gather, period=period)
+        if masks:
+            estimated = without_new_frequencies(estimated, gather, period=period)
         if models:
             estimated = estimated * after_onset([samples[in_record] for samples in modelled], period / gather.dt)
         multiples[in_record] = estimated * np.float32(peak)

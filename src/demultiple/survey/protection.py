@@ -68,7 +68,9 @@ def without_new_frequencies(multiples: Array, gather: Traces, *, period: float) 
         return [uniform_filter1d((a * b.conj()).real.mean(axis=0, dtype=float), 3) for a, b in pairs]
 
     power, own, shared = powers(gain)
-    is_new = (power < LACKING * power.max()) & (own - 2 * shared > (MOST_RISE - 1) * power + 1e-9 * power.max())
+    # Ringing cuts notches within the band, which a right subtraction fills. So only what lies outside it is judged.
+    unnotched = np.minimum(np.maximum.accumulate(power), np.maximum.accumulate(power[::-1])[::-1])
+    is_new = (unnotched < LACKING * power.max()) & (own - 2 * shared > (MOST_RISE - 1) * power + 1e-9 * power.max())
     response = np.where(is_new, (shared / np.maximum(own, 1e-300)).clip(0, 1), 1)
     if is_new.any():  # The gain also raises the silence between events. What plainly helps without it stays.
         power, own, shared = powers(taper * taper[::-1])
