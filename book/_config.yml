@@ -24,6 +24,7 @@ sphinx:
     napoleon_attr_annotations: false
     napoleon_use_param: false
     nitpick_ignore_regex: [["py:.*", ".*"]]
+    html_context: {default_mode: auto}  # Light or dark, as the system has it. Unset, the theme logs an error.
     html_theme_options:
       use_download_button: true
       # Otherwise the parent theme adds a header with a second search bar, and hidden menu buttons that take

@@ -12,6 +12,7 @@ from downloads import REPOSITORY, launchers
 from myst_nb.sphinx_ import HideCodeCellNode
 from sphinx.application import Sphinx
 from sphinx.config import Config
+from sphinx_thebe import init_thebe_core
 
 # MyST-NB's names for what a fold holds, and ours. To a geophysicist a "source" is an air gun.
 FOLDED = {"source": "code", "output": "results", "outputs": "results", "content": "code and its results"}
@@ -87,8 +88,9 @@ def configure(app: Sphinx, config: Config) -> None:
             "use_repository_button": True,
         }
     # Jupyter Book always loads Thebe, which we do not use, and whose script throws an error on every page.
-    for listeners in app.events.listeners.values():
-        listeners[:] = [listener for listener in listeners if listener.handler.__module__ != "sphinx_thebe"]
+    for listener in list(app.events.listeners["env-before-read-docs"]):
+        if listener.handler is init_thebe_core:
+            app.disconnect(listener.id)
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

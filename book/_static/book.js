@@ -31,9 +31,12 @@ document.addEventListener("click", (event) => {
   if (event.target.closest("a[href^='#']")) event.target.closest("dialog")?.close();
 });
 
-// Sphinx marks the words that were searched for. Go to the first, and open any fold that hides it.
+// Mark the words that were searched for, go to the first, and open any fold that hides it. Sphinx would not mark
+// them, since the theme loads its search on every page, which makes each look like the page of results.
 addEventListener("load", () => {
-  const SPHINX_HAS_MARKED = 100; // Milliseconds. It starts 10 after the page is ready.
+  const SPHINX_HAS_MARKED = 20; // Milliseconds. It waits for 10 itself.
+  if (document.getElementById("search-results")) return;
+  SphinxHighlight.highlightSearchWords();
   setTimeout(() => {
     const hits = [...document.querySelectorAll("article.bd-article .highlighted")];
     const hit = hits.find((word) => !word.closest("details")) ?? hits[0];
