@@ -216,8 +216,8 @@ def each_gather(
     """Run `estimate(gather, *models) -> (multiples, details)` on each gather, and subtract the multiples.
 
     It sees live traces in order of offset, with data and models each scaled to a peak of 1. The details that come back
-    are those of the commonest sensor's largest gather. Nothing is removed before the models begin. A method that `masks`
-    the data makes frequencies that the gather lacks, and these are taken out. One that only reshapes a model makes none.
+    are those of the commonest sensor's largest gather. Nothing is removed before the models begin. A method that
+    `masks` the data makes frequencies that the gather lacks, and these are taken out. Reshaping a model makes none.
     """
     modelled = [record.samples_of(model) for model in models]
     multiples = np.zeros_like(record.traces.data)

@@ -6,7 +6,6 @@ A `StationField` is a band matrix. A `FlatField` depends on offset alone, and so
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -14,15 +13,11 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import lapack
 
-from ..core.arrays import Array, blocks
-from ..core.threads import in_parallel
-from ..signal.convolution import TILE, Bands, convolve, near
+from ..core.arrays import Array
+from ..signal.convolution import Bands, convolve
 from ..signal.windows import ramp
 
-# Takes frequencies and gathers, and returns their parts: (frequency, gather, station, part).
-Parts = Callable[[slice, slice], Array]
 PADDING = 32  # Stations, so that a filter along a line does not join its two ends.
-PARTS_BLOCK = 2**16  # Traces whose parts are held at a time. Each has some tens.
 
 
 class Taper(NamedTuple):
@@ -113,10 +108,6 @@ class Wavefield(ABC):
     def gather_taper(self, taper: Taper) -> Array:
         """Return the weights (gather, station) with which `tapered` would multiply `shot_gathers`."""
 
-    @abstractmethod
-    def convolve_parts(self, other: Self, ours: Parts, theirs: Parts) -> Self:
-        """Return `self @ other`, given parts of our shot gathers and their receiver gathers. Only like parts meet."""
-
 
 @dataclass(frozen=True, eq=False)
 class StationField(Wavefield):
@@ -189,22 +180,6 @@ class StationField(Wavefield):
     def gather_taper(self, taper: Taper) -> Array:
         return taper(self.spacing * self._stations)[np.abs(self.sources[:, None] - self._stations)]
 
-    def convolve_parts(self, other: Self, ours: Parts, theirs: Parts) -> Self:
-        product = np.zeros(self.values.shape, np.complex64)
-
-        def convolve_some(frequencies: slice) -> None:
-            shots = ours(frequencies, slice(None))
-            for receivers in blocks(len(self._stations), 1, TILE):
-                inner = near(self._stations, self._stations[receivers], other.reach)
-                rows = near(self.sources, self._stations[inner], self.reach)
-                if rows.stop > rows.start:
-                    left, right = shots[:, rows, inner], theirs(frequencies, receivers)[:, :, inner]
-                    left, right = (parts.reshape(*parts.shape[:2], -1) for parts in (left, right))
-                    product[frequencies, rows, receivers] = left @ right.transpose(0, 2, 1)
-
-        in_parallel(convolve_some, blocks(len(product), product[0].size, PARTS_BLOCK))
-        return replace(self, values=product, reach=self.reach + other.reach)
-
 
 @dataclass(frozen=True, eq=False)
 class FlatField(Wavefield):
@@ -257,14 +232,6 @@ class FlatField(Wavefield):
     def gather_taper(self, taper: Taper) -> Array:
         width = self.values.shape[2]
         return taper(self.spacing * (np.arange(width) - width // 2))[None]
-
-    def convolve_parts(self, other: Self, ours: Parts, theirs: Parts) -> Self:
-        def convolve_some(frequencies: slice) -> Array:
-            left, right = (fft.ifftshift(parts(frequencies, slice(None)), axes=2) for parts in (ours, theirs))
-            return (fft.fft(left, axis=2) * fft.fft(_mirrored(right), axis=2)).sum(axis=3)
-
-        products = in_parallel(convolve_some, blocks(len(self.values), self.values[0].size, PARTS_BLOCK))
-        return replace(self, values=np.concatenate(products))
 
 
 @dataclass(frozen=True, eq=False)
