@@ -167,7 +167,7 @@ def test_velocities_that_the_record_contradicts_are_refused():
 @pytest.mark.filterwarnings("ignore:.*left as")
 def test_agc_is_warned_of_and_a_smooth_gain_is_not():
     shot = raw()
-    assert not has_agc(shot) and not has_agc(shot.with_data(shot.data * shot.times**2))
+    assert not has_agc(shot, 0.03) and not has_agc(shot.with_data(shot.data * shot.times**2), 0.03)
     level = np.sqrt(uniform_filter1d(shot.data.astype(float) ** 2, round(0.3 / shot.dt)))
     with pytest.warns(UserWarning, match="before AGC"):
         dm.clean(shot.with_data(shot.data / level))

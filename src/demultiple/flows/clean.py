@@ -156,7 +156,7 @@ class _Flow:
         shots = live_gathers(grid.traces, grid.key)
         typical = max(range(len(shots) // 2, len(shots)), key=lambda index: len(shots[index]))  # Well into a line.
         # AGC evens signal and swell together, so the working copy, which has lost its swell, no longer shows it.
-        if has_agc(self.record.traces[self.record.rows_of(grid.numbers[shots[typical]])]):
+        if has_agc(self.record.traces[self.record.rows_of(grid.numbers[shots[typical]])], grid.sampling.period):
             notice(1, AGC)
 
         announce("finding the water layer")
@@ -304,9 +304,9 @@ def _fall_in_words(fall: float) -> str:
     return f"Energy from the first multiple on {'down' if fall >= 0 else 'UP'} {abs(fall):.1f} dB"
 
 
-def has_agc(gather: Traces) -> bool:
+def has_agc(gather: Traces, period: float) -> bool:
     """Say whether amplitudes are more even, in time and from trace to trace, than any smooth gain could make them."""
-    size = round(AGC_WINDOW * band(gather).period / gather.dt)
+    size = round(AGC_WINDOW * period / gather.dt)
     count = gather.data.shape[1] // size
     windows = normalised(gather)[0].data[:, : count * size].reshape(-1, size)
     levels = windows[(windows != 0).mean(axis=1) > 0.9].std(axis=1)

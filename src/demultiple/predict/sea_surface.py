@@ -19,8 +19,8 @@ from ..survey.sampling import Sampling
 # Wavelengths: the mean depth of the source and the cable, from which it is fitted, by the number of ghosts. Two
 # ghosts set the band themselves, so their depth follows from it. One so shallow makes a dipole.
 USUAL_TOW = 0.0, 0.05, 0.19
-# Periods, likewise. A boat's record needs the bubble's first returns. One without both ghosts was processed, or is a section, and
-# there a long filter would only fit primaries.
+# Periods, likewise. A boat's record needs the bubble's first returns. One without both ghosts was processed,
+# or is a section, and there a long filter would only fit primaries.
 FILTER_LENGTH = 4.5, 4.5, 11.0
 # The filter may lead by this share of the water's period, within these periods. One that could lead by a whole water
 # period would move multiples onto their own primaries, and then least energy would shrink those.
