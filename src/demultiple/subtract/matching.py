@@ -113,7 +113,7 @@ def matching(
                 return shaped(gather.data * gain, unshaped * gain, period=period, passes=1) / gain, {}
         return shaped(gather.data, unshaped, period=period, passes=passes), {}
 
-    return subtract_model(estimate, record, *models)
+    return subtract_model(estimate, record, *models, masks=False)
 
 
 def matched(

@@ -40,11 +40,12 @@ class Fit(NamedTuple):
 
 
 def subtract_model(
-    estimate: Callable[..., tuple[Array, dict[str, Any]]], record: Record, *models: Traces
+    estimate: Callable[..., tuple[Array, dict[str, Any]]], record: Record, *models: Traces, masks: bool = True
 ) -> Separation:
     """Subtract `estimate(gather, *models) -> (multiples, details)` from each gather, and say whether the models fit.
 
     The details gain the "fit", which is the mean share of the gathers' energy that the models explain, and a note.
+    `masks` is as for `each_gather`.
     """
     fits: list[Fit | None] = []
 
@@ -52,7 +53,7 @@ def subtract_model(
         fits.append(max((_fit(gather, model.data) for model in predicted if model.data.any()), default=None))
         return estimate(gather, *predicted)
 
-    result = each_gather(judged, record, *models)
+    result = each_gather(judged, record, *models, masks=masks)
     fitted = [fit.explained for fit in fits if fit is not None and fit.is_real]
     if zero := fits.count(None):
         notice(zero, ZERO)

@@ -134,7 +134,7 @@ def unary(
                 details["delays"] = [octave.delays[:, 0].copy() for octave in fits]
         return multiples, details
 
-    return subtract_model(estimate, record, model)
+    return subtract_model(estimate, record, model, masks=False)
 
 
 class _Fit(NamedTuple):
