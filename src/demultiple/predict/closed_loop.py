@@ -14,14 +14,13 @@ from ..core.arrays import Array
 from ..core.checks import switch, whole
 from ..core.notices import announce, notice
 from ..core.traces import WATER_VELOCITY, Traces, offsets_of
-from ..survey.depth import DepthRange, Origin, depths_of_excerpt, depths_on
+from ..survey.depth import DepthRange, Origin, depths_along, depths_of_excerpt, depths_on
 from ..survey.door import admit
 from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings
 from ..survey.line_grid import LineGrid
 from ..survey.pipeline import each_grid
 from ..survey.sampling import sources_to_try
-from ..survey.sea_floor import floor_along
 from .feedback import LAG, Estimate, Feedback
 from .loop_fit import FIRST_ROUNDS, TOW_DEPTHS, Fitted, LoopFit
 from .section_loop import predict_section
@@ -31,6 +30,8 @@ FITTED_CABLE, FITTED_DEPTHS = 20.0, 1.5  # Wavelengths, or water depths if more:
 TRIAL_ROUNDS = 4  # After fewer, the wrong kind of source may still lead.
 CLEARLY_BETTER = 0.03  # dB
 SURELY_FEWER_GHOSTS = 0.5  # dB. On the short cable of a line's excerpt, ghosts that are there can lose by 0.3.
+# Of the change. Without ghosts the wavelet is short, and in very shallow water the gap's traces can then fit primaries.
+GAINED_BY_THE_GAP = 0.3
 # The least shares of its final change that a lone gather's fit has reached after the first trial, and after all.
 FIRST_TRIAL_SHARE, LAST_TRIAL_SHARE = 0.4, 0.7
 DIRECT_REACH = 2.0  # Wavelengths. The direct wave falls with the square of the offset, and from here a mute is enough.
@@ -147,12 +148,12 @@ def predict_on_section(
 ) -> Traces:
     """Follow the floor along a section, and predict its multiples."""
     velocity = settings.water_velocity
-    across = offsets_of(section) / velocity
-    floor_times = np.sqrt(np.maximum(floor_along(section, water_velocity=velocity) ** 2 - across**2, section.dt**2))
+    depths = depths_along(section, water_depth, velocity)
+    floor_times = 2 * depths / velocity
     model = predict_section(
         section, floor_times, rounds=rounds, velocity=velocity, max_frequency=settings.max_frequency
     )
-    model.details.update(water_depth=floor_times * velocity / 2, notes=[_change_in_words(model.details["change"])])
+    model.details.update(water_depth=depths, notes=[_change_in_words(model.details["change"])])
     return model
 
 
@@ -197,9 +198,12 @@ def predict_by_loop(
         other_fit = LoopFit(Feedback(excerpt, nearby, source=other_source))
         if (other := trial(other_fit, first_count)).change < best.change - CLEARLY_BETTER:
             fit, best = other_fit, other
+    margin = SURELY_FEWER_GHOSTS if is_line else CLEARLY_BETTER
+    if len(fit.feedback.gap) and not is_line:
+        margin = max(SURELY_FEWER_GHOSTS, -GAINED_BY_THE_GAP * best.change)
     for count in other_counts:  # One ghost is tried only if two are too many.
         other = trial(fit, count)
-        if other.change >= best.change - (SURELY_FEWER_GHOSTS if is_line else CLEARLY_BETTER):
+        if other.change >= best.change - margin:
             break
         best = other
     if aim and not is_line and best.change > LAST_TRIAL_SHARE * aim:

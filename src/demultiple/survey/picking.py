@@ -97,15 +97,6 @@ def require_like(given: Array, picked: Picked) -> None:
         )
 
 
-def require_velocities(gather: Traces, picks: Array) -> None:
-    """Refuse given picks that a raw gather contradicts. Before its first multiple, every event is a primary."""
-    floor_time = _floor_time(gather, WATER_VELOCITY)
-    early = gather.between(gather.t0, 2 * floor_time + np.abs(offsets_of(gather)).min() / WATER_VELOCITY)
-    if np.count_nonzero(gather.data.any(axis=1)) >= FEWEST_TRACES and floor_time > 10 * band(gather).period:
-        picked = pick_velocities(_balanced(early), None, floor_time=floor_time, water_velocity=WATER_VELOCITY)
-        require_like(function_of(gather, picks, floor_time=floor_time), picked)
-
-
 def pick_line(
     line: Traces, *, read: Callable[[Array], Traces] | None = None, water_velocity: float = WATER_VELOCITY
 ) -> Array | None:
