@@ -15,13 +15,15 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 endif
 
-# The command and the work on whole files concern only the chapters that call them.
-COMMAND := $(shell find src -name '*.py' | grep -E '/(cli|__main__|lines|plot/steps)[./]')
-CALL_COMMAND := $(basename $(notdir $(shell grep -lE '(dm|demultiple)\.(cli|lines|plot\.(cleaning|stacks))' notebooks/*.ipynb)))
-SOURCES := $(filter-out $(COMMAND),$(shell find src -name '*.py' -o -name '*.js'))
+# The chapters whose notebooks mention a pattern.
+mentioning = $(patsubst notebooks/%,book/chapters/%,$(shell grep -lsE '$(1)' notebooks/*.ipynb))
+PACKAGE := $(shell find src -name '*.py' -o -name '*.js' 2>/dev/null)
+# No chapter runs the command, and few work on whole files.
+COMMAND := src/demultiple/cli.py src/demultiple/__main__.py
+WHOLE_FILES := $(filter src/demultiple/lines% src/demultiple/plot/steps.py,$(PACKAGE))
+SOURCES := $(filter-out $(COMMAND) $(WHOLE_FILES),$(PACKAGE))
 EXECUTED := $(CHAPTERS:%=book/chapters/%.ipynb)
 FIELD_RECORDS := $(wildcard $(or $(DEMULTIPLE_DATA),data/field)/*)
-CALL_FIELD := $(basename $(notdir $(shell grep -lE '(dm|demultiple)\.field' notebooks/*.ipynb)))
 LINES := data/shallow_line/version data/deep_line/version data/thin_bed_line/version
 WITH_TRIALS := $(basename $(notdir $(wildcard data_scripts/trials/*.py)))
 PAGES := $(wildcard book/*.* book/_static/*)
@@ -72,8 +74,8 @@ clean:  ## Delete the built book and the executed notebooks, but not the data
 
 $(CHAPTERS): %: book/chapters/%.ipynb
 
-$(CALL_COMMAND:%=book/chapters/%.ipynb): $(COMMAND)
-$(CALL_FIELD:%=book/chapters/%.ipynb): $(FIELD_RECORDS)
+$(call mentioning,(dm|demultiple)\.lines|plot\.(steps|cleaning|stacks)): $(WHOLE_FILES)
+$(call mentioning,(dm|demultiple)\.field): $(FIELD_RECORDS)
 book/chapters/synthetics.ipynb: $(LINES)
 $(foreach name,$(WITH_TRIALS),$(eval \
   book/chapters/$(name).ipynb: data_scripts/trials/$(name).py $(wildcard figures/$(name)/*.csv)))
@@ -109,7 +111,7 @@ book/chapters/%.ipynb: notebooks/%.ipynb $(SOURCES) $(INSTALLED)
 	@mkdir -p figures/$* && rm -f figures/$*/*.png && cp build/$*/*.png build/$*/results.json figures/$*
 	@mv build/$*/out.ipynb $@
 
-book/_build/html/index.html: $(EXECUTED) $(PAGES) $(COMMAND)
+book/_build/html/index.html: $(EXECUTED) $(PAGES) $(PACKAGE)
 	rm -rf book/_build
 	$(BIN)/python book/generate.py
 	$(BIN)/jupyter-book build book -q -W -n --keep-going >/dev/null

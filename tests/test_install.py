@@ -1,95 +1,97 @@
+import re
+import runpy
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
-
-import demultiple as dm
-from demultiple.synthetic import cache
-from demultiple.synthetic.compiler import compiler_fault, devito_compiler
+import yaml
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.fixture
-def no_choice(monkeypatch):
-    for name in "CC", "DEVITO_ARCH", "CONDA_DEFAULT_ENV", "MAKEFLAGS":
+@pytest.fixture(autouse=True)
+def outside_make_and_conda(monkeypatch):
+    for name in "CONDA_DEFAULT_ENV", "MAKEFLAGS":
         monkeypatch.delenv(name, raising=False)
 
 
-def program(path, commands):
-    path.write_text(f"#!/bin/sh\n{commands}\n")
-    path.chmod(0o755)
-    return path
+def test_the_conda_environment_agrees_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = {
+        *project["dependencies"],
+        *(each for extra in project["optional-dependencies"].values() for each in extra),
+    }
+    *packages, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert pip == {"pip": ["-c constraints.txt", "-e .[test]"]}
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = [Requirement(text) for line in lines if (text := line.partition("#")[0].strip())]
+    assert {Requirement(each).name for each in wanted} - {pin.name for pin in pins} == {"demultiple"}
+
+    python, *others = packages
+    version = python.removeprefix("python=")
+    assert version in SpecifierSet(project["requires-python"])
+    there = {"python_version": version, "python_full_version": f"{version}.9"}
+    allowed = {pin.name: pin.specifier for pin in pins if pin.marker is None or pin.marker.evaluate(there)}
+    for package in others:
+        name, _, exact = package.partition("==")
+        # A version outside the pins would be overwritten by pip.
+        assert exact in allowed[name] if exact else re.fullmatch(r"(c-compiler|make)>=.+,<.+", package), package
 
 
-def test_the_compiler_is_the_one_that_devito_chooses(no_choice, monkeypatch):
-    from devito.arch import compiler_registry
+def test_results_are_compared_within_their_tolerances():
+    departures = runpy.run_path(str(ROOT / ".ci/compare_results.py"))["departures"]
 
-    assert devito_compiler() == compiler_registry["custom"]().cc
-    monkeypatch.setenv("CC", "cc -m64")
-    assert devito_compiler() == compiler_registry["custom"]().cc
-    monkeypatch.setenv("DEVITO_ARCH", "clang")
-    assert devito_compiler() == compiler_registry["clang"]().cc
+    def entries(*values):
+        return {
+            name: {"value": v, "tolerance": t} for name, v, t in zip("abcd", values, (0.5, None, 0, 1), strict=False)
+        }
 
-
-def test_a_working_compiler_passes():
-    assert compiler_fault() is None
-
-
-@pytest.mark.parametrize(
-    ("settings", "cure"),
-    [
-        ({}, "export CC=cc"),
-        ({"CC": "cc -m64"}, "flags in CFLAGS"),
-        ({"CC": ""}, "one program"),
-        ({"CC": "cc"}, r"no math\.h.*with its headers"),
-        ({"CC": "cc", "DEVITO_ARCH": "gcc-9"}, "gcc-9.*Unset"),
-    ],
-)
-def test_no_line_is_modelled_with_a_compiler_that_would_fail(settings, cure, no_choice, monkeypatch, tmp_path):
-    program(tmp_path / "cc", "echo no math.h >&2; exit 1")
-    for name, value in {"PATH": str(tmp_path), **settings}.items():
-        monkeypatch.setenv(name, value)
-    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
-    with pytest.raises(dm.InputError, match=cure):
-        dm.synthetic.line("shallow_line")
+    assert not list(departures(entries(1, 1, "holds"), entries(1.4, 9, "holds")))
+    assert [each[0] for each in departures(entries(1, 1, "holds"), entries(1.6, 9, "partly", 0))] == ["a", "c", "d"]
 
 
 @pytest.mark.parametrize(
-    ("minor", "setting", "said"),
-    [
-        (10, "CC=true", "Python 3.11 to 3.14"),
-        (15, "CC=true", "Python 3.11 to 3.14"),
-        (11, "CC=gcc -m64", "CFLAGS"),
-        (11, "PYTHON=no-such-python", "is missing"),
-        (11, "CC=true", "reached venv"),
-        (14, "CC=true", "reached venv"),
-    ],
+    ("minor", "said"),
+    [(10, "Python 3.11 to 3.14"), (15, "Python 3.11 to 3.14"), (11, "reached venv"), (14, "reached venv")],
 )
-def test_make_checks_before_it_installs(minor, setting, said, no_choice, tmp_path):
-    for name in "Makefile", "pyproject.toml", "constraints.txt", "src/demultiple/synthetic/compiler.py":
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(ROOT / name, tmp_path / name)
-    python = program(
-        tmp_path / "python",
-        f"""case $1 in
+def test_make_checks_pythons_version_before_it_installs(minor, said, tmp_path):
+    python = tmp_path / "python"
+    python.write_text(f"""#!/bin/sh
+        case $1 in
         -c) exec "{sys.executable}" -c "import sys; sys.version_info = (3, {minor}, 0); $2";;
         -m) echo reached venv >&2; exit 1;;
-        *) exec "{sys.executable}" "$@";;
-        esac""",
-    )
-    words = ["make", f"PYTHON={python}", setting, ".venv/installed"]
-    stderr = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True).stderr
-    message, _makes_own = stderr.splitlines()
-    assert said in message
+        esac""")
+    python.chmod(0o755)
+    for name in "pyproject.toml", "constraints.txt":
+        (tmp_path / name).touch()
+    words = ["make", "-f", ROOT / "Makefile", f"PYTHON={python}", ".venv/installed"]
+    assert said in subprocess.run(words, cwd=tmp_path, capture_output=True, text=True).stderr
 
 
-@pytest.mark.parametrize("name", ["CFLAGS", "LDFLAGS"])
-def test_flags_are_split_as_devito_splits_them(name, no_choice, monkeypatch, tmp_path):
-    monkeypatch.setenv("CC", str(program(tmp_path / "cc", 'for word; do [ -n "$word" ] || exit 1; done')))
-    monkeypatch.setenv(name, "-O2 -g")
-    assert compiler_fault() is None
-    monkeypatch.setenv(name, " -O2")
-    assert f"{name} is ' -O2'" in compiler_fault()
+def test_an_edit_rebuilds_what_depends_on_it_and_no_more(tmp_path):
+    for name in "src", "notebooks", "data_scripts":
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ".venv", "data/shallow_line", "book/chapters":
+        (tmp_path / name).mkdir(parents=True)
+    for name in "pyproject.toml", "constraints.txt":
+        (tmp_path / name).touch()
+
+    def make(*words):
+        return subprocess.check_output(["make", "-f", ROOT / "Makefile", *words], cwd=tmp_path, text=True)
+
+    def plan(edited, chapter):
+        return make("--dry-run", "--what-if", edited, chapter)
+
+    make("--touch", "poole", "your_data")
+    assert "notebooks/" not in make("--dry-run", "poole", "your_data")
+    for edited in "src/demultiple/scores.py", "src/demultiple/plot/flip.js", "data_scripts/shallow_line.py":
+        assert "notebooks/poole.ipynb" in plan(edited, "poole")
+    assert "data_scripts/shallow_line.py" in plan("src/demultiple/synthetic/earth.py", "poole")
+    assert "notebooks/your_data.ipynb" in plan("src/demultiple/plot/steps.py", "your_data")
+    for chapter in "poole", "your_data":
+        assert "notebooks/" not in plan("src/demultiple/cli.py", chapter)

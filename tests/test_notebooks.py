@@ -1,6 +1,5 @@
 import json
 import re
-import subprocess
 import sys
 from pathlib import Path
 
@@ -8,37 +7,32 @@ import matplotlib.pyplot as plt
 import nbformat
 import papermill
 import pytest
+from IPython.core.interactiveshell import InteractiveShell
 from traitlets.config import Config
 
 import demultiple as dm
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
-ENCRYPTED = Config(KernelManager={"transport_encryption": "auto"})
 
 
-def execute(name, folder, **parameters):
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def execute(name, **parameters):
     """Run a notebook, and after it the code in its folded answers."""
     notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
-    answers = re.findall(
-        r"```python\n(.*?)```", "".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown"), re.S
-    )
-    notebook.cells += [nbformat.v4.new_code_cell(code) for code in answers]
-    parameters["output_dir"] = "run"
-    done = papermill.execute_notebook(
-        notebook,
-        folder / "out.ipynb",
-        parameters,
-        kernel_name="python3",
-        cwd=folder,
-        progress_bar=False,
-        request_save_on_cell_execute=False,
-        config=ENCRYPTED,
-    )
+    prose = "".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    notebook.cells += [nbformat.v4.new_code_cell(code) for code in re.findall(r"```python\n(.*?)```", prose, re.S)]
+    nbformat.write(notebook, "answered.ipynb")
+    results = dm.notebook.rerun("answered.ipynb", "run", **parameters)
+    done = nbformat.read("run/out.ipynb", 4)
     outputs = [out for cell in done.cells for out in cell.get("outputs", ())]
     assert not [out.text for out in outputs if out.get("name") == "stderr"]
     # A figure left open at the end of a cell would be shown twice, once without its caption.
     assert not [out for out in outputs if out.get("data", {}).get("text/plain", "").startswith("<Figure")]
-    return json.loads((folder / "run/results.json").read_text())
+    return results
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb")))
@@ -46,41 +40,35 @@ def test_each_notebook_runs_with_small_parameters(name, tmp_path):
     cells = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4).cells
     assert not any(cell.get("outputs") for cell in cells)
     (parameters,) = (cell.source for cell in cells if "parameters" in cell.metadata.get("tags", ()))
-    assert execute(name, tmp_path, **({"quick": True} if "quick =" in parameters else {}))
+    assert execute(name, **({"quick": True} if "quick =" in parameters else {}))
     sizes = [path.stat().st_size for path in (tmp_path / "run").glob("fig*.png")]
     assert sizes and max(sizes) < 300_000
 
 
 def test_the_field_chapter_shows_its_stored_figures_without_the_records(tmp_path, monkeypatch):
     monkeypatch.setenv("DEMULTIPLE_DATA", str(tmp_path))
-    assert execute("field", tmp_path) == json.loads((NOTEBOOKS.parent / "figures/field/results.json").read_text())
+    assert execute("field") == json.loads((NOTEBOOKS.parent / "figures/field/results.json").read_text())
 
 
 def test_your_data_takes_a_file_a_flow_and_options(tmp_path):
     survey = dm.synthetic.Survey.streamer(0, 50, 12.5, 40, duration=1)
     record = dm.synthetic.reflectivity(dm.synthetic.Earth.layers([120, 300], [1500, 1650, 2200]), survey)
     dm.write(tmp_path / "my shot.su", record.recorded)
-    execute("your_data", tmp_path, input_file="my shot.su", flow="mwd", options={"water_depth": "1.2e2"})
+    execute("your_data", input_file="my shot.su", flow="mwd", options={"water_depth": "1.2e2"})
     assert dm.scores.snr(record.water_layer_truth, dm.read(tmp_path / "run/primaries.su")) > 20
 
 
-def test_your_data_asks_for_missing_offsets_as_a_parameter_and_takes_them(tmp_path):
+def test_your_data_asks_for_missing_offsets_and_takes_them(tmp_path):
     survey = dm.synthetic.Survey.streamer(0, 50, 12.5, 40, duration=1)
     record = dm.synthetic.reflectivity(dm.synthetic.Earth.layers([120, 300], [1500, 1650, 2200]), survey)
     dm.write(tmp_path / "bare.su", dm.Traces(record.recorded.data, survey.dt))
-    with pytest.raises(papermill.PapermillExecutionError, match='-p offsets "FIRST STEP"') as refusal:
-        execute("your_data", tmp_path, input_file="bare.su")
-    assert "--" not in refusal.value.evalue
-    execute("your_data", tmp_path, input_file="bare.su", offsets="50 12.5")
+    with pytest.raises(papermill.PapermillExecutionError, match="--offsets"):
+        execute("your_data", input_file="bare.su")
+    execute("your_data", input_file="bare.su", offsets="50 12.5")
     before, after = (
         dm.scores.snr(record.truth.data, dm.read(tmp_path / name).data) for name in ("bare.su", "run/primaries.su")
     )
     assert after > before + 10
-
-
-def test_a_misspelt_parameter_stops_the_run(tmp_path):
-    with pytest.raises(papermill.PapermillExecutionError, match="Did you mean noise"):
-        execute("sellam", tmp_path, noize=0.5)
 
 
 def test_parameters_are_converted_and_checked(tmp_path):
@@ -98,30 +86,94 @@ def test_verdicts(tmp_path):
         assert json.loads((tmp_path / "results.json").read_text())[name]["value"] == name
 
 
-@pytest.mark.parametrize("by_papermill", [True, False])
-def test_a_slider_is_a_still_in_the_book_and_redraws_in_a_live_notebook(by_papermill, tmp_path, monkeypatch):
-    shown, drawn = [], []
-    monkeypatch.setattr("ipywidgets.widgets.interaction.display", shown.append)
-    monkeypatch.setattr("matplotlib.pyplot.show", lambda: plt.close("all"))
+@pytest.fixture
+def run_cell(tmp_path):
+    """Return a function that runs a cell in a kernel whose parameters are set, and returns the cell's error."""
+    config = Config(HistoryManager={"enabled": False})
+    shell = InteractiveShell.instance(config=config, ipython_dir=str(tmp_path))
+
+    def run(code):
+        return shell.run_cell(code, store_history=True).error_in_exec
+
+    run("import demultiple as dm")
+    run(PARAMETERS)
+    yield run
+    InteractiveShell.clear_instance()
+    sys.modules["__main__"] = shell._orig_sys_modules_main_mod
+
+
+PARAMETERS = 'noise = 0.1\noutput_dir = "runs/usual"'
+START = "chapter = dm.notebook.Chapter(globals(), noise=(0.0, 1.0))"
+
+
+@pytest.mark.parametrize("correction", ["# Parameters\nnoise = 0.5", PARAMETERS], ids=["respelt", "deleted"])
+def test_a_misspelt_parameter_stops_the_run_until_it_is_corrected(correction, run_cell):
+    run_cell("# Parameters\nnoize = 0.5")
+    assert "Did you mean noise" in str(run_cell(START))
+    run_cell(correction)
+    assert run_cell(START) is None
+
+
+@pytest.mark.parametrize(("given", "folder"), [("None", "runs/usual"), ("'~/mine'", "home/mine"), ("7", "7")])
+def test_folders_and_injected_paths_are_taken_as_papermills_users_expect(given, folder, run_cell, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path("home").resolve()))
+    run_cell(f"# Parameters\noutput_dir = {given}\nPAPERMILL_INPUT_PATH = 'a'\nPAPERMILL_OUTPUT_PATH = 'b'")
+    assert run_cell(f"{START}; chapter.result('score', 1)") is None
+    assert Path(folder, "results.json").exists()
+
+
+def test_a_folder_whose_name_was_taken_for_a_number_is_refused():
+    with pytest.raises(dm.InputError, match="with -r"):
+        dm.notebook.Chapter({"output_dir": 2026.10})
+
+
+def test_a_run_that_fails_halfway_leaves_the_older_results(run_cell):
+    def stored():
+        return json.loads(Path("runs/usual/results.json").read_text())["score"]["value"]
+
+    for score in 1, 2:
+        run_cell(START)
+        run_cell(f"chapter.result('score', {score})")
+    assert stored() == 2
+    run_cell("1 / 0")
+    assert stored() == 1
+    run_cell("1 / 1")
+    assert stored() == 2
+
+
+@pytest.mark.parametrize(("quick", "frames"), [(False, [1, 2, 2.5, 3]), (True, [1, 2.5])])
+def test_a_slider_draws_its_frames_and_saves_only_the_still(quick, frames):
+    drawn = []
 
     def draw(value):
         drawn.append(value)
-        return plt.figure()
+        return plt.figure(figsize=(2 * value, 1))
 
-    chapter = dm.notebook.Chapter({"output_dir": tmp_path, "In": ["# Parameters\n"] * by_papermill})
-    chapter.slider(draw, "fig01", "A caption.", label="Depth", values=[1, 2, 3], still=2)
-    assert (tmp_path / "fig01.png").exists() == by_papermill
-    if by_papermill:
-        assert drawn == [2]
-    else:
-        shown[0].children[0].value = 3
-        assert drawn[-1] == 3
+    chapter = dm.notebook.Chapter({"output_dir": "run", "quick": quick})
+    chapter.slider(draw, "fig01", "A caption.", label="Depth", values=[1, 2, 3], still=2.5)
+    assert drawn == frames
+    (still,) = Path("run").glob("*.png")
+    assert plt.imread(still).shape[:2] == (110, 550)
 
 
-def test_a_folder_that_looks_like_a_number_keeps_its_name(tmp_path):
-    kernel = "import demultiple as dm; dm.notebook.Chapter({'output_dir': 2026.10})"
-    like_papermill = f"import subprocess, sys; subprocess.run([sys.executable, '-c', {kernel!r}], check=True)"
-    subprocess.run([sys.executable, "-c", like_papermill, "-p", "output_dir", "2026.10"], cwd=tmp_path, check=True)
-    assert [path.name for path in tmp_path.iterdir()] == ["2026.10"]
-    with pytest.raises(dm.InputError, match="must be text"):
-        dm.notebook.Chapter({"output_dir": 2026.10})
+def test_only_what_is_missing_is_optional(monkeypatch, tmp_path):
+    monkeypatch.setenv("DEMULTIPLE_DATA", str(tmp_path))
+    chapter = dm.notebook.Chapter({"output_dir": "run"})
+    assert chapter.optional(dm.field.load, "viking_graben") is None
+    with pytest.raises(dm.InputError, match="viking_graben"):
+        chapter.optional(dm.field.load, "viking_grabben")
+    chapter.replay("primer", only="fig0[12]*")
+    assert sorted(path.stem for path in Path("run").glob("*.png")) == ["fig01_water_depth", "fig02_ringing"]
+
+
+def test_a_sweep_takes_numbers_that_yaml_reads_as_text_and_dictionaries():
+    code = 'chapter = dm.notebook.Chapter(globals(), options=dict)\nchapter.result("twice", 2 * options["a"])'
+    cells = [
+        nbformat.v4.new_code_cell(text) for text in ('options = {}\noutput_dir = ""', "import demultiple as dm", code)
+    ]
+    cells[0].metadata.tags = ["parameters"]
+    toy = nbformat.v4.new_notebook(cells=cells, metadata=nbformat.read(NOTEBOOKS / "sweep.ipynb", 4).metadata)
+    nbformat.write(toy, "toy.ipynb")
+    plan = "{notebook: toy.ipynb, parameter: options, values: [{a: 2e-3}, {a: 1e-3}], results: [twice], axis: a}"
+    Path("plan.yml").write_text(plan)
+    assert execute("sweep", plan_file="plan.yml")["best: twice"]["value"] == 0.004
