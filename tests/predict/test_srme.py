@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from records import headers
 
 import demultiple as dm
 from demultiple.scores import snr
@@ -50,7 +51,9 @@ def test_geometry_that_cannot_be_handled():
     with pytest.raises(dm.InputError, match="several cables"):
         dm.predict.srme(cables)
     with pytest.raises(dm.InputError, match="--offsets"):
-        dm.predict.srme(replace(cables, offsets=None))
+        dm.predict.srme(
+            replace(cables, offsets=None, headers=headers(len(cables), shot=1 + np.arange(len(cables)) // 20))
+        )
     bend = [(50 * i, 60 * abs(i - 5)) for i in range(11)]
     with pytest.raises(dm.InputError, match="straight"):
         dm.predict.srme(reflectivity(EARTH, Survey.streamer(bend, 50, 25, 20, duration=0.5)).recorded)

@@ -313,16 +313,18 @@ def _under_line(
         return replace(water, floor=water.floor._replace(ratio=ratio))
 
     if by_angle:
-        water = with_ratio(_descend(np.array(VELOCITY_RATIOS), lambda ratio: trial(with_ratio(ratio)).misfit, misfit))
+        # Any contrast at all reflects grazing waves whole, so the misfit may rise before it falls.
+        ratios = np.array(VELOCITY_RATIOS)
+        water = with_ratio(_descend(ratios, lambda ratio: trial(with_ratio(ratio)).misfit, misfit, fewest=2))
     return replace(water, depths=start.depths + shift)
 
 
-def _descend(values: Array, misfit: Callable[[float], float], first_misfit: float) -> float:
-    """Walk along `values` while the misfit falls. Return where it is least, refined by a parabola."""
+def _descend(values: Array, misfit: Callable[[float], float], first_misfit: float, *, fewest: int = 1) -> float:
+    """Walk along `values` for the `fewest` steps, and on while the misfit falls. Return its least, by a parabola."""
     misfits = [first_misfit]
     for value in values[1:]:
         misfits.append(misfit(value))
-        if misfits[-1] >= misfits[-2]:
+        if len(misfits) > fewest and misfits[-1] >= min(misfits[:-1]):
             break
     best = int(np.argmin(misfits))
     if best in (0, len(misfits) - 1):

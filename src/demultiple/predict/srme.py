@@ -17,7 +17,9 @@ from ..signal.windows import ramp
 from ..survey.depth import depths_of_excerpt, depths_on
 from ..survey.door import Details, admit
 from ..survey.events import WaterEvents
+from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings, Weights
+from ..survey.periodicity import TopOfGather
 from ..survey.pipeline import Prediction, each_grid
 from ..survey.sampling import sources_to_try
 from ..survey.wavefield import Taper, Wavefield
@@ -26,6 +28,7 @@ from .closed_loop import predict_on_section
 
 OBLIQUITIES = (1, 0, -1)
 TRIAL_STEPS = 2  # After only one, the wrong amplitudes of the higher orders would mislead the choice.
+TRIAL_PERIODS = 45  # After the first multiple: the part of a lone gather on which that choice is made.
 LAST_SINE = 1.3  # Evanescent waves fade out by here. A sharp cut would ring.
 JUDGED_PAIRS = 2000
 LEAST_SQUARED_COSINE = 0.05  # So that an obliquity of -1 stays finite at grazing angles.
@@ -46,7 +49,7 @@ def with_obliquity(record: Wavefield, k: Array, power: float) -> Wavefield:
     """Weight each plane wave by i cos(angle)^power: the factor i kz of a dipole, but for what the wavelet absorbs."""
     if not power:
         return record * 1j
-    sine = np.abs(record.wavenumbers) / np.maximum(k, 1e-6)[:, None]
+    sine = np.abs(record.wavenumbers).astype(np.float32) / np.maximum(k, 1e-6).astype(np.float32)[:, None]
     not_evanescent = ramp((LAST_SINE - sine) / (LAST_SINE - 1))
     response = 1j * np.maximum(1 - sine**2, LEAST_SQUARED_COSINE) ** (power / 2) * not_evanescent
     return record.filtered(response.astype(np.complex64))
@@ -180,7 +183,10 @@ def _iterate(grid: Grid, mute: Weights, amplitudes: Amplitudes, plan: Iteration)
 
 def _likeliest(choices: list[Amplitudes], grid: Grid, depths: Array, plan: Iteration) -> Amplitudes:
     """Return the choice whose multiples leave the least L1 norm on an excerpt, late times counting more."""
-    excerpt = grid.excerpt()
+    if isinstance(grid, GatherGrid):
+        excerpt: Grid = TopOfGather(grid, float(depths[0]), periods=TRIAL_PERIODS, lag=1.0)
+    else:
+        excerpt = grid.excerpt()
     mute = WaterEvents(excerpt, depths_of_excerpt(excerpt, grid, depths)).without_direct_wave
     brief = replace(plan, steps=TRIAL_STEPS, undo_wavelet=True, pairing=None)
     sampling, pairs = excerpt.sampling, excerpt.some_trusted(JUDGED_PAIRS)

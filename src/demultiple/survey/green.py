@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.interpolate import CubicSpline
+from scipy.ndimage import map_coordinates
 
 from ..core.arrays import Array
 from ..core.compiled import kernel
@@ -79,8 +79,9 @@ class KirchhoffGreen:
         lit = 0.75 * reach + depths.max()  # From a station to the farthest point of the floor that it lights.
         beyond = min(lit, FLOOR_BEYOND * grid.wavelength)
         x = np.arange(stations[0] - beyond, stations[-1] + beyond, self._step)
-        inside, spline = np.clip(x, stations[0], stations[-1]), CubicSpline(stations, depths)
-        z, slope = spline(inside), spline(inside, 1) * (x == inside)
+        inside = np.clip((x - stations[0]) / grid.spacing, 0, len(stations) - 1)
+        z = map_coordinates(depths.astype(float), [inside], mode="nearest")  # A cubic spline.
+        slope = np.gradient(z, self._step)
         self._step_along_floor = self._step * np.hypot(1, slope.mean())
         self._bands = Bands(stations, x, stations, left_reach=lit, right_reach=lit)
 

@@ -27,7 +27,7 @@ AUDIBLE = 0.07  # Of the same: above noise, and above a direct wave that has fad
 SHALLOW_WATER = 10  # Wavelengths
 DIRECT_PERIODS = 3.2  # After the direct wave's time: the earliest echo that its mute leaves whole.
 # The weights of a depth's rhythm if its echo could lie among other arrivals, and if the record shows no such echo.
-HIDDEN_ECHO, NO_ECHO = 0.5, 0.1
+HIDDEN_ECHO, NO_ECHO = 0.7, 0.1
 RIVAL = 0.5  # Of the best depth's score. A second depth that scores less is not worth a fit.
 BALANCING_PERIODS = 12  # Long enough to leave the multiples' own rise and fall.
 LONGEST_MUTE = 10  # Periods after the direct wave.
@@ -35,14 +35,16 @@ EVERY_PAIR = slice(None)
 
 
 class TopOfGather(GatherGrid):
-    """The times and offsets of a gather's grid on which a floor of about this depth is sought."""
+    """A gather's grid down to some `periods` after the first multiple of a floor this deep, on which to try settings."""
 
-    def __init__(self, grid: GatherGrid, depth: float) -> None:
+    def __init__(
+        self, grid: GatherGrid, depth: float, *, periods: float = SEARCHED_PERIODS, lag: float = SEARCH_LAG
+    ) -> None:
         vars(self).update(vars(grid))
         whole = grid.sampling
-        end = 4 * depth / grid.velocity + SEARCHED_PERIODS * whole.period
+        end = 4 * depth / grid.velocity + periods * whole.period
         times = whole.times[whole.times <= end]
-        size = fft.next_fast_len(math.ceil((1 + SEARCH_LAG) * len(times)), real=True)
+        size = fft.next_fast_len(math.ceil((1 + lag) * len(times)), real=True)
         omega = 2 * np.pi * fft.rfftfreq(size, whole.dt)
         self.sampling = replace(whole, times=times, size=size, omega=omega[omega <= whole.omega[-1]])
         self.damping = FADING / (size * whole.dt)
