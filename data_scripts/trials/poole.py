@@ -120,7 +120,7 @@ def gain_beyond_the_floor(case, result):
 
 
 # An operator may reach past two water periods, where a conventional one can learn Backus's second term by itself.
-IN_2D = {"gap": Range(0.6, 0.9, 1.02), "length": Range(0.15, 0.5, 2.5), "aperture": Range(0.7, 2.0, 5.0)}
+IN_2D = {"gap": Range(0.6, 0.9, 1.02), "length": Range(0.08, 0.4, 2.5), "aperture": Range(0.7, 2.0, 5.0)}
 IN_3D = {"gap": Range(0.5, 0.8, 1.02), "length": Range(0.25, 0.7, 2.8), "aperture": Range(0.5, 1.1, 2.0)}
 # The paper's algebra has an operator that holds the floor's echo alone.
 ONE_PERIOD = published(IN_3D | {"length": Range(0.25, 0.5, 0.7)})["conventional"]

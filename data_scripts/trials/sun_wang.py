@@ -213,10 +213,10 @@ def with_each_wavelet(given, *, subtract, **settings):
 # steadied. L2's damping is free. The semblance's floor stops at the gather's mean power: beyond it semblance measures
 # amplitude, which the paper says that it does not.
 FILTER = {
-    "threshold": Range(0.2, 0.7, 1.2), "order": Range(4.0, 24.0, 100.0), "width": Range(7, 21, 61),
-    "damping": Range(1e-4, 0.01, 0.3), "noise_floor": [1, 0.3, 0.1],
+    "threshold": Range(0.03, 0.7, 1.2), "order": Range(4.0, 24.0, 100.0), "width": Range(3, 21, 61),
+    "damping": Range(1e-5, 0.01, 0.3), "noise_floor": [1, 0.3, 0.1],
 }  # fmt: skip
-DAMPING = {"damping": Range(1e-3, 1.0, 100.0)}
+DAMPING = {"damping": Range(1e-5, 1.0, 100.0)}
 LITERAL = {"pairing": ["literal"], "pairing_iterations": [1], "pairing_width": Range(3, 5, 21)}
 
 L2 = Contender(partial(flow, predict=mwd, subtract=l2), DAMPING)
