@@ -7,30 +7,37 @@ from .earth import Earth, Interface
 from .events import events, noise, peg_legs
 from .finite_difference import finite_difference, snapshots
 from .lines import line, line_setup
+from .multiples import Arrival, Arrivals, multiples_at
 from .rays import ray_points, rays
 from .record import Record
 from .reflectivity import reflectivity
 from .sea import FAMILIES, draw, shoot
 from .survey import Survey
+from .well import Well, read_well
 
 __all__ = [
     "FAMILIES",
+    "Arrival",
+    "Arrivals",
     "Beds",
     "Boat",
     "Earth",
     "Interface",
     "Record",
     "Survey",
+    "Well",
     "diffraction",
     "draw",
     "events",
     "finite_difference",
     "line",
     "line_setup",
+    "multiples_at",
     "noise",
     "peg_legs",
     "ray_points",
     "rays",
+    "read_well",
     "reflectivity",
     "shoot",
     "snapshots",
