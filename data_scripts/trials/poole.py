@@ -92,14 +92,14 @@ def adapted(given, *, width, window, filter_length, **operator):
     return dm.Separation(traces - traces.with_data(multiples), traces.with_data(multiples))
 
 
-def published(operator):
+def published(operator, *, most_steps=40):
     """Return the paper's method and its rival, which try the same operators.
 
-    Poole's iteration fits the operator again and again, so the rival may take more steps in each of its fewer fits.
+    Poole's iteration solves eight times and the rival three, so the rival may take more steps each time.
     """
     return {
-        "Poole": Contender(poole, operator | {"solver_steps": Range(3, 12, 40)}),
-        "conventional": Contender(conventional, operator | {"solver_steps": Range(3, 18, 110)}),
+        "Poole": Contender(poole, operator | {"solver_steps": Range(3, 12, most_steps)}),
+        "conventional": Contender(conventional, operator | {"solver_steps": Range(3, 18, 8 * most_steps // 3)}),
     }
 
 
@@ -119,11 +119,11 @@ def gain_beyond_the_floor(case, result):
     return case.score(result).result - case.score(dm.Separation(perfect, case.given.traces - perfect)).result
 
 
-# An operator may reach past two water periods, where a conventional one can learn Backus's second term by itself.
 IN_2D = {"gap": Range(0.6, 0.9, 1.02), "length": Range(0.08, 0.4, 2.5), "aperture": Range(0.7, 2.0, 5.0)}
-IN_3D = {"gap": Range(0.5, 0.8, 1.02), "length": Range(0.25, 0.7, 2.8), "aperture": Range(0.5, 1.1, 2.0)}
-# The paper's algebra has an operator that holds the floor's echo alone.
-ONE_PERIOD = published(IN_3D | {"length": Range(0.25, 0.5, 0.7)})["conventional"]
+# The paper's operator holds the floor's echo, and ends before two water periods. One that is longer can learn Backus's
+# second term without Poole's help, so the rival is tried both ways. Without noise, both gain from very many steps.
+IN_3D = {"gap": Range(0.5, 0.8, 1.02), "length": Range(0.25, 0.55, 0.8), "aperture": Range(0.4, 0.9, 1.6)}
+ANY_LENGTH = published(IN_3D | {"length": Range(0.25, 1.3, 2.8)}, most_steps=120)["conventional"]
 MATCHING = {"width": Range(5, 21, 63), "window": Range(0.15, 0.5, 3.0), "filter_length": Range(0.008, 0.024, 0.1)}
 USUAL = "score", "input", "gain", "kept", "multiple_left"
 # The streamers' errors are 40 to 60 dB down, where another processor's rounding moved a row by up to 1.5 dB.
@@ -134,10 +134,10 @@ TRIALS = [
     trial(
         "streamers",
         [Family("streamers", streamers)],
-        published(IN_3D)
+        published(IN_3D, most_steps=120)
         | {
             "conventional, adapted": Contender(adapted, MATCHING, follows="conventional"),
-            "conventional, one period": ONE_PERIOD,
+            "conventional, any length": ANY_LENGTH,
         },
         measures=(*NEAR_ROUNDING, Measure("amplitude_error", amplitude_error, tolerance=1.5, more_is_better=False)),
     ),
@@ -161,6 +161,12 @@ on_beds = partial(claim, regime="thin beds, no ghosts or bubble", trial="thin_be
 
 CLAIMS = [
     in_3d(LESS_LEFT, **less_left, main=True),
+    in_3d(
+        LESS_LEFT,
+        **less_left | {"rival": "conventional, any length"},
+        regime="3D streamers, rival's operator of any length",
+        main=True,
+    ),
     in_3d("Its amplitudes are truer from order to order", **less_left | {"measure": "amplitude_error"}, main=True),
     in_3d("The generator need not be recorded", section="Summary", margin=WORKS, main=True),
     in_3d("It needs adaptive subtraction less", section="Conclusions", rival="conventional, adapted"),
@@ -174,11 +180,5 @@ CLAIMS = [
     ),
     on_beds(LESS_LEFT, **less_left | {"section": "Conclusions"}),
     on_beds("A straight subtraction attenuates the multiples", section="Real data examples", margin=WORKS),
-    in_3d(
-        LESS_LEFT,
-        **less_left | {"rival": "conventional, one period"},
-        regime="3D streamers, rival's operator under two periods",
-        decides=False,
-    ),
     claim(LESS_LEFT, **less_left, regime="field-like, shallow", trial="sea", family="shallow", decides=False),
 ]

@@ -18,7 +18,7 @@ from ..core.threads import in_parallel
 from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
 from ..signal.resample import resample
 from ..subtract.evidence import evidence_of
-from ..survey.depth import DepthRange, Origin, depth_table, depths_of_excerpt, depths_on
+from ..survey.depth import DepthRange, Origin, depths_along, depths_of_excerpt, depths_on
 from ..survey.door import admit
 from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings
@@ -26,7 +26,6 @@ from ..survey.grids_3d import CableGrid, Patch, copy_velocity
 from ..survey.pipeline import assembled, grid_of, live_groups, with_geometry
 from ..survey.protection import after_first_multiple
 from ..survey.sampling import SOURCES, Sampling
-from ..survey.sea_floor import floor_along
 from ..survey.sensors import Sensor
 from ..survey.spread import Layout, Spread, cable_spacing, sample_of
 from ..transforms.moveout import Nmo
@@ -98,7 +97,7 @@ def deconvolve(
         Raw shots, before NMO; or a section, such as a single-channel line.
     water_depth
         In metres, or rows of (x, depth), with y for x if the traces run nearer that way. Else from the
-        headers, else from the data. Along a section the floor is picked, whatever the headers say.
+        headers, else from the data. Along a section, it says which arrival is to be followed as the floor.
     iterations
         0 is conventional deconvolution (equation 1). Steps stop early if they begin to diverge.
     second_order, shallow_term
@@ -270,7 +269,8 @@ class _Forms:
     def on_section(self, section: Traces, spacing: float) -> _Result:
         """Follow the floor along live traces, and share an operator between neighbours."""
         velocity, asked = self.settings.water_velocity, self.gate.keywords
-        floor_times, origin = self._floor_times(section)
+        depths = depths_along(section, self.water_depth, velocity)
+        floor_times, origin = 2 * depths / velocity, Origin.of(section, self.water_depth).refined
         # At an offset, multiples are not evenly spaced until the water's moveout is taken out.
         nmo = Nmo(section, velocity if offsets_of(section).any() else None)
         unit, peak = normalised(section)
@@ -283,7 +283,6 @@ class _Forms:
         length = max(np.max(floor_times - gaps) + reach, reach) if asked["length"] is None else asked["length"]
         neighbours = round(asked["knot_spacing"] / spacing) if asked["knot_spacing"] and spacing else NEIGHBOURS
 
-        depths = velocity * floor_times / 2
         details = {"water_depth": depths, "notes": [f"Water depth {DepthRange(depths.min(), depths.max())}, {origin}."]}
         some = slice(None, None, max(len(section) // BRIEF_TRACES, 1))
         tested = Traces(samples[some], section.dt, np.zeros(len(samples[some])))
@@ -307,25 +306,6 @@ class _Forms:
         parts = [weights * nmo.recorded(sampling.as_recorded(part)) for part in deconvolution.apply(fit)]
         details["notes"].append(f"The amplitudes were taken to fall as from a {source} source.")
         return _result(section, parts, fit, details | {"operator": deconvolution.at_middle(fit.taps)})
-
-    def _floor_times(self, section: Traces) -> tuple[Array, str]:
-        """Return the water's vertical two-way time under each trace, and in words where it came from."""
-        velocity = self.settings.water_velocity
-        if self.water_depth is None:
-            echoes = floor_along(section, water_velocity=velocity)
-            squares = np.maximum(echoes**2 - (offsets_of(section) / velocity) ** 2, section.dt**2)
-            return np.sqrt(squares), Origin.DATA.value
-        table, midpoints = depth_table(self.water_depth), (section.sources + section.receivers) / 2
-        along = midpoints[:, np.ptp(midpoints, axis=0).argmax()]
-        times = 2 * np.interp(along, *table[np.argsort(table[:, 0])].T) / velocity
-        within(
-            "water_depth",
-            table[:, 1].max(),
-            0,
-            velocity * section.times[-1] / 2,
-            "metres, whose echo would end the record",
-        )
-        return times, Origin.GIVEN.value
 
     def on_sail_line(
         self, traces: Traces, spread: Spread, shots: list[Array], fitted: SailLineOperator | None
