@@ -20,6 +20,7 @@ CONVERGED = 1e-6  # The share of the first squared residual at which to stop: 60
 PENALTY = 0.3  # The pull towards the thresholded panel, as a share of the diagonal of L* L.
 OVER_RELAXATION = 1.6  # Each step goes this many times as far, which hastens ADMM. It diverges from 2.
 COOLING_SHARE = 0.7  # The threshold falls over this share of the steps; the rest let the panel settle.
+REFILL = 4  # Steps between two fillings of the mutes. One costs as much as a step, and more add under 0.3 dB.
 LEAST_SPARSITY = 1e-6  # About the precision of the samples. A geometric fall cannot end at zero.
 LEVEL_PERIODS = 12  # Events within this window count as near one another in time.
 LEVEL_EXPONENT = 0.75  # Below 1, so that the threshold does not sink to the noise where there are no events.
@@ -103,7 +104,7 @@ def sparse(operator: RadonOperator, data: Array, *, period: float, sparsity: flo
         noise = NOISE_MEDIANS * np.median(np.abs(state[NOISE_SAMPLE] - kept[NOISE_SAMPLE]))
         threshold = np.maximum(max(sparsity, LEAST_SPARSITY) ** cooled * level, noise).astype(np.float32)
         target = _shrink(state, kept, panel, threshold**2, window)
-        if has_mutes and step > 0:  # Filling a mute with the model's own prediction gives it no weight.
+        if has_mutes and step % REFILL == 1:  # Filling a mute with the model's own prediction gives it no weight.
             predicted = operator.rows(operator.forward(model))[:, : data.shape[1]]
             stacked = operator.adjoint(operator.spectra(np.where(muted, predicted, data)))
         model = solve(stacked + penalty * operator.spectra(target))
