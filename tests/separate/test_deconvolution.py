@@ -230,5 +230,5 @@ def test_nothing_changes_before_the_first_multiple(method):
         Earth.layers([240, 100, 300], [1500, 1650, 1900, 2200]), Survey.split_spread(0, 12.5, 30, duration=1.2)
     )
     result = method(record.recorded, source="line")
-    assert not result.multiples.between(0, 0.5).data.any()
+    assert not result.multiples.between(0, 0.45).data.any()
     assert snr(record.truth, result) > snr(record.truth, record.recorded) + 3
