@@ -76,7 +76,7 @@ def sellam(
     prepare
         Fit on the working copy that `prepare` makes, in which noise and bad traces have no say.
     force
-        Go on even if the shots do not look raw, or contradict their headers.
+        Go on even if the shots do not look raw, or contradict their headers or the velocities.
 
     Returns
     -------
@@ -107,6 +107,7 @@ def sellam(
         damping=damping,
         stretch=stretch,
         outer_mute=outer_mute,
+        force=force,
     )
     notes = [*result.details["notes"], *model.details.get("notes", [])]
     found = {"model": model, "notes": list(dict.fromkeys(notes))}

@@ -22,7 +22,7 @@ from ..transforms.picks import Velocity, as_picks, velocities_at
 from ..transforms.radon import default_moveouts
 from .model import subtract_model
 
-TOO_FAST = 2.0  # Times the picked velocity. Picks that follow multiples are less slow than that; feet are 3.3 times.
+TOO_FAST = 2.5  # Times the picked velocity. Picks that follow multiples are less slow than that; feet are 3.3 times.
 SLOPES = -0.25, 1.15  # Of the direct wave's: the range of the linear transform, on gathers as they were recorded.
 
 

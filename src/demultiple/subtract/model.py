@@ -23,6 +23,7 @@ BALANCE_PERIODS = 15  # Over which amplitudes are evened, so that one strong eve
 WHITENING = 1e-3  # Of the autocorrelation's peak.
 OVER_CHANCE = 3  # Models of other shots explain up to twice as much as their decoys.
 LEAST_EXPLAINED = 0.02  # Between sparse events a decoy meets nothing, and any crossing would pass.
+CLEARLY_EXPLAINED = 0.3  # Beyond chance, though the decoys of strictly periodic multiples may explain as much.
 
 ZERO = "gathers have a model that is all zeros, so nothing was subtracted there."
 UNRELATED = "gathers have a model that fits them no better than chance. Check that it was predicted from these traces."
@@ -36,7 +37,7 @@ class Fit(NamedTuple):
 
     @property
     def is_real(self) -> bool:
-        return self.explained > max(OVER_CHANCE * self.by_chance, LEAST_EXPLAINED)
+        return self.explained > min(max(OVER_CHANCE * self.by_chance, LEAST_EXPLAINED), CLEARLY_EXPLAINED)
 
 
 def subtract_model(
