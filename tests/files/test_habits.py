@@ -172,9 +172,9 @@ def test_a_snaking_cable_is_one_and_a_fall_back_has_its_reason(tmp_path):
 
 
 def assert_predicted_alike(line, spoilt):
-    given, found = {"reflection": 0.3, "source": "line"}, {}
-    assert dm.scores.snr(dm.predict.mwd(line, **given), dm.predict.mwd(spoilt, **given, details=found)) > 80
-    assert found["water_depth"] == pytest.approx(120, abs=0.5)
+    expected, found = (dm.predict.mwd(traces, reflection=0.3, source="line") for traces in (line, spoilt))
+    assert dm.scores.snr(expected, found) > 80
+    assert found.details["water_depth"] == pytest.approx(120, abs=0.5)
 
 
 def test_wild_soundings_and_lost_positions_are_mended():

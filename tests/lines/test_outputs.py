@@ -119,6 +119,14 @@ def test_bins_keep_their_labels_in_su(gather):
     assert dm.read("out.su").headers["crossline"].tolist() == [1] * 6 + [2] * 6
 
 
+def test_a_named_word_stays_where_it_is_or_moves_to_its_standard_bytes(gather):
+    Path("odd.sgy").write_bytes(raw_file(gather.data, words={37: ("i", gather.offsets), 181: ("i", 77)}))
+    with pytest.warns(UserWarning, match="Bytes 181-240"):
+        dm.lines.process("radon", "odd.sgy", "out.su", RADON, multiples="removed.sgy", words={"cdp": 181})
+    assert (dm.read("out.su").headers["cdp"] == 77).all()
+    assert dm.read("removed.sgy").headers.tobytes() == dm.read("odd.sgy").headers.tobytes()
+
+
 def test_the_page_keeps_a_name_as_text():
     name = Path("in.sgy").rename("<b>$x$.sgy")
     dm.lines.process("radon", name, "out.sgy", RADON, qc="qc.html")

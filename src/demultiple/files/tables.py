@@ -3,8 +3,10 @@
 import csv
 import re
 import unicodedata
+from array import array
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -30,11 +32,13 @@ ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]  #
 PLAIN_SIGNS = {"\r\n": "\n", "\r": "\n", "\0": "", "\x1a": "", "\ufeff": "", "\u200b": "", "\u2212": "-", "\u2019": "'"}
 SEPARATORS = ";", "\t", "|", ",", " "
 SAMPLE = 500  # Lines that settle the separator and the columns.
+BATCH = 10_000  # Cells or rows that are held as Python strings, which take ten times the space of their text.
 LONGEST_LINE = 10_000  # Characters. The rest of a row is ignored.
 
 NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eEdD][+-]?\d+)?")
 DECIMAL = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?")
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
+SPACED_THOUSANDS = re.compile(r"(?<=\d)[' ](?=\d{3}(\D|$))")
 MISSING = "", "-", "nan", "na", "n/a", "#n/a", "null", "none"
 # A comment follows a number or a separator, so "Sand #2" has none. A spreadsheet's errors are values.
 COMMENT = re.compile(r"(?:^\W*?%|(?:^\"?|(?<=[\d,;|\t)\]])) *(?:#(?!DIV/0|N/A|VALUE!|REF!|NUM!|NAME\?)|//)).*")
@@ -92,11 +96,7 @@ class Table:
         """
         cells, values = self.cells[:, column], np.full(len(self.cells), np.nan)
         is_given = ~np.isin(np.strings.lower(cells), MISSING) if blanks else np.ones(len(cells), bool)
-        decimals = _as_decimals(cells[is_given], reaches)
-        try:
-            values[is_given] = decimals.astype(float)
-        except ValueError:
-            values[is_given] = [float(cell) if DECIMAL.fullmatch(cell) else np.nan for cell in decimals]
+        values[is_given] = _floats(cells[is_given] if blanks else cells, reaches)
         is_bad = is_given & (~np.isfinite(values) | _holds(cells, "_"))  # Python takes "1_0" for ten.
         if is_bad.any():
             raise not_a_number(self.name, self.lines[is_bad.argmax()], cells[is_bad.argmax()])
@@ -170,24 +170,41 @@ def parse_table(name: str, text: str, roles: Mapping[str, str], *, headed_by: Co
         raise InputError(f"{name} holds no rows of numbers. Give a table with a name above each column.")
     first_rows = [cells for line in head[start:] if _has_number(cells := _cells(line, separator))]
     titles, names = _titles_and_names(head[:start], first_rows, separator, roles)
-    width, lines, blocks = len(names), [], []
-
-    def every_cell() -> Iterator[str]:
-        for number, line in numbered_lines(text):
-            if block := block_on(line):
-                blocks.append((number, *block))
-            elif number > start and _has_number(cells := _cells(line, separator)):
-                # Between blanks, nothing shows which value is missing.
-                if len(cells) > width or (len(cells) < width and separator == " "):
-                    raise InputError(f"{name}, line {number} has {len(cells)} values for {width} columns. Mend it.")
-                lines.append(number)
-                yield from cells + [""] * (width - len(cells))
-
-    grid = np.fromiter(every_cell(), StringDType()).reshape(-1, width)
-    used = [column for column in range(width) if names[column] or (grid[:, column] != "").any()]
-    if len(used) < width:
+    grid, numbers, blocks = _rows(name, text, separator, start=start, width=len(names), block_on=block_on)
+    used = [column for column, title in enumerate(names) if title or (grid[:, column] != "").any()]
+    if len(used) < len(names):
         names, grid = [names[column] for column in used], grid[:, used]
-    return Table(name, titles, names, [_role_of(name, roles) for name in names], grid, np.array(lines), blocks)
+    return Table(name, titles, names, [_role_of(name, roles) for name in names], grid, numbers, blocks)
+
+
+def _rows(
+    name: str, text: str, separator: str, *, start: int, width: int, block_on: Callable[[str], tuple[str, float] | None]
+) -> tuple[Array, Array, list[tuple[int, str, float]]]:
+    """Return the cells of the rows after line `start`, their line numbers, and the headings among them."""
+    blocks, batches, numbers = [], [], array("i")
+    # A run of plain rows is split at once, since there may be millions. Any other line is matched alone.
+    gap = r"[ \t]++" if separator == " " else rf" *+{re.escape(separator)} *+"
+    plain_row = gap.join([r"-?\d[\d.]*+"] * width)
+    waiting: list[str] = []
+    number = 1
+    for match in re.finditer(rf"((?: *+{plain_row} *+\n){{1,{BATCH}}}+)|.*\n?", text):
+        line = match[0].removesuffix("\n")
+        if match[1] and number > start:
+            waiting += line.replace(separator, " ").split()
+            numbers.extend(range(number, number + match[0].count("\n")))
+        elif block := block_on(line):
+            blocks.append((number, *block))
+        elif number > start and _has_number(cells := _cells(line, separator)):
+            # Between blanks, nothing shows which value is missing.
+            if len(cells) > width or (len(cells) < width and separator == " "):
+                raise InputError(f"{name}, line {number} has {len(cells)} values for {width} columns. Mend it.")
+            waiting += cells + [""] * (width - len(cells))
+            numbers.append(number)
+        number += match[0].count("\n")
+        if len(waiting) > BATCH or not match[0]:  # The last match is empty.
+            batches.append(np.array(waiting, StringDType()))
+            waiting.clear()
+    return np.concatenate(batches).reshape(-1, width), np.array(numbers), blocks
 
 
 def _role_of(name: str, roles: Mapping[str, str]) -> str | None:
@@ -305,13 +322,12 @@ def _grouping_marks(cells: Array, reaches: float) -> str:
     return ""
 
 
-def _as_decimals(cells: Array, reaches: float) -> Array:
-    """Return numbers with a decimal point, and with no marks between their thousands."""
-    if (_holds(cells, " ") | _holds(cells, "'")).any():
-        cells = np.array([re.sub(r"(?<=\d)[' ](?=\d{3}(\D|$))", "", cell) for cell in cells], StringDType())
-    grouping = _grouping_marks(cells, reaches)
-    replacements = [*((mark, "") for mark in grouping), (",", "."), ("d", "e"), ("D", "e")]  # Fortran writes 1.5D3.
-    for old, new in replacements:
-        if _holds(cells, old).any():
-            cells = np.strings.replace(cells, old, new)
-    return cells
+def _floats(cells: Array, reaches: float) -> Array:
+    """Return the values of cells in any country's writing, and NaN for those that are no numbers."""
+    for mark in _grouping_marks(cells, reaches):
+        cells = np.strings.replace(cells, mark, "")
+    with suppress(ValueError):
+        return cells.astype(float)
+    ungrouped = (SPACED_THOUSANDS.sub("", cell) for cell in cells)
+    decimals = (cell.lower().replace(",", ".").replace("d", "e") for cell in ungrouped)  # Fortran writes 1.5D3.
+    return np.fromiter((float(cell) if DECIMAL.fullmatch(cell) else np.nan for cell in decimals), float)

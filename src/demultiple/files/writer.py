@@ -41,6 +41,12 @@ def write(path: Name, traces: Traces) -> None:
         "-" is standard output. An older file is replaced only once the new one is complete, and keeps its mode.
     traces
         What `read` or a method gave, or new `Traces`.
+
+    Examples
+    --------
+    >>> dm.write("gather.su", dm.Traces(np.eye(3, 50), dt=0.004, offsets=[100, 112.5, 125]))
+    >>> dm.read("gather.su").offsets.tolist()
+    [100.0, 112.5, 125.0]
     """
     path = as_path(path)
     require_traces(traces)
@@ -81,10 +87,21 @@ class Output:
         The length of a trace, and the time of each one's first sample in seconds.
     by
         The header words that tell its gathers apart, if the user has named them.
+    stored
+        The headers as the input has them, if `like` has words that were moved to their standard bytes. A file of the
+        same kind gets these. One of the other kind could not keep those words where they were.
     """
 
     def __init__(
-        self, draft: Draft, like: Traces, *, samples: int, starts: Array, format: str | None, by: str | None = None
+        self,
+        draft: Draft,
+        like: Traces,
+        *,
+        samples: int,
+        starts: Array,
+        format: str | None,
+        by: str | None = None,
+        stored: Array | None = None,
     ) -> None:
         self._draft, self._interval = draft, round(like.dt * 1e6)
         if max(samples, self._interval) > 65535 or abs(self._interval - like.dt * 1e6) > 1e-3:
@@ -96,7 +113,9 @@ class Output:
         was_segy = bool(like.file_header) or not like.headers["samples"].any()  # New headers are SEG-Y's.
         is_segy = was_segy if format is None else format == "segy"
 
-        headers = like.headers if like.offsets is None else with_offsets(like.headers, like.offsets, like.header_unit)
+        headers = like.headers if stored is None or was_segy != is_segy else stored
+        if like.offsets is not None:
+            headers = with_offsets(headers, like.offsets, like.header_unit)
         if like.header_unit != 1 and not is_segy:
             headers = _in_metres(headers, like.header_unit)
         old_scalars = time_factors(headers, is_segy=was_segy)

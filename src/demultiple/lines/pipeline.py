@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, blocks
+from ..core.arrays import blocks
 from ..core.checks import InputError
 from ..core.headers import PASSED, is_seismic
 from ..core.notices import Tally, counted, listed, notice, tallied, warn_of
@@ -90,6 +90,15 @@ def process(
     -------
     Report
         Its `notes` say what was found and done.
+
+    Examples
+    --------
+    >>> earth = dm.synthetic.Earth.layers([200, 330], [1500, 1700, 2200])
+    >>> survey = dm.synthetic.Survey.streamer(0, 25, 25, 32, dt=0.008, duration=1.3, frequency=14)
+    >>> dm.write("shot.sgy", dm.synthetic.reflectivity(earth, survey).recorded)
+    >>> report = dm.lines.process("mwd", "shot.sgy", "primaries.sgy", {"water_depth": 200})
+    >>> "down" in report.notes[0]
+    True
     """
     options = {name: value for name, value in (options or {}).items() if value is not None}
     method, by = checked(flow, options), options.pop("by", by)
@@ -112,11 +121,10 @@ def process(
             model = contexts.enter_context(opened(options.pop("model"), dt=dt, offsets=offsets, words=words, by=by))
             require_matching(file, model, compare_offsets=offsets is None)
         drafts = contexts.enter_context(whole_files(paths))
-        like = replace(file, headers=_stored(file, words), offsets=None if offsets is None else file.offsets).geometry()
-        outputs = {
-            name: Output(drafts[name], like, samples=file.layout.samples, starts=file.starts, format=format, by=by)
-            for name in wanted
-        }
+        of_samples = {name: drafts[name] for name in wanted}
+        outputs = _outputs(
+            file, of_samples, format=format, by=by, has_words=bool(words), has_offsets=offsets is not None
+        )
         try:
             parts, binning = _parts(flow, file, by=by)
             options = _with_files_read(options, parts[0].file)
@@ -149,14 +157,24 @@ def process(
     return report
 
 
-def _stored(file: SeismicFile, words: Words | None) -> Array:
-    """Return the headers for an output: those that are stored, but for weighting factors that have been applied."""
-    if not words:
-        return file.headers
-    headers = file.stored_headers()
-    for word in "weight", "delay", "time_scalar":
-        headers[word] = file.headers[word]
-    return headers
+def _outputs(
+    file: SeismicFile,
+    drafts: Mapping[str, Draft],
+    *,
+    format: str | None,
+    by: str | None,
+    has_words: bool,
+    has_offsets: bool,
+) -> dict[str, Output]:
+    """Return outputs with the file's own headers, and with the offsets if the user has given those."""
+    like, stored = (file if has_offsets else replace(file, offsets=None)).geometry(), None
+    if has_words:
+        stored = file.stored_headers()
+        stored["weight"] = file.headers["weight"]  # It is cleared once it has been applied.
+    return {
+        name: Output(draft, like, samples=file.layout.samples, starts=file.starts, format=format, by=by, stored=stored)
+        for name, draft in drafts.items()
+    }
 
 
 def _parts(flow: str, file: SeismicFile, *, by: str | None) -> tuple[list[Part], list[str]]:
@@ -235,7 +253,7 @@ def _written(
     if len(part.gathers) > 1 and not part.is_section:
         gathers = f"{counted(len(part.file), 'traces')} in {len(part.gathers)} gathers, by {part.sensor.description}."
         notes.append(gathers)
-    return Report(notes, run.example, shots)
+    return Report(list(dict.fromkeys(notes)), run.example, shots)
 
 
 def _reviewed(
