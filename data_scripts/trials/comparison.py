@@ -171,9 +171,9 @@ def unary_across_traces(given, **settings):
     return adapted(given, dm.subtract.unary, srme, **settings)
 
 
-def radon(given, *, cut, longest, stretch, sparsity):
+def radon(given, traces=None, *, cut, longest, stretch, sparsity):
     """Sparse Radon. Its mute spares what comes before the first multiple."""
-    traces = given.traces
+    traces = given.traces if traces is None else traces
     first_multiple = 4 * traces.water_depths.min() / 1500
     far_offset = np.abs(traces.offsets).max()
     cut, longest = (moveout * far_offset / 3000 for moveout in (cut, longest))  # Both are stated for 3 km of cable.
@@ -181,7 +181,14 @@ def radon(given, *, cut, longest, stretch, sparsity):
     settings = {"moveout": (-0.25 * longest, longest), "cut": law, "stretch": stretch, "sparsity": sparsity}
     settings |= {"velocity": given.picks, "widen": far_offset > SHORT_CABLE, "force": True}
     by = "shot" if np.ptp(traces.headers["shot"]) == 0 else "cdp"
-    return without(given, dm.separate.radon(muted(traces), by=by, **settings).multiples)
+    slow = dm.separate.radon(muted(traces), by=by, **settings).multiples
+    return without(given, given.traces - traces + slow)
+
+
+def srme_then_radon(given, **settings):
+    """The usual cascade of a processing centre."""
+    first = given.once(matched, predict=srme, **{name: settings.pop(name) for name in L1})
+    return radon(given, first.primaries, **settings)
 
 
 def decon(given):
@@ -228,9 +235,9 @@ L1 = {
     "global_length": Range(0.008, 0.06, 0.3),
 }
 RADON = {
-    "cut": Range(0.025, 0.08, 0.38),
-    "longest": Range(0.4, 1.0, 2.2),
-    "stretch": Range(0.5, 1.4, 4.0),
+    "cut": Range(0.02, 0.08, 0.38),
+    "longest": Range(0.4, 1.0, 3.0),
+    "stretch": Range(0.4, 1.4, 5.0),
     "sparsity": Range(0.008, 0.035, 0.12),
 }
 
@@ -249,6 +256,7 @@ OTHERS = {
     "MWD, straight": Contender(partial(straight, predict=mwd)),
     "MWD + L1, tuned": Contender(partial(matched, predict=mwd), L1),
     "SRME + L1, tuned": Contender(partial(matched, predict=srme), L1),
+    "SRME + L1 + Radon, tuned": Contender(srme_then_radon, RADON, follows="SRME + L1, tuned"),
     "unary across traces, tuned": Contender(
         unary_across_traces, {"width": Range(3, 21, 201)}, follows="Ventosa, tuned"
     ),
