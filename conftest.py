@@ -1,5 +1,7 @@
 """The examples in docstrings are run as tests, each in an empty folder, with `dm` and `np` at hand."""
 
+from pathlib import Path
+
 import matplotlib
 import numpy as np
 import pytest
@@ -7,6 +9,13 @@ import pytest
 import demultiple as dm
 
 matplotlib.use("Agg")
+
+
+def pytest_collect_file(file_path):
+    """Load the package first, or pytest's own import of papers/poole.py would take the place of `papers.poole`."""
+    if file_path.is_relative_to(Path(__file__).parent / "src"):
+        for name in dm.__all__:
+            getattr(dm, name)
 
 
 @pytest.fixture(autouse=True)

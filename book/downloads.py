@@ -79,7 +79,7 @@ def portable(path: Path, wheel: str, url: str = URL) -> nbformat.NotebookNode:
         setup = nbformat.v4.new_code_cell(INSTALL.format(packages=packages))
     else:
         setup = nbformat.v4.new_markdown_cell(
-            f'*This notebook needs the package. Download `{wheel}` from the book\'s page "Install and rerun", '
+            f'*If the package is not installed yet, download it from the book\'s page "Install and rerun", '
             f"and run `%pip install {wheel}` in a cell.*"
         )
     notebook.cells.insert(1, setup)
