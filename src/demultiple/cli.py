@@ -247,7 +247,7 @@ def decon(
     multiples: Multiples = None,
     **shared: Any,
 ) -> None:
-    """Remove water-layer multiples by second-order predictive deconvolution."""
+    """Remove water-layer multiples by predictive deconvolution."""
     _process("decon", dict(locals()))
 
 

@@ -243,10 +243,10 @@ def _written(
 
     # The first of clean's own notes is its result, on the one chunk that it is told of.
     notes = list(run.notes)
-    if run.flow != "clean":
+    if run.flow != "clean" or not (shots or energies.any()):
         is_model = "primaries" not in outputs and options.get("subtraction") == "straight"
         notes.insert(0, ("If the model is subtracted as it stands: " if is_model else "") + result_note(energies))
-    elif len(shots) > 1 or (chunks > 1 and (shots or energies.any())):
+    elif len(shots) > 1 or chunks > 1:
         overall = shots_note(shots, total=len(part.gathers)) if shots else result_note(energies)
         is_told_twice = chunks == 1 or run.example.details.get("shots")
         notes[0] = overall if is_told_twice else f"{overall} Near the middle of the file: {notes[0]}"
