@@ -1,8 +1,7 @@
 """The house plots. Time runs down, axes carry units, and compared panels share one clip."""
 
 from .charts import COLOURS, bars, curves, dots
-from .earth import earth
-from .sections import image, panels, separation, wiggles
+from .sections import earth, image, panels, separation, wiggles
 from .steps import cleaning, stacks
 from .viewer import flip, page
 

@@ -24,7 +24,23 @@ OTHERS = ("#0077BB", "#EE7733", "#009988", "#AA4499", "#CC3311", "#999933")
 def curves(
     x: ArrayLike, series: Mapping[str, ArrayLike], xlabel: str, ylabel: str, *, ax: Axes | None = None
 ) -> Figure:
-    """Draw labelled curves. Those of one method share its colour and differ in their dashes."""
+    """Draw labelled curves. Those of one method share its colour and differ in their dashes.
+
+    Parameters
+    ----------
+    x
+        The values along the bottom.
+    series
+        Each curve's values, by its label. A label that starts with a name in `COLOURS` takes that colour.
+    xlabel, ylabel
+        Of the axes, with their units.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    Figure
+    """
     ax = ax or plt.subplots(figsize=(7, 3.8), layout="constrained")[1]
     for (label, values), (colour, repeat) in zip(series.items(), _colours(series), strict=True):
         marker = "os^D"[repeat % 4] if np.size(x) <= 20 else None
@@ -37,7 +53,21 @@ def curves(
 
 
 def bars(groups: Mapping[str, Mapping[str, float]], xlabel: str, *, columns: int | None = None) -> Figure:
-    """Draw one panel for each group, with a bar for each method in it."""
+    """Draw one panel for each group, with a bar for each method in it.
+
+    Parameters
+    ----------
+    groups
+        As {group: {method: value}}.
+    xlabel
+        What the values are, with their unit.
+    columns
+        Panels in a row. By default all.
+
+    Returns
+    -------
+    Figure
+    """
     labels = list(dict.fromkeys(label for group in groups.values() for label in group))
     columns = columns or len(groups)
     rows = -(-len(groups) // columns)
@@ -59,7 +89,18 @@ def dots(
 ) -> Figure:
     """Draw one panel for each group and one row for each method, with a dot for each value and a stroke at their mean.
 
-    The rows that are `marked`, as (group, method), are shaded.
+    Parameters
+    ----------
+    groups
+        As {group: {method: values}}.
+    xlabel
+        What the values are, with their unit.
+    marked
+        The rows to shade, as (group, method).
+
+    Returns
+    -------
+    Figure
     """
     labels = list(dict.fromkeys(label for group in groups.values() for label in group))
     size = min(11, 3.5 + 2.2 * len(groups)), 1.3 + 0.36 * len(labels)
@@ -85,8 +126,8 @@ def dots(
 def _colours(labels: Iterable[str]) -> list[tuple[str, int]]:
     """Return each label's colour, and how many labels had it before."""
     others = cycle(OTHERS)
-    found = [
+    colours = [
         next((colour for name, colour in COLOURS.items() if label.lower().startswith(name)), None) or next(others)
         for label in labels
     ]
-    return [(colour, found[:index].count(colour)) for index, colour in enumerate(found)]
+    return [(colour, colours[:index].count(colour)) for index, colour in enumerate(colours)]

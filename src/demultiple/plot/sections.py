@@ -1,4 +1,4 @@
-"""Gathers, sections and transform panels."""
+"""Pictures in time or depth: gathers, sections, transform panels and earths."""
 
 import math
 from collections.abc import Mapping
@@ -11,9 +11,11 @@ from matplotlib.figure import Figure
 from ..core.arrays import Array
 from ..core.checks import one_of
 from ..core.traces import Separation, Traces, require_separation
+from ..synthetic import Earth
 from ..transforms.panel import Panel
 
 MOST_WIGGLES = 60
+MOST_OUTLINED = 30  # The outlines of more layers would hide their shades.
 
 
 def panels(
@@ -27,11 +29,37 @@ def panels(
     time_power: float = 0,
     height: float = 4.0,
 ) -> Figure:
-    """Draw titled traces and transform panels side by side, as an "image" or as "wiggles".
+    """Draw titled traces and transform panels side by side.
 
-    All traces share one `clip`, by default a percentile of the first's magnitudes. Panels share
-    the clip of the first that has the same axes. `times` limits the view, in seconds. Traces are
-    shown with a gain of t to the `time_power`.
+    All traces share one clip. A transform panel shares that of the first that has the same axes.
+
+    Parameters
+    ----------
+    items
+        What to draw, by its title.
+    columns
+        Panels in a row. By default all.
+    style
+        "image" or "wiggles".
+    clip
+        The amplitude that is drawn black. By default it follows from `percentile`.
+    percentile
+        Of the first traces' magnitudes.
+    times
+        The first and last time to show, in seconds.
+    time_power
+        Traces are shown with a gain of time to this power.
+    height
+        Of a row, in inches.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> shot = dm.Traces(np.eye(20, 50), dt=0.004)
+    >>> figure = dm.plot.panels({"Shot": shot, "Its near half": shot[:10]}, time_power=1)
     """
     draw = image if one_of("style", style, ("image", "wiggles")) == "image" else wiggles
     columns = columns or len(items)
@@ -63,7 +91,21 @@ def panels(
 
 
 def separation(result: Separation, *, style: str = "image", percentile: float = 99) -> Figure:
-    """Draw the input, the primaries and what was removed, and the transform panel if there is one."""
+    """Draw the input, the primaries and what was removed, and the transform panel if there is one.
+
+    Parameters
+    ----------
+    result
+        What a method returned.
+    style
+        "image" or "wiggles".
+    percentile
+        Of the input's magnitudes, at which all three are clipped.
+
+    Returns
+    -------
+    Figure
+    """
     require_separation(result)
     items: dict[str, Traces | Panel] = {
         "Input": result.input,
@@ -89,7 +131,17 @@ def mark_cut(ax: Axes, result: Separation, *, like: Axes) -> None:
 
 
 def image(ax: Axes, item: Traces | Panel, *, clip: float | None = None) -> None:
-    """Draw amplitudes in grey, positive black. Spectra, semblances and gains are drawn in colour."""
+    """Draw amplitudes in grey, positive black. Spectra, semblances and gains are drawn in colour.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on.
+    item
+        Traces, or a transform's panel.
+    clip
+        The amplitude that is drawn black. By default the 99th percentile of the magnitudes.
+    """
     if isinstance(item, Traces):
         order, across, label = lateral_axis(item)
         values, down, labels = item.data[order], item.times, (label, "Time (s)")
@@ -117,7 +169,21 @@ def image(ax: Axes, item: Traces | Panel, *, clip: float | None = None) -> None:
 
 
 def wiggles(ax: Axes, traces: Traces, *, clip: float | None = None, colour: str = "black", fill: bool = True) -> None:
-    """Draw up to 60 traces with their positive lobes filled. An amplitude of `clip` reaches the next."""
+    """Draw up to 60 traces as curves.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on.
+    traces
+        Of more than 60, every second, third or so is drawn.
+    clip
+        The amplitude that reaches the next trace. By default the 99th percentile of the magnitudes.
+    colour
+        Any that Matplotlib knows.
+    fill
+        Whether to fill the positive lobes.
+    """
     order, across, label = lateral_axis(traces)
     every = math.ceil(len(order) / MOST_WIGGLES)
     spacing = every * np.median(np.diff(across)) if len(across) > 1 else 1.0
@@ -128,6 +194,38 @@ def wiggles(ax: Axes, traces: Traces, *, clip: float | None = None, colour: str 
             ax.fill_betweenx(traces.times, x, x + np.maximum(swing, 0), color=colour, linewidth=0)
     ax.set(xlabel=label, ylabel="Time (s)", xlim=(across[0] - 2 * spacing, across[-1] + 2 * spacing))
     ax.set_ylim(traces.t0 + traces.duration, traces.t0)
+
+
+def earth(ax: Axes, earth: Earth, extent: tuple[float, float], *, bottom: float | None = None) -> None:
+    """Draw an earth's layers, shaded and labelled by velocity.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on.
+    earth
+        Its diffractors are drawn as stars.
+    extent
+        The first and last position along the line, in metres.
+    bottom
+        The greatest depth to show, in metres. By default a fifth more than that of the deepest interface.
+    """
+    x = np.linspace(*extent, 400)
+    depths = earth.depths(x)
+    bottom = bottom or 1.2 * depths.max()
+    edges = np.vstack([np.zeros_like(x), depths, np.full_like(x, bottom)])
+    is_outlined = len(depths) <= MOST_OUTLINED
+    for index, velocity in enumerate(earth.velocity):
+        top, base = edges[index], np.minimum(edges[index + 1], bottom)
+        shade = 0.95 - (0.45 if is_outlined else 0.8) * (velocity - min(earth.velocity)) / (np.ptp(earth.velocity) or 1)
+        colour = "#d6eaf8" if not index and velocity < 1600 else (shade, 0.93 * shade, 0.78 * shade)
+        ax.fill_between(x, top, base, facecolor=colour, edgecolor="black" if is_outlined else colour, linewidth=0.5)
+        if base[-30] - top[-30] > bottom / 28:
+            middle, ink = (top[-30] + base[-30]) / 2, "black" if shade > 0.45 else "white"
+            ax.text(x[-5], middle, f"{velocity:.0f} m/s", ha="right", va="center", size=8, color=ink)
+    for position, depth, _ in earth.diffractors:
+        ax.plot(position, depth, "k*")
+    ax.set(xlim=extent, ylim=(bottom, 0), xlabel="Position (m)", ylabel="Depth (m)")
 
 
 def for_display(traces: Traces, times: tuple[float, float] | None, time_power: float) -> Traces:
