@@ -130,6 +130,7 @@ ROWS = [(150, 2000, 2000), (650, 3500, 2400), (1010, 3200, 2350)]
 TABLES = {
     "plain": TABLE,
     "no water": TABLE.replace("0,1500,1025\n", ""),
+    "water in two rows": TABLE.replace("\n150,", "\n60,1490,1027\n150,"),
     "no headings": TABLE.partition("\n")[2],
     "bottom first": "Depth,Vp,Rho\n1010,3200,2.35\n650,3500,2.4\n150,2000,2\n0,1500,1.025",
     "a spreadsheet's": "Well 15/9;;;\n\nFormation;Top [m];Vp [km/s];Density [g/cm³]\nSea;0;1,5;1,025\nMud;150;2;2\n"
@@ -150,6 +151,13 @@ def test_tables_as_they_come_give_the_same_earth(habit, read):
     assert beds.velocity == pytest.approx([1500, 2000, 3500, 3200])
     assert beds.density == pytest.approx([1025, 2000, 2400, 2350])
     assert np.isinf(beds.quality).all()
+
+
+def test_an_evenly_sampled_table_is_a_log_which_may_start_in_the_water(read):
+    rows = [f"{depth},{1500 if depth < 200 else 2000 + depth}" for depth in range(0, 1000, 5)]
+    assert read("\n".join(["depth (m),Vp", *rows])).beds.water_depth == 200
+    with pytest.raises(dm.InputError, match="Give water_depth"):
+        read("\n".join(["depth (m),Vp", *rows[60:]]))
 
 
 def test_typed_layers_and_their_water():

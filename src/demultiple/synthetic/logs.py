@@ -77,7 +77,7 @@ ROLES = {
 }
 DEPTH_ROLES = "below sea", "top", "vertical", "depth", "along hole"  # In order of preference.
 TYPED = "top", "velocity", "density", "shear", "quality"  # The order of the numbers in a row that has no heading.
-FINEST_LAYERS, FEWEST_SAMPLES = 2.0, 100  # A table of more rows than this, fewer metres apart than that, is a log.
+FINEST_LAYERS, FEWEST_SAMPLES = 2.0, 100  # A table of more rows is a log, if they are even or fewer metres apart.
 
 
 @dataclass
@@ -338,15 +338,19 @@ def read_layers(name: str, text: str, *, water_depth: float | None, rig_floor: f
         raise InputError(f"{name} needs the columns top (m) and velocity (m/s). Its headings are: {headings}.")
     log = Log(name, water_depth=water_depth, rig_floor=rig_floor)
     log.depth = _depths(log, table, columns)
-    if len(log.depth) <= FEWEST_SAMPLES or np.median(np.abs(np.diff(log.depth))) >= FINEST_LAYERS:
+    steps = np.abs(np.diff(log.depth))
+    if len(steps) < FEWEST_SAMPLES or (np.median(steps) >= FINEST_LAYERS and np.ptp(steps) > 0.01 * steps.max()):
         log.lines = table.lines
+    if unused := [heading for column, heading in enumerate(table.names) if heading and column not in columns.values()]:
+        log.notes.append(f"These columns are not used: {', '.join(unused)}.")
     unit = ""
     for quantity in (quantity for quantity in ("velocity", "shear", "density") if quantity in columns):
         heading = table.names[columns[quantity]]
         is_in_thousands = _stated(heading, SPEEDS | DENSITIES) in ("m/s", "ft/s", "kg/m3")
         values = table.numbers(columns[quantity], blanks=True, reaches=40 if is_in_thousands else 0)
-        if log.lines is not None and (is_odd := (values < 0) & ~np.isin(-values, [999, 9999, *NULLS])).any():
-            raise InputError(f"{name}, line {log.lines[is_odd.argmax()]}: the {quantity} is negative. Mend it.")
+        is_odd = ((values < 0) | ((values == 0) & (quantity != "shear"))) & ~np.isin(-values, [999, 9999, *NULLS])
+        if log.lines is not None and is_odd.any():
+            raise InputError(f"{name}, line {log.lines[is_odd.argmax()]}: the {quantity} is zero or negative. Mend it.")
         label = f"column {heading or columns[quantity] + 1}"
         unit = _add_curve(log, quantity, values, label=label, written=heading, like=unit)
         if unit == "ft/s" and quantity == "velocity" and not _depth_size(table, columns):

@@ -144,11 +144,10 @@ def _from_layers(log: Log, floor: Mapping[str, float]) -> tuple[Beds, dict[str, 
     order = _checked_order(log)
     top, layers = log.depth[order], {quantity: values[order] for quantity, values in log.curves.items()}
     water = {"velocity": WATER_VELOCITY, "shear": 0.0, "density": WATER_DENSITY, "quality": np.inf}
-    velocity, density = layers["velocity"][0], layers["density"][0]
-    has_water = top[0] < 1 and WATER_VELOCITIES[0] <= velocity <= WATER_VELOCITIES[1] and not density > DENSEST_WATER
-    if has_water:
-        water |= {"velocity": velocity, "density": WATER_DENSITY if np.isnan(density) else density}
-        top, layers = top[1:], {quantity: values[1:] for quantity, values in layers.items()}
+    water_rows = _rows_of_water(top, layers)
+    if water_rows:
+        water |= {quantity: layers[quantity][0] for quantity in ("velocity", "density") if layers[quantity][0] > 0}
+        top, layers = top[water_rows:], {quantity: values[water_rows:] for quantity, values in layers.items()}
     if not len(top) or top[0] < 1:
         raise InputError(
             f"{log.name} must have the water, or rock below it, as its first layer, and then at least one rock. Tops "
@@ -157,7 +156,7 @@ def _from_layers(log: Log, floor: Mapping[str, float]) -> tuple[Beds, dict[str, 
     water_depth = log.water_depth or top[0]
     if water_depth >= top[-1] + THINNEST_LAYER and len(top) > 1:
         raise InputError(f"water_depth is {water_depth:g} m, which is below every top in {log.name}.")
-    is_added = not has_water and water_depth < top[0] - THINNEST_LAYER
+    is_added = not water_rows and water_depth < top[0] - THINNEST_LAYER
     if is_added:
         log.notes.append(_floor_in_words(floor))
         top = np.r_[water_depth, top]
@@ -177,6 +176,14 @@ def _from_layers(log: Log, floor: Mapping[str, float]) -> tuple[Beds, dict[str, 
     layers["quality"] = np.where(np.isnan(layers["quality"]), np.inf, layers["quality"])
     columns = (np.r_[water[quantity], layers[quantity]] for quantity in ("velocity", "shear", "density", "quality"))
     return Beds(np.diff(top, prepend=0), *columns), {name: np.r_[False, flags] for name, flags in filled.items()}
+
+
+def _rows_of_water(depth: Array, curves: Mapping[str, Array]) -> int:
+    """Count the rows from sea level down that are water. Mud can be as slow, so with no density they must be equal."""
+    velocity, density = curves["velocity"], curves["density"]
+    is_light = np.where(np.isnan(density), velocity == velocity[0], density <= DENSEST_WATER)
+    is_water = (velocity >= WATER_VELOCITIES[0]) & (velocity <= WATER_VELOCITIES[1]) & is_light & (depth[0] < 1)
+    return int(np.cumprod(is_water).sum())
 
 
 def _checked_order(log: Log) -> Array:
@@ -205,13 +212,17 @@ def _checked_order(log: Log) -> Array:
 
 
 def _from_samples(log: Log, floor: Mapping[str, float], bed_time: float) -> tuple[Beds, dict[str, Array]]:
+    order = np.argsort(log.depth)[: np.isfinite(log.depth).sum()]
+    if not len(order):
+        raise InputError(f"{log.name} has no depths, but only nulls.")
+    log.depth, log.curves = log.depth[order], {quantity: values[order] for quantity, values in log.curves.items()}
+    if log.water_depth is None and 0 < (water_rows := _rows_of_water(log.depth, log.curves)) < len(order):
+        log.water_depth = float(log.depth[water_rows])
     if log.water_depth is None:
         raise InputError(
             f"{log.name} does not say how deep the water is, by a WD or a negative GL in a LAS header. "
             "Give water_depth, in metres."
         )
-    order = np.argsort(log.depth)[: np.isfinite(log.depth).sum()]
-    log.depth, log.curves = log.depth[order], {quantity: values[order] for quantity, values in log.curves.items()}
     steps = np.diff(np.unique(log.depth))
     step = max(float(np.median(steps)), FINEST_STEP) if len(steps) else FINEST_STEP
     sound = {quantity: _sound_samples(log, quantity, step) for quantity in FILLS}
@@ -219,7 +230,7 @@ def _from_samples(log: Log, floor: Mapping[str, float], bed_time: float) -> tupl
         raise InputError(f"{log.name} has no velocities below the sea floor, at {log.water_depth:g} m.")
     base = within(f"The depth of the base of {log.name}", log.depth[sound["velocity"]][-1], 1, 2e4, "metres")
     cell = min(step, 1.0)
-    depth = np.arange(log.water_depth + cell / 2, base + cell, cell)
+    depth = np.arange(log.water_depth + cell / 2, base + 2 * cell, cell)
 
     cells, is_gap = {}, {}
     for quantity in FILLS:
