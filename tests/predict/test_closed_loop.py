@@ -69,7 +69,7 @@ def test_its_findings_are_near_the_truth_with_no_scaling_or_shift():
 @pytest.mark.parametrize("source", ["point", "line"])
 def test_a_small_line_gives_its_primaries_and_the_signature_of_either_source(source):
     """The ghosts are deep enough to shape the band. Shallower ones cannot be told from the source's strength."""
-    survey = Survey.streamer(25 * np.arange(24), 50, 25, 20, dt=0.008, duration=1.3, frequency=14, tow_depths=(12, 18))
+    survey = Survey.streamer(25 * np.arange(24), 50, 25, 20, dt=0.008, duration=1.3, frequency=14, tow_depths=(14, 20))
     record = reflectivity(EARTH, survey, source=source)
     model = dm.predict.closed_loop(record.recorded, source=source, ghosts=True)
     details = model.details

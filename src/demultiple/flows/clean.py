@@ -36,7 +36,7 @@ GOOD_FIT = -1.5  # dB of local power. Real shots that the loop cannot explain ga
 DEEP = 10  # Periods in the water's period. With fewer, peg-legs have hardly more moveout than their primaries.
 LEAST_KEPT = 0.93  # Of a shot's stack along sure picks. If Radon leaves less, its velocities are not the primaries'.
 EARLY = 1.8  # Periods by which a multiple's wavelet may begin before its time.
-AGC_WINDOW = 36  # Periods
+AGC_WINDOW = 28  # Periods
 AGC_SPREAD = 0.14  # Between the quartiles of the log RMS. AGC of half that window gave 0.13 at most; t², 0.16 or more.
 
 LEFT_ALONE = "gathers or blocks of traces fitted no model of surface multiples, and were left as they were."
