@@ -85,9 +85,9 @@ def swell_limit(gather: Traces, *, is_section: bool = False) -> float:
     total = uniform_filter1d((np.abs(low[step:]) ** 2 + np.abs(low[:-step]) ** 2).sum(axis=0) / 2, one_hertz)
     is_noise = shared < SIGNAL_SHARE * total
 
-    peak = int(total[hertz < BELOW_AIR_GUNS].argmax())
+    peak = int(total[hertz < 2 * BELOW_AIR_GUNS].argmax())  # Ringing ripples the signal's flank, but that still rises.
     troughs = peak + np.flatnonzero(total[peak:] < TROUGH * total[peak])
-    if len(troughs) and hertz[troughs[0]] < 2 * BELOW_AIR_GUNS:
+    if hertz[peak] < BELOW_AIR_GUNS and len(troughs) and hertz[troughs[0]] < 2 * BELOW_AIR_GUNS:
         is_noise[: troughs[0]] = True
     # The limit is that below which noise most outweighs signal.
     merits = np.cumsum(np.where(is_noise, 1, -1) * total, dtype=float)

@@ -15,10 +15,8 @@ from ..core.traces import Traces, offsets_of
 
 FEWEST_SHOTS = 5  # Of a line: cubic interpolation between shots takes four, and the end ones are poor.
 WIDEST_SHOT_STEP = 8  # In receiver intervals. Beyond it, flat earth is a better guess than interpolation.
-STRAYING_STEPS, STRAYING_SHARE = (
-    4.0,
-    0.03,
-)  # A line's shots may stray by so many intervals, or this share of its length.
+# A line's shots may stray by so many shot intervals, or by this share of its length.
+STRAYING_STEPS, STRAYING_SHARE = 2.0, 0.03
 SHARPEST_TURN = 0.6  # The tangent of the angle, about 30 degrees, by which a cable may leave its mean heading.
 SMALLEST_FOLD = 4  # Fewer traces with one number and no offsets are a habit of numbering, and not a gather.
 TOWING_SLACK = 0.25  # The share by which the offset of one channel may vary along a line.
