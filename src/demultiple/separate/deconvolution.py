@@ -41,11 +41,14 @@ SPREADINGS = {"point": 1.0, "line": 0.5, "plane": 0.0}
 NEIGHBOURS = 50  # On each side of a section's trace. Fewer share so few primaries that the operator fits them.
 SECTION_REACH = 0.75  # Periods each side of a picked floor, whose wavelet may peak a little after its traveltime.
 SAIL_LINE_LAG = 0.4  # Of the record's length. Hops are short in 3D, so they add little delay.
-SHORTEST_ECHO = 2.0  # Periods. With less water, the operator reaches into the wavelet and its ghosts.
+SHORTEST_ECHO = 2.0  # Periods. The operator reaches into the wavelet below it: at 1.5, it kept 0.7 to 0.9.
 
 DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."
 NO_MULTIPLES = "traces are left as they were, since no multiples show at the water's period. Check the water depth."
-TOO_SHALLOW = "traces are left as they were: the water is too shallow to tell multiples from the wavelet. Use clean."
+TOO_SHALLOW = (
+    "traces are left as they were: the water is too shallow to tell multiples from the wavelet. Use clean, or else "
+    "--force (in Python, force=True)."
+)
 
 
 @dataclass(frozen=True, eq=False)
