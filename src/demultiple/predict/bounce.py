@@ -28,7 +28,6 @@ RESOLUTION = 5.0  # Radians of phase across a window, by which two slopes must d
 NEGLIGIBLE = 1e-3  # Of the pairing's largest eigenvalue.
 BLOCK = 2**15  # Traces whose plane waves are held at a time. Each has some tens.
 RUN = 6  # Windows in one matrix product. More would multiply mostly zeros, and fewer would repeat their overlaps.
-KEPT_OPERATOR = 2**25  # Elements of the operator's plane waves that are kept from one bounce to the next.
 
 
 class Pairing(NamedTuple):
@@ -102,7 +101,7 @@ class SnellLaw:
             self._ranks = counts.sum(axis=1)
 
     def energy(self, gathers: Array, like: Array | None = None) -> Array:
-        """Return equation 4 for (frequency, gather, station). An operator's flat spectrum is shaped `like` the data's."""
+        """Return equation 4 for (frequency, gather, station). An operator is first shaped `like` the data."""
         omega, shape = self.omega[::ENERGY_STEP], np.ones(1, np.float32)
         if like is not None:
             shape = np.abs(like[::ENERGY_STEP]).mean(axis=(1, 2), keepdims=True)
@@ -114,15 +113,15 @@ class SnellLaw:
         return np.concatenate(in_parallel(energy, blocks(gathers.shape[1], 1, ENERGY_GATHERS)))
 
     def coefficients(self, gathers: Array, energy: Array, frequencies: slice) -> Array:
-        """Return equation 7 at some frequencies: (frequency, gather, window, slope)."""
-        return self.waves.solve(gathers[frequencies], self.omega[frequencies], energy)
+        """Return equation 7, (frequency, gather, window, slope), for gathers that hold only these frequencies."""
+        return self.waves.solve(gathers, self.omega[frequencies], energy)
 
     def parts(self, gathers: Array, energy: Array, frequencies: slice, *, is_reversed: bool = False) -> Array:
         """Return (frequency, gather, station, part), such that the products of like parts sum to the paired slopes.
 
         The outgoing side `is_reversed`: that is the index n_p - i_p of equation 10.
         """
-        coefficients, omega = self.coefficients(gathers, energy, frequencies), self.omega[frequencies]
+        coefficients, omega = self.coefficients(gathers[frequencies], energy, frequencies), self.omega[frequencies]
         order = slice(None, None, -1 if is_reversed else 1)
         if self.pairing.rule == "literal":
             return self.waves.at_traces(coefficients, omega, summed=False)[..., order]
@@ -142,8 +141,11 @@ class SnellLaw:
 class _SnellBounce(ABC):
     """The sum over stations and slopes, in which each slope of the data meets the opposite slope of the operator.
 
-    One product serves both ends of a path, so the last is remembered.
+    One product serves both ends of a path, so the last is remembered. So are the operator's plane waves, if they have
+    no more than `most_kept` elements.
     """
+
+    most_kept: int
 
     def __init__(self, operator: Wavefield, taper: Taper | None, law: SnellLaw) -> None:
         self._law, self._weights = law, None if taper is None else operator.gather_taper(taper)
@@ -172,7 +174,7 @@ class _SnellBounce(ABC):
         def convolve(frequencies: slice) -> None:
             outgoing = self._kept.get(frequencies.start) or self._outgoing(operator_energy, frequencies)
             share = (frequencies.stop - frequencies.start) / len(product)
-            if sum(waves.size for waves in outgoing) <= share * KEPT_OPERATOR:
+            if sum(waves.size for waves in outgoing) <= share * self.most_kept:
                 self._kept[frequencies.start] = outgoing
             self._convolve(field, gathers, energy, outgoing, frequencies, out=product[frequencies])
 
@@ -196,6 +198,8 @@ class _SnellBounce(ABC):
 class _SnellOverFlatEarth(_SnellBounce):
     """The sum over stations is a convolution in offset, of each part with its like."""
 
+    most_kept = 2**25  # Each thread has a gather of its own.
+
     def _outgoing(self, energy: Array, frequencies: slice) -> list[Array]:
         parts = self._law.parts(self._gathers, energy, frequencies, is_reversed=True)
         if self._weights is not None:
@@ -211,7 +215,7 @@ class _SnellOverFlatEarth(_SnellBounce):
 
 
 class _Run(NamedTuple):
-    """Neighbouring windows, the stations that they cover, all the windows that touch those, and the receivers in reach."""
+    """Neighbouring windows, their stations, all the windows that touch those, and the receivers in reach."""
 
     windows: slice
     stations: slice
@@ -224,6 +228,8 @@ class _SnellOnLine(_SnellBounce):
 
     That leaves a matrix product over windows and slopes, for which the data's waves need never be spread over stations.
     """
+
+    most_kept = 2**27
 
     def __init__(self, operator: Wavefield, taper: Taper | None, law: SnellLaw) -> None:
         super().__init__(operator, taper, law)
@@ -241,7 +247,7 @@ class _SnellOnLine(_SnellBounce):
     def _outgoing(self, energy: Array, frequencies: slice) -> list[Array]:
         """Return for each run (frequency, window and slope, receiver)."""
         law, waves = self._law, self._law.waves
-        coefficients = law.coefficients(self._gathers[:, FADE:-FADE], energy[FADE:-FADE], frequencies)
+        coefficients = law.coefficients(self._gathers[frequencies, FADE:-FADE], energy[FADE:-FADE], frequencies)
 
         def matrix(run: _Run, frequency: int) -> Array:
             receivers = slice(run.receivers.start - FADE, run.receivers.stop - FADE)
@@ -260,8 +266,18 @@ class _SnellOnLine(_SnellBounce):
         self, field: Wavefield, gathers: Array, energy: Array, outgoing: list[Array], frequencies: slice, *, out: Array
     ) -> None:
         assert isinstance(field, StationField)
-        coefficients = self._law.coefficients(gathers, energy, frequencies)
-        for run, matrices in zip(self._runs, outgoing, strict=True):
-            rows = near(field.sources, self._stations[run.stations], field.reach + self._law.pairing.width)
-            incident = coefficients[:, rows, run.windows].reshape(len(out), -1, matrices.shape[1])
-            out[:, rows, run.receivers] += incident @ matrices
+        # A path is needed only if a real shot stands at one of its ends.
+        is_shot = np.isin(field.sources, field.shot_stations)
+        for rows, ends in (np.flatnonzero(is_shot), self._stations), (np.flatnonzero(~is_shot), field.shot_stations):
+            if not len(rows):
+                continue
+            coefficients = self._law.coefficients(gathers[frequencies, rows], energy[rows], frequencies)
+            sums = np.zeros((len(out), len(rows), len(ends)), np.complex64)
+            for run, matrices in zip(self._runs, outgoing, strict=True):
+                reached = near(field.sources[rows], self._stations[run.stations], field.reach + self._law.pairing.width)
+                columns = near(ends, self._stations[run.receivers], 0)
+                if columns.stop - columns.start < matrices.shape[2]:
+                    matrices = matrices.take(ends[columns] - run.receivers.start, axis=2)
+                incident = coefficients[:, reached, run.windows].reshape(len(out), -1, matrices.shape[1])
+                sums[:, reached, columns] += incident @ matrices
+            out[:, rows[:, None], ends] = sums

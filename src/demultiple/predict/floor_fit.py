@@ -302,12 +302,13 @@ def _under_line(
     trial = min(by_source, key=lambda trial: trial.first.misfit)
     (misfit, water), shift = trial.first, 0.0
 
+    def shifted(metres: float) -> _Trial:
+        return trial(replace(trial.first.water, depths=nearby + metres))
+
     if free_depth:
-        for shifts in grid.wavelength * np.outer([1, -1], DEPTH_SHIFTS):
-            shift = _descend(shifts, lambda metres: trial(replace(water, depths=nearby + metres)).misfit, misfit)
-            if shift:
-                misfit, water = trial(replace(water, depths=nearby + shift))
-                break
+        deeper, shallower = grid.wavelength * np.outer([1, -1], DEPTH_SHIFTS)
+        shift = _descend(deeper, shifted, misfit) or _descend(shallower, shifted, misfit)
+        misfit, water = shifted(shift) if shift else trial.first
 
     def with_ratio(ratio: float) -> WaterModel:
         return replace(water, floor=water.floor._replace(ratio=ratio))
@@ -315,15 +316,15 @@ def _under_line(
     if by_angle:
         # Any contrast at all reflects grazing waves whole, so the misfit may rise before it falls.
         ratios = np.array(VELOCITY_RATIOS)
-        water = with_ratio(_descend(ratios, lambda ratio: trial(with_ratio(ratio)).misfit, misfit, fewest=2))
+        water = with_ratio(_descend(ratios, lambda ratio: trial(with_ratio(ratio)), misfit, fewest=2))
     return replace(water, depths=start.depths + shift)
 
 
-def _descend(values: Array, misfit: Callable[[float], float], first_misfit: float, *, fewest: int = 1) -> float:
+def _descend(values: Array, trial: Callable[[float], _Trial], first_misfit: float, *, fewest: int = 1) -> float:
     """Walk along `values` for the `fewest` steps, and on while the misfit falls. Return its least, by a parabola."""
     misfits = [first_misfit]
     for value in values[1:]:
-        misfits.append(misfit(value))
+        misfits.append(trial(value).misfit)
         if len(misfits) > fewest and misfits[-1] >= min(misfits[:-1]):
             break
     best = int(np.argmin(misfits))

@@ -35,7 +35,7 @@ EVERY_PAIR = slice(None)
 
 
 class TopOfGather(GatherGrid):
-    """A gather's grid down to some `periods` after the first multiple of a floor this deep, on which to try settings."""
+    """A gather's grid down to some `periods` after the first multiple of a floor this deep, to try settings on."""
 
     def __init__(
         self, grid: GatherGrid, depth: float, *, periods: float = SEARCHED_PERIODS, lag: float = SEARCH_LAG

@@ -124,7 +124,7 @@ class PlaneWaves:
         return blended
 
     def blending(self, omega: float, windows: slice, traces: slice) -> Array:
-        """Return the matrices (slope, trace, window) that take even windows' coefficients to tapered waves at traces."""
+        """Return the matrices (slope, trace, window) that take even windows' coefficients to tapered waves."""
         waves, rows = self._waves_at(omega)[0].T, self.rows[windows] - traces.start
         window, place = np.nonzero((rows >= 0) & (rows < traces.stop - traces.start))
         matrices = np.zeros((len(self.slopes), traces.stop - traces.start, len(rows)), np.complex64)
