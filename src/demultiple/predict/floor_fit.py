@@ -19,7 +19,7 @@ from ..survey.events import WaterEvents
 from ..survey.gather_grid import GatherGrid
 from ..survey.green import Floor, flat_green, flat_green_field, vertical_wavenumber, water_wavenumber
 from ..survey.grid import Grid
-from ..survey.periodicity import TopOfGather, depth_candidates
+from ..survey.periodicity import depth_candidates, top_of
 from ..survey.sampling import Sampling
 from .water_layer import SCALING_PAIRS, WEAKEST, Residual, WaterModel, gain_for, term_spectra, tilt
 
@@ -64,7 +64,7 @@ def fit_floor(
         return start
     if not isinstance(grid, GatherGrid):
         return _under_line(grid, start, sources, by_angle=by_angle, free_depth=free_depth)
-    top = TopOfGather(grid, float(depths[0]))
+    top = top_of(grid, float(depths[0]))
     fits = [FlatFit(top, float(depths[0]), source, by_angle=by_angle, free_depth=free_depth) for source in sources]
     water = _winner(fits, steps=SOURCE_SEARCH).refined(FULL_SEARCH).water
     return replace(water, is_scaled=False) if floor is None else replace(water, floor=floor)
@@ -78,7 +78,7 @@ def search_floor(grid: Grid, water_depth: ArrayLike | None, sources: tuple[str, 
         depths = depth_candidates(grid, count=2, must_be_first=True).tolist()
     else:
         depths = depths_on(grid, water_depth).tolist()
-    top = TopOfGather(grid, max(depths))
+    top = top_of(grid, max(depths))
     starts = [(depth, 0.0) for depth in depths]
     for depth, slope in in_parallel(lambda depth: best_slope(top, depth, sources[-1]), depths):
         if slope or np.abs(np.subtract(depths, depth)).min() > SAME_DEPTH * grid.wavelength:

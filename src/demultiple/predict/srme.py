@@ -19,7 +19,7 @@ from ..survey.door import Details, admit
 from ..survey.events import WaterEvents
 from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings, Weights
-from ..survey.periodicity import TopOfGather
+from ..survey.periodicity import top_of
 from ..survey.pipeline import Prediction, each_grid
 from ..survey.sampling import sources_to_try
 from ..survey.wavefield import Taper, Wavefield
@@ -184,7 +184,7 @@ def _iterate(grid: Grid, mute: Weights, amplitudes: Amplitudes, plan: Iteration)
 def _likeliest(choices: list[Amplitudes], grid: Grid, depths: Array, plan: Iteration) -> Amplitudes:
     """Return the choice whose multiples leave the least L1 norm on an excerpt, late times counting more."""
     if isinstance(grid, GatherGrid):
-        excerpt: Grid = TopOfGather(grid, float(depths[0]), periods=TRIAL_PERIODS, lag=1.0)
+        excerpt: Grid = top_of(grid, float(depths[0]), periods=TRIAL_PERIODS, lag=1.0)
     else:
         excerpt = grid.excerpt()
     mute = WaterEvents(excerpt, depths_of_excerpt(excerpt, grid, depths)).without_direct_wave

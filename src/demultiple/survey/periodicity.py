@@ -1,6 +1,7 @@
 """Finding the water depth under a lone gather from the rhythm of its multiples."""
 
 import math
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -28,34 +29,31 @@ SHALLOW_WATER = 10  # Wavelengths
 DIRECT_PERIODS = 3.2  # After the direct wave's time: the earliest echo that its mute leaves whole.
 # The weights of a depth's rhythm if its echo could lie among other arrivals, and if the record shows no such echo.
 HIDDEN_ECHO, NO_ECHO = 0.7, 0.1
+PLAIN_RHYTHM = 0.35  # Ghosts and bubbles gave 0.25 at most on nine marine shots, and a ringing floor 0.4 to 0.6.
 RIVAL = 0.5  # Of the best depth's score. A second depth that scores less is not worth a fit.
 BALANCING_PERIODS = 12  # Long enough to leave the multiples' own rise and fall.
 LONGEST_MUTE = 10  # Periods after the direct wave.
 EVERY_PAIR = slice(None)
 
 
-class TopOfGather(GatherGrid):
-    """A gather's grid down to some `periods` after the first multiple of a floor this deep, to try settings on."""
+def top_of(grid: GatherGrid, depth: float, *, periods: float = SEARCHED_PERIODS, lag: float = SEARCH_LAG) -> GatherGrid:
+    """Return a gather's grid down to some `periods` after the first multiple of a floor this deep."""
+    top, whole = copy(grid), grid.sampling
+    end = 4 * depth / grid.velocity + periods * whole.period
+    times = whole.times[whole.times <= end]
+    size = fft.next_fast_len(math.ceil((1 + lag) * len(times)), real=True)
+    omega = 2 * np.pi * fft.rfftfreq(size, whole.dt)
+    top.sampling = replace(whole, times=times, size=size, omega=omega[omega <= whole.omega[-1]])
+    top.damping = FADING / (size * whole.dt)
 
-    def __init__(
-        self, grid: GatherGrid, depth: float, *, periods: float = SEARCHED_PERIODS, lag: float = SEARCH_LAG
-    ) -> None:
-        vars(self).update(vars(grid))
-        whole = grid.sampling
-        end = 4 * depth / grid.velocity + periods * whole.period
-        times = whole.times[whole.times <= end]
-        size = fft.next_fast_len(math.ceil((1 + lag) * len(times)), real=True)
-        omega = 2 * np.pi * fft.rfftfreq(size, whole.dt)
-        self.sampling = replace(whole, times=times, size=size, omega=omega[omega <= whole.omega[-1]])
-        self.damping = FADING / (size * whole.dt)
-
-        # Further out than the water's waves have come by then, there are none of its multiples.
-        pairs = np.abs(grid.offsets) <= np.abs(grid.offsets[grid.trusted]).min() + grid.velocity * end
-        self.offsets, self.trusted, self.columns = grid.offsets[pairs], grid.trusted[pairs], grid.columns[pairs]
-        self._samples = grid.samples(np.flatnonzero(pairs))[:, : len(times)]
-        self.reach = int(self.columns.max())
-        if self.reach < grid.reach:
-            self.width = self.field_size = fft.next_fast_len(4 * (self.reach + FADE))
+    # Further out than the water's waves have come by then, there are none of its multiples.
+    pairs = np.abs(grid.offsets) <= np.abs(grid.offsets[grid.trusted]).min() + grid.velocity * end
+    top.offsets, top.trusted, top.columns = grid.offsets[pairs], grid.trusted[pairs], grid.columns[pairs]
+    top._samples = grid.samples(np.flatnonzero(pairs))[:, : len(times)]
+    top.reach = int(top.columns.max())
+    if top.reach < grid.reach:
+        top.width = top.field_size = fft.next_fast_len(4 * (top.reach + FADE))
+    return top
 
 
 def depth_candidates(grid: GatherGrid, *, count: int, must_be_first: bool = False) -> Array:
@@ -68,17 +66,20 @@ def depth_candidates(grid: GatherGrid, *, count: int, must_be_first: bool = Fals
     mute = _blind_direct_wave_mute(grid)
     weights = _echo_weights(grid, mute, depths)
     echoed = depths[weights > 0] if weights.any() else depths[[0, -1]]
-    if weights.any() and (by_echo := np.average(depths, weights=weights)) > (deepest - grid.wavelength) / 2:
-        return np.array([by_echo])  # The record ends before the first multiple does, so there is no rhythm.
+    by_echo = np.average(depths, weights=weights) if weights.any() else 0.0
     if not (must_be_first and weights.any()):
         weights = np.maximum(weights, NO_ECHO)
 
-    top = TopOfGather(grid, float(echoed[-1]))
+    top = top_of(grid, float(echoed[-1]))
     times = top.sampling.times
     has_multiple = depths <= max(grid.velocity * times[-1] / 4, grid.wavelength)
     depths, weights = depths[has_multiple], weights[has_multiple]
     samples = top.samples(EVERY_PAIR) * np.sqrt(times) * _blind_direct_wave_mute(top)
-    scores = np.where(weights > 0, weights * periodicity(top, samples, depths), -1)
+    rhythm = periodicity(top, samples, depths)
+    is_cut_short = by_echo > (deepest - grid.wavelength) / 2  # It ends before the first multiple of that echo does.
+    if is_cut_short and (must_be_first or rhythm.max() < PLAIN_RHYTHM):
+        return np.array([by_echo])
+    scores = np.where(weights > 0, weights * rhythm, -1)
     # A maximum at the shallow end is the wavelet or its ghost, not a sea floor.
     peaks = 1 + np.flatnonzero((scores[1:-1] > scores[:-2]) & (scores[1:-1] >= scores[2:]))
     if not len(peaks):
