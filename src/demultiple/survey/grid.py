@@ -22,7 +22,7 @@ from .wavefield import Wavefield
 
 FADE = 16  # Stations over which events are continued beyond the spread, so that its ends do not diffract.
 FIELD_BLOCK = 2**20  # Elements of a field on one thread. A formula holds about ten fields at once.
-WHOLE_BAND_BLOCK = 2**25  # The same, where a formula must see the whole band; the threads then share one block.
+WHOLE_BAND_BLOCK = 2**24  # The same, where a formula must see the whole band; the threads then share one block.
 
 Weights = Callable[[Rows], Array]  # Takes pairs, and returns factors that broadcast to (pair, time).
 Formula = Callable[..., Sequence[Wavefield]]  # Takes angular frequencies, and then wavefields.
