@@ -27,7 +27,9 @@ WAVELET_LEAD = 3  # Periods by which a multiple may begin before its time.
 
 # Matching, in traces and periods. The global filter reaches the beds just under the floor, which bounce with it.
 WIDTH, WINDOW, LOCAL_FILTER, GLOBAL_FILTER, DAMPING = 31, 10, 0.8, 6, 0.01
-SHALLOW_WIDENING = 3  # Of its windows. Peg-legs run beside their primaries there, so that small ones would fit both.
+SHALLOW_WIDENING = (
+    3  # Of its windows, in time. Peg-legs run beside their primaries there, and short ones would fit both.
+)
 # Of the water's period. A filter that led further could move a multiple's wavelet onto its own primary's.
 GLOBAL_LEAD, LOCAL_LEAD = 0.3, 0.1
 
@@ -44,10 +46,10 @@ SMOOTHING = 3.5  # Periods over which the cut and the gain vary.
 QUIET = 0.03  # Of the loudest time's level. Quieter times are not raised any further.
 LOW_CUT = 0.33  # Of the central frequency. Lower ones cannot be parted by moveout, and a mute makes noise of them.
 # How strong what a subtraction leaves of a multiple may be, over what it took there. A stronger event, such as a
-# dipping primary, is spared. A rough model of a real record leaves much: ratios from 3 to 7 spare a salt dome, and the
+# dipping primary, is spared. A rough model of a real record leaves much: ratios up to 5 spare a salt dome, and the
 # greater take more multiples. A model that fits leaves little, and a ratio above 0.5 costs more than it brings.
-ROUGH_REMNANT, SLIGHT_REMNANT = 6.0, 0.2
-GUARD_ORDER, GUARD_TRACES, GUARD_PERIODS = 4, 9, 2
+ROUGH_REMNANT, SLIGHT_REMNANT = {"threshold": 5.0, "order": 8}, {"threshold": 0.2, "order": 3}
+GUARD_TRACES, GUARD_PERIODS = 9, 2
 
 
 class Shot:
@@ -95,7 +97,7 @@ class Shot:
             np.array([self._coarse(model) * balance for model in models]),
             dt=self.record.dt,
             period=period,
-            width=widening * WIDTH,
+            width=WIDTH,
             window=widening * WINDOW * period if locally else 0,
             length=min(LOCAL_FILTER * period, 2 * LOCAL_LEAD * self.floor_time),
             global_length=min(GLOBAL_FILTER * period, 2 * GLOBAL_LEAD * self.floor_time),
@@ -115,8 +117,7 @@ class Shot:
         times = first_multiple_times(offsets_of(gather), floor_time=self.floor_time, velocity=self._velocity)
         window = GUARD_TRACES, round(GUARD_PERIODS * period / gather.dt) | 1
         left, taken = (np.sqrt(uniform_filter(part**2, window).clip(0)) for part in (self.left, predicted))
-        strongest = ROUGH_REMNANT if is_rough else SLIGHT_REMNANT
-        is_remnant = butterworth_gain(taken, left, threshold=strongest, order=GUARD_ORDER) ** 2
+        is_remnant = butterworth_gain(taken, left, **(ROUGH_REMNANT if is_rough else SLIGHT_REMNANT)) ** 2
         return _as_slow_as(predicted, gather, picks, period) * self._after(times[:, None]) * is_remnant
 
     def share_kept_along(self, picks: Array, removed: Array) -> float:
