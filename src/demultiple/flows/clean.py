@@ -18,7 +18,7 @@ from ..predict.srme import Amplitudes, Iteration, predict_surface
 from ..predict.water_layer import WEAKEST
 from ..signal.spectra import band
 from ..subtract.evidence import evidence_of
-from ..survey.depth import depths_of_excerpt
+from ..survey.depth import DepthRange, depths_of_excerpt
 from ..survey.door import Record, admit, live_gathers
 from ..survey.events import first_multiple_times
 from ..survey.gather_grid import GatherGrid
@@ -39,9 +39,9 @@ EARLY = 1.8  # Periods by which a multiple's wavelet may begin before its time.
 AGC_WINDOW = 28  # Periods
 AGC_SPREAD = 0.14  # Between the quartiles of the log RMS. AGC of half that window gave 0.13 at most; t², 0.16 or more.
 
-LEFT_ALONE = "gathers or blocks of traces fitted no model of surface multiples, and were left as they were."
+LEFT_ALONE = "gathers fitted no model of surface multiples, and were left as they were."
 AGC = (
-    "gathers or blocks of shots have amplitudes as even as after AGC. That breaks the tie between primaries and "
+    "gathers have amplitudes as even as after AGC. That breaks the tie between primaries and "
     "multiples, so much less is removed. Use the record before AGC."
 )
 
@@ -142,8 +142,7 @@ class _Flow:
         velocity = self.settings.water_velocity
         model = predict_on_section(section, self.water_depth, self.settings)
         depths = model.details["water_depth"]
-        water = f"Water {depths.min():.3g} to {depths.max():.3g} m deep" if depths.max() < 100 else ""
-        water = water or f"Water {depths.min():.0f} to {depths.max():.0f} m deep"
+        water = f"Water {DepthRange(depths.min(), depths.max())} deep"
         if model.details["change"] > LEAST_CHANGE and not self.force:
             return _left_alone(section, f"{water}, if that is the floor, but it predicts no multiples that fit.")
         multiples = self._unprotected(model)

@@ -39,8 +39,7 @@ DIRECT_LENGTH, LOUD = 3, 0.5  # Periods of that wave, and the share of the stron
 # dB. Modelled shots without multiples lose 0.02 to 0.2, failed fits up to 0.46, and useful ones 2.9 or more.
 LEAST_CHANGE = -0.5
 POOR_FIT = (
-    "gathers or blocks of traces did not fit the closed loop, so it predicts nothing there. Check the water depth, or "
-    "try mwd or clean."
+    "gathers did not fit the closed loop, so it predicts nothing there. Check the water depth, or try mwd or clean."
 )
 SIGNATURE = -4, 15  # Periods that are reported.
 GHOSTS = {True: 2, "one": 1, False: 0}
