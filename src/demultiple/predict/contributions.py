@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.checks import InputError, whole, within
-from ..core.traces import Traces, offsets_of
+from ..core.traces import WATER_VELOCITY, Traces, offsets_of
 from ..survey.depth import depths_on
 from ..survey.door import admit
 from ..survey.events import WaterEvents
@@ -13,6 +13,7 @@ from ..survey.green import Floor
 from ..survey.grid import Grid, GridSettings
 from ..survey.line_grid import LineGrid
 from ..survey.pipeline import grid_of
+from ..survey.spread import Layout
 from ..survey.wavefield import Taper, Wavefield
 from .bounce import ITERATIONS, WIDTH, Pairing, SnellLaw, pairing_of
 from .water_layer import TAPER_SHARE, gain_for, green_on
@@ -31,12 +32,37 @@ def contributions(
     pairing: str | None = None,
     pairing_width: int = WIDTH,
     pairing_iterations: int = ITERATIONS,
-    water_velocity: float = 1500.0,
+    water_velocity: float = WATER_VELOCITY,
 ) -> Traces:
     """Return the contribution gather of one trace: its receiver-side multiples, before the sum over bounce points.
 
-    The result's offsets are those of the bounce points from the source. The parameters mean what they do for
-    `mwd`, but nothing is fitted, so `reflection` and `aperture` must be numbers. The source is taken as a line.
+    Nothing is fitted, and the source is taken as a line.
+
+    Parameters
+    ----------
+    traces
+        Raw shots, lone or in a 2D line.
+    index
+        The trace's row, from 0.
+    reflection
+        The sea floor's coefficient.
+    aperture
+        The greatest distance from a bounce point to the receiver, in metres. By default 8 wavelengths.
+    water_depth, taper_share, pairing, pairing_width, pairing_iterations, water_velocity
+        As for `mwd`.
+
+    Returns
+    -------
+    Traces
+        One for each bounce point. Their offsets are those of the bounce points from the source.
+
+    Examples
+    --------
+    >>> earth = dm.synthetic.Earth.layers([120, 350], [1500, 1750, 2300])
+    >>> record = dm.synthetic.reflectivity(earth, dm.synthetic.Survey.split_spread(0, 12.5, 30, duration=1.0))
+    >>> gather = dm.predict.contributions(record.recorded, 30, aperture=100)
+    >>> float(gather.offsets.min()), float(gather.offsets.max())
+    (-87.5, 87.5)
     """
     floor = Floor(within("reflection", reflection, -1, 1))
     within("taper_share", taper_share, 0, 1)
@@ -48,7 +74,7 @@ def contributions(
         raise InputError(f"Trace {index} is flagged dead, dummy or auxiliary, so nothing is predicted for it.")
     sensor.spread.require_2d()
     rows = next(group for group in sensor.spread.groups() if index in sensor.rows[group])
-    if len(rows) == 1:
+    if len(rows) == 1 or sensor.spread.layout is Layout.SECTION:
         raise InputError("A contribution gather needs traces at two offsets or more.")
     grid = grid_of(sensor, rows, GridSettings(water_velocity))
     aperture = APERTURE * grid.wavelength if aperture is None else aperture

@@ -19,12 +19,13 @@ from ..survey.events import WaterEvents
 from ..survey.gather_grid import GatherGrid
 from ..survey.green import Floor, flat_green, flat_green_field, vertical_wavenumber, water_wavenumber
 from ..survey.grid import Grid
-from ..survey.periodicity import depth_candidates, top_of
-from ..survey.sampling import Sampling
+from ..survey.sea_floor import depth_candidates, top_of
 from .water_layer import SCALING_PAIRS, WEAKEST, Residual, WaterModel, gain_for, term_spectra, tilt
 
 FITTED_BAND = 2.0, 2.5  # Times the central frequency: where a fit's band fades. Its cost is the square of the top.
 VELOCITY_RATIOS = (1.0, 1.07, 1.14, 1.22, 1.33, 1.5, 1.8)  # Of sediment to water, from which searches start.
+# A sediment that is nearer the water's velocity has no critical angle within any cable, so nothing shows its velocity.
+LEAST_CONTRAST = 0.02
 DEPTH_PLAY = 0.25  # Wavelengths by which a depth may be refined. Any more, and the fit could skip a cycle.
 
 # Under a lone gather. The unknowns are the reflection coefficient, the velocity ratio, and a shift in wavelengths.
@@ -88,6 +89,12 @@ def search_floor(grid: Grid, water_depth: ArrayLike | None, sources: tuple[str, 
     return _winner([*rivals, best], steps=SOURCE_SEARCH).refined(FULL_SEARCH).water
 
 
+def shows_velocity(ratio: float) -> bool:
+    """Say whether a fitted velocity ratio was measured, or is only where a search began or had to stop."""
+    limits = BOUNDS[0][1], BOUNDS[1][1], VELOCITY_RATIOS[-1]
+    return abs(ratio - 1) > LEAST_CONTRAST and not np.isclose(ratio, limits).any()
+
+
 def _winner(rivals: list["FlatFit"], *, steps: int) -> "FlatFit":
     return min(in_parallel(lambda fit: fit.refined(steps), rivals), key=lambda fit: fit.misfit)
 
@@ -95,7 +102,7 @@ def _winner(rivals: list["FlatFit"], *, steps: int) -> "FlatFit":
 def _in_fitted_band(grid: Grid) -> tuple[Grid, Array]:
     """Return a grid without its weak high frequencies, and the weights (frequency, 1) with which the rest fade."""
     full, none = FITTED_BAND
-    sampling: Sampling = grid.sampling
+    sampling = grid.sampling
     weights = ramp((none - sampling.omega / (2 * np.pi) * sampling.period) / (none - full))
     narrow = copy(grid)
     highest = min(sampling.highest, none / sampling.period)

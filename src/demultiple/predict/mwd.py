@@ -1,31 +1,28 @@
 """Model-based water-layer demultiple, conventional and with the Snell constraint of Sun and Wang (2016).
 
-This is the door. The paper's equations are in `sun_wang.py`.
+The paper's equations are in `sun_wang.py`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import one_of, switch, within
-from ..core.traces import Traces
+from ..core.traces import WATER_VELOCITY, Traces
 from ..survey.depth import DepthRange, Origin, depths_along, depths_on
-from ..survey.door import Details, admit
+from ..survey.door import admit
 from ..survey.green import Floor
 from ..survey.grid import Grid, GridSettings
-from ..survey.pipeline import Prediction, each_grid
+from ..survey.pipeline import each_grid
 from ..survey.sampling import sources_to_try
 from .bounce import ITERATIONS, PAIRINGS, WIDTH, pairing_of
-from .floor_fit import BOUNDS, VELOCITY_RATIOS, fit_floor, search_floor
+from .floor_fit import BOUNDS, fit_floor, search_floor, shows_velocity
 from .section_mwd import section_multiples
 from .sun_wang import TERMS
 from .water_layer import TAPER_SHARE, WEAKEST, WaterModel, water_multiples
-
-# A sediment that is nearer the water's velocity has no critical angle within any cable, so nothing shows its velocity.
-LEAST_CONTRAST = 0.02
 
 
 def mwd(
@@ -41,19 +38,22 @@ def mwd(
     pairing_iterations: int = ITERATIONS,
     terms: Sequence[str] = TERMS,
     source: str | None = None,
-    water_velocity: float = 1500.0,
+    water_velocity: float = WATER_VELOCITY,
     max_frequency: float | None = None,
     by: str | None = None,
     prepare: bool = True,
     force: bool = False,
 ) -> Traces:
-    """Predict water-layer multiples to true amplitude, on a 2D line or on lone gathers over flat earth.
+    """Predict water-layer multiples to true amplitude, on a 2D line, on lone gathers, or on a section.
 
     With g the water layer's Green's function, D the record and H its sea-floor primary, the multiples are
-    Dg + gD - gDg - (Hg + gH) / 2: equations 10-13 of Sun and Wang (2016), with their signs.
+    Dg + gD - gDg - (Hg + gH) / 2: equations 10-13 of Sun and Wang (2016), with their signs. A lone gather is
+    taken to lie over flat earth. A section is taken as vertical waves, so it has no aperture, angles or pairing.
 
     Parameters
     ----------
+    traces
+        Raw shots, before NMO; or a section.
     water_depth
         In metres, or rows of (x, depth), with y for x if the traces run nearer that way. Else from the
         headers, else from the data.
@@ -62,7 +62,8 @@ def mwd(
     by_angle
         Let the fitted coefficient depend on angle, as a sediment's does. The paper's does not.
     aperture, taper_share
-        The longest hop of g in metres, by default 8 water depths on a line; and the share of it that is tapered.
+        The greatest distance from a bounce point to the receiver in metres, by default 8 water depths on a line; and
+        the share of it that is tapered.
     pairing
         None sums over every bounce point. "literal" pairs each local slope of the data with the opposite
         slope of g, as equation 10 does. "weighted" also takes neighbouring slopes, by the window's resolution.
@@ -80,10 +81,24 @@ def mwd(
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     prepare
-        Fit on the working copy that `prepare` makes, in which noise and bad traces have no say.
-    details
-        A dictionary to be filled with what was found: "water_depth", "reflection", "floor_velocity", "notes" in
-        words, and the "misfit": the L1 norm that is left, over the data's.
+        Fit on the copy that `prepare` makes, in which noise and bad traces have no say.
+    force
+        Go on though the traces look NMO-corrected, or contradict their headers.
+
+    Returns
+    -------
+    Traces
+        The multiples, ready to subtract, and zero before the first can arrive. Their `details` hold "notes" in words,
+        the "water_depth" in metres along the floor, its "reflection" coefficient, the "floor_velocity" in m/s or None
+        if that was not determined, and the "misfit": the L1 norm that is left, over the data's.
+
+    Examples
+    --------
+    >>> earth = dm.synthetic.Earth.layers([120, 350], [1500, 1750, 2300])
+    >>> record = dm.synthetic.reflectivity(earth, dm.synthetic.Survey.split_spread(0, 12.5, 30, duration=1.0))
+    >>> model = dm.predict.mwd(record.recorded)
+    >>> dm.scores.snr(record.water_layer_truth, record.recorded - model) > 20
+    True
     """
     names = [terms] if isinstance(terms, str) or not terms else terms
     chosen = {one_of("term", name, TERMS) for name in names}
@@ -93,7 +108,7 @@ def mwd(
     sources, by_angle = sources_to_try(source), switch("by_angle", by_angle)
     floor = None if reflection is None else Floor(within("reflection", reflection, -1, 1))
 
-    def predict(grid: Grid) -> Prediction[WaterFindings]:
+    def on_grid(grid: Grid) -> Traces:
         origin, depths = Origin.of(grid.traces, water_depth), depths_on(grid, water_depth)
         water = fit_floor(grid, depths, sources, floor=floor, by_angle=by_angle, free_depth=origin is Origin.DATA)
         return _predict(
@@ -111,76 +126,84 @@ def mwd(
         return section.with_data(model.samples, details | {"notes": [note]})
 
     record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
-    multiples, found = each_grid(predict, record, GridSettings(water_velocity, max_frequency), on_section=on_section)
-    return record.traces.with_data(multiples, found)
+    multiples, details = each_grid(on_grid, record, GridSettings(water_velocity, max_frequency), on_section=on_section)
+    return record.traces.with_data(multiples, details)
 
 
 def local_mwd(traces: Traces, *, pairing: str = "weighted", **options: Any) -> Traces:
-    """Predict water-layer multiples under the Snell constraint. It is `mwd` with a `pairing`, and takes its options."""
+    """Predict water-layer multiples under Snell's law, which keeps a wide aperture from adding noise.
+
+    Parameters
+    ----------
+    traces
+        Raw shots, before NMO.
+    pairing
+        "weighted", or "literal" for Sun and Wang's equation 10 as it stands.
+    options
+        Any others of `mwd`.
+
+    Returns
+    -------
+    Traces
+        The multiples, as from `mwd`.
+
+    Examples
+    --------
+    >>> earth = dm.synthetic.Earth.layers([120, 350], [1500, 1750, 2300])
+    >>> record = dm.synthetic.reflectivity(earth, dm.synthetic.Survey.split_spread(0, 12.5, 30, duration=1.0))
+    >>> model = dm.predict.local_mwd(record.recorded, aperture=500)
+    >>> dm.scores.snr(record.water_layer_truth, record.recorded - model) > 15
+    True
+    """
     return mwd(traces, pairing=one_of("pairing", pairing, PAIRINGS), **options)
 
 
-@dataclass(frozen=True, eq=False)
-class WaterFindings:
-    """The water layer that a prediction used, where its depth came from, and the share of the L1 norm that it left."""
+def search_water_layer(grid: Grid, water_depth: ArrayLike | None, source: str | None) -> Traces:
+    """Search for the water layer, doubting even a depth that is given, and return its multiples as `mwd` does.
 
-    water: WaterModel
-    depth_range: DepthRange
-    origin: str
-    reflection: float
-    floor_velocity: float | None
-    misfit: float
-
-    def floor_in_words(self) -> str:
-        """Say what was measured of the floor. A value at a limit of the search was not."""
-        if not WEAKEST < abs(self.reflection) < BOUNDS[1][0]:
-            return "The floor's strength was not determined."
-        if self.floor_velocity is not None:
-            angles = f"over sediment of {self.floor_velocity:.0f} m/s"
-        elif self.water.floor.ratio == 1:
-            angles = "the same at all angles"
-        else:
-            angles = "over sediment whose velocity was not determined"
-        return f"The floor reflects {self.reflection:.2f}, {angles}."
-
-    def details(self) -> Details:
-        note = (
-            f"Water depth {self.depth_range}, {self.origin}. {self.floor_in_words()} "
-            f"The amplitudes were taken to fall as from a {self.water.source} source."
-        )
-        return {
-            "water_depth": self.water.depths,
-            "reflection": self.reflection,
-            "floor_velocity": self.floor_velocity,
-            "misfit": self.misfit,
-            "settings": {"source": self.water.source},
-            "notes": [note],
-        }
-
-
-def find_water_layer(
-    grid: Grid, water_depth: ArrayLike | None, sources: tuple[str, ...], *, weakest: float = 0.0
-) -> Prediction[WaterFindings]:
-    """Search for the water layer, doubting even a depth that is given, and predict its multiples.
-
-    This is the first stage of the flows that have nothing to set. A floor that fails to fit still reflects `weakest`.
+    This is the first step of `clean`, which goes on to match the model. So a floor that fails to fit still reflects.
     """
-    water = search_floor(grid, water_depth, sources)
+    water = search_floor(grid, water_depth, sources_to_try(source))
     if water.is_scaled:
-        water = replace(water, floor=water.floor._replace(reflection=max(water.floor.reflection, weakest)))
+        water = replace(water, floor=water.floor._replace(reflection=max(water.floor.reflection, WEAKEST)))
     return _predict(grid, water, Origin.of(grid.traces, water_depth).refined)
 
 
-def _predict(grid: Grid, water: WaterModel, origin: str, **summing: Any) -> Prediction[WaterFindings]:
+def _predict(grid: Grid, water: WaterModel, origin: str, **summing: Any) -> Traces:
+    """Return a fitted water layer's multiples. Its details report no value that lies at a limit of the search."""
     multiples, ratio = water_multiples(grid, water, **summing), water.floor.ratio
-    is_at_edge = ratio == VELOCITY_RATIOS[-1] or not BOUNDS[0][1] + 1e-6 < ratio < BOUNDS[1][1] - 1e-6
-    is_found = WEAKEST < multiples.reflection < BOUNDS[1][0] and abs(ratio - 1) > LEAST_CONTRAST and not is_at_edge
-    findings = WaterFindings(
-        water=water,
-        depth_range=DepthRange.on(grid, water.depths),
-        origin=origin,
-        reflection=multiples.reflection,
-        floor_velocity=ratio * grid.velocity if is_found else None,
-        misfit=multiples.misfit,
+    floor, floor_velocity = f"The floor reflects {multiples.reflection:.2f}", None
+    if not WEAKEST < abs(multiples.reflection) < BOUNDS[1][0]:
+        floor = "The floor's strength was not determined"
+    elif ratio == 1:
+        floor += ", the same at all angles"
+    elif shows_velocity(ratio):
+        floor_velocity = ratio * grid.velocity
+        floor += f", over sediment of {floor_velocity:.0f} m/s"
+    else:
+        floor += ", over sediment whose velocity was not determined"
+    note = (
+        f"Water depth {DepthRange.on(grid, water.depths)}, {origin}. {floor}. "
+        f"The amplitudes were taken to fall as from a {water.source} source."
     )
-    return Prediction(multiples.samples, findings)
+    details = {
+        "water_depth": water.depths,
+        "reflection": multiples.reflection,
+        "floor_velocity": floor_velocity,
+        "misfit": multiples.misfit,
+        "settings": {"source": water.source},
+        "notes": [note],
+    }
+    return grid.traces.with_data(multiples.samples, details)
+
+
+class WaterFindings:  # Until clean has moved.
+    def __init__(self, grid: Grid, model: Traces, origin: str) -> None:
+        self.depths, self.source = model.details["water_depth"], model.details["settings"]["source"]
+        self.findings = self.water = self
+        self.multiples, self.origin, self.depth_range = model.data, origin, DepthRange.on(grid, self.depths)
+
+
+def find_water_layer(grid: Grid, water_depth: Any, sources: tuple[str, ...], *, weakest: float) -> WaterFindings:
+    model = search_water_layer(grid, water_depth, sources[0] if len(sources) == 1 else None)
+    return WaterFindings(grid, model, Origin.of(grid.traces, water_depth).refined)

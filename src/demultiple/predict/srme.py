@@ -1,7 +1,7 @@
 """Surface-related multiple elimination (Verschuur and Berkhout): the record is its own operator."""
 
 import itertools
-from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,22 +10,24 @@ from scipy.ndimage import uniform_filter1d
 from ..core.arrays import Array, blocks
 from ..core.checks import switch, whole, within
 from ..core.threads import in_parallel
-from ..core.traces import Traces
+from ..core.traces import WATER_VELOCITY, Traces
 from ..signal.matching import global_filter
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
 from ..survey.depth import depths_of_excerpt, depths_on
-from ..survey.door import Details, admit
+from ..survey.door import admit
 from ..survey.events import WaterEvents
 from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings, Weights
-from ..survey.periodicity import top_of
-from ..survey.pipeline import Prediction, each_grid
+from ..survey.pipeline import each_grid
 from ..survey.sampling import sources_to_try
+from ..survey.sea_floor import top_of
 from ..survey.wavefield import Taper, Wavefield
 from .bounce import Bounce, Pairing, bounce, pairing_of
 from .closed_loop import predict_on_section
 
+STEPS = 3
+LAG = 1.0  # The latest event, convolved with itself, is delayed by the whole record.
 OBLIQUITIES = (1, 0, -1)
 TRIAL_STEPS = 2  # After only one, the wrong amplitudes of the higher orders would mislead the choice.
 TRIAL_PERIODS = 45  # After the first multiple: the part of a lone gather on which that choice is made.
@@ -33,6 +35,7 @@ LAST_SINE = 1.3  # Evanescent waves fade out by here. A sharp cut would ring.
 JUDGED_PAIRS = 2000
 LEAST_SQUARED_COSINE = 0.05  # So that an obliquity of -1 stays finite at grazing angles.
 FITTED_PAIRS = 400
+FILTER_REACH, FILTER_LEAD = 0.8, 0.3  # Each way, in periods; but at most this share of the first arrival's time.
 SMOOTHING = 0.22  # Of the central frequency. Enough to lose the notches of the multiples, and keep those of the ghosts.
 WATER_LEVEL = 0.03  # Of the spectrum's peak.
 
@@ -58,31 +61,36 @@ def with_obliquity(record: Wavefield, k: Array, power: float) -> Wavefield:
 def srme(
     traces: Traces,
     *,
-    iterations: int = 3,
+    iterations: int = STEPS,
     aperture: float | None = None,
     obliquity: float | None = None,
     undo_wavelet: bool = True,
     pairing: str | None = None,
     source: str | None = None,
     water_depth: ArrayLike | None = None,
-    water_velocity: float = 1500.0,
+    water_velocity: float = WATER_VELOCITY,
     max_frequency: float | None = None,
     by: str | None = None,
     prepare: bool = True,
     force: bool = False,
 ) -> Traces:
-    """Predict every surface multiple of a 2D line, or of lone gathers over flat earth.
+    """Predict every surface multiple of a 2D line, of lone gathers over flat earth, or of a section.
 
     Each step is M = -A P D, summed over the surface, where D is the record, P = D - M from the step before,
-    and A is one filter that undoes the wavelet. A direct wave is muted if the water depth is known. Reciprocity,
-    a fill of the near-offset gap and interpolation between shots supply the traces that a streamer lacks.
+    and A is one filter that undoes the wavelet. The direct wave is muted first. Reciprocity, a fill of the near-offset
+    gap and interpolation between shots supply the traces that a streamer lacks.
+
+    On a section there is no sum, and the steps converge to `closed_loop`'s result. That is returned, so `iterations`,
+    `aperture`, `obliquity`, `undo_wavelet`, `pairing` and `source` are for shots alone.
 
     Parameters
     ----------
+    traces
+        Raw shots, before NMO; or a section.
     iterations
         The first step has the multiples' times right, but makes the higher orders too strong.
     aperture
-        The longest hop from a bounce point to the receiver, in metres, tapered. By default the longest offset.
+        The greatest distance from a bounce point to the receiver, in metres, tapered. By default the longest offset.
     obliquity
         The power of the cosine of the angle at the bounce: 1 for deghosted data, and -1 with both
         ghosts left in. By default whichever of 1, 0 and -1 leaves least.
@@ -94,7 +102,8 @@ def srme(
         "line", or "point" for field records, which are scaled by the root of time for the prediction.
         By default whichever leaves less.
     water_depth
-        In metres, else from the headers. It serves only to mute the direct wave.
+        In metres, or rows of (x, depth). Else from the headers, else from the data. It serves only to mute the direct
+        wave, and the model before the first multiple.
     water_velocity
         In m/s.
     max_frequency
@@ -102,62 +111,77 @@ def srme(
     by
         The header word that tells gathers apart. By default the field record, or else the CDP.
     prepare
-        Fit on the working copy that `prepare` makes, in which noise and bad traces have no say.
-    details
-        A dictionary to be filled with "notes" on what was chosen.
+        Fit on the copy that `prepare` makes, in which noise and bad traces have no say.
+    force
+        Go on though the traces look NMO-corrected, or contradict their headers.
+
+    Returns
+    -------
+    Traces
+        The multiples, which are zero before the first can arrive. They are best subtracted by `subtract.matching`.
+        Their `details` hold "notes" in words, and for shots the "settings" that were chosen: obliquity and source.
+
+    Examples
+    --------
+    >>> earth = dm.synthetic.Earth.layers([120, 350], [1500, 1750, 2300])
+    >>> record = dm.synthetic.reflectivity(earth, dm.synthetic.Survey.split_spread(0, 12.5, 30, duration=1.0))
+    >>> model = dm.predict.srme(record.recorded)
+    >>> dm.scores.snr(record.truth, record.recorded - model) > 15
+    True
     """
-    plan = Iteration(
-        steps=whole("iterations", iterations, 1, 20),
-        taper=None if aperture is None else Taper(within("aperture", aperture, 0.01, unit="metres")),
-        undo_wavelet=switch("undo_wavelet", undo_wavelet),
-        pairing=pairing_of(pairing),
-    )
+    steps, undo_wavelet = whole("iterations", iterations, 1, 20), switch("undo_wavelet", undo_wavelet)
+    taper = None if aperture is None else Taper(within("aperture", aperture, 0.01, unit="metres"))
+    constraint = pairing_of(pairing)
     powers = OBLIQUITIES if obliquity is None else (within("obliquity", obliquity, -2, 2),)
     choices = [Amplitudes(power, kind) for power, kind in itertools.product(powers, sources_to_try(source))]
+    settings = GridSettings(water_velocity, max_frequency, lag=LAG)
 
-    def predict(grid: Grid) -> Prediction[Amplitudes]:
+    def on_grid(grid: Grid) -> Traces:
         depths = depths_on(grid, water_depth)
-        amplitudes = choices[0] if len(choices) == 1 else _likeliest(choices, grid, depths, plan)
-        return Prediction(predict_surface(grid, depths, amplitudes, plan), amplitudes)
+        chosen = choices[0] if len(choices) == 1 else _likeliest(choices, grid, depths, taper)
+        multiples = srme_on_grid(
+            grid, depths, chosen, steps=steps, taper=taper, undo_wavelet=undo_wavelet, pairing=constraint
+        )
+        note = f"SRME for a {chosen.source} source, with an obliquity of cos^{chosen.obliquity:g}."
+        return grid.traces.with_data(multiples, {"settings": chosen._asdict(), "notes": [note]})
 
-    # The latest event, convolved with itself, is delayed by the whole record.
-    settings = GridSettings(water_velocity, max_frequency, lag=1.0)
+    def on_section(section: Traces) -> Traces:
+        return predict_on_section(section, water_depth, settings)
+
     record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
-    multiples, found = each_grid(
-        predict, record, settings, on_section=lambda section: predict_on_section(section, water_depth, settings)
-    )
-    return record.traces.with_data(multiples, found)
+    return record.traces.with_data(*each_grid(on_grid, record, settings, on_section=on_section))
 
 
-@dataclass(frozen=True)
-class Iteration:
-    """The checked options of `srme` that govern its steps."""
-
-    steps: int
-    taper: Taper | None
-    undo_wavelet: bool
-    pairing: Pairing | None
-
-
-@dataclass(frozen=True)
-class Amplitudes:
-    """How a record's amplitudes depend on angle and on distance."""
+class Amplitudes(NamedTuple):
+    """How a record's amplitudes depend on angle and on distance: those two options of `srme`."""
 
     obliquity: float
     source: str
 
-    def details(self) -> Details:
-        note = f"SRME for a {self.source} source, with an obliquity of cos^{self.obliquity:g}."
-        return {"settings": {"obliquity": self.obliquity, "source": self.source}, "notes": [note]}
 
-
-def predict_surface(grid: Grid, depths: Array, amplitudes: Amplitudes, plan: Iteration) -> Array:
-    """Predict a grid's surface multiples, and restore them to the record. `depths` serve to mute the direct wave."""
-    multiples = _iterate(grid, WaterEvents(grid, depths).without_direct_wave, amplitudes, plan)
+def srme_on_grid(grid: Grid, depths: Array, amplitudes: Amplitudes, **options: Any) -> Array:
+    """Return the surface multiples of a grid's recorded traces, with the options of `_iterate`."""
+    multiples = _iterate(grid, WaterEvents(grid, depths).without_direct_wave, amplitudes, **options)
     return grid.restore(multiples, grid.sampling.spreading(amplitudes.source), depths=depths)
 
 
-def _iterate(grid: Grid, mute: Weights, amplitudes: Amplitudes, plan: Iteration) -> Array:
+Iteration = dict  # Until clean has moved.
+
+
+def predict_surface(grid: Grid, depths: Array, amplitudes: Amplitudes, plan: Any) -> Array:
+    return srme_on_grid(grid, depths, amplitudes)
+
+
+def _iterate(
+    grid: Grid,
+    mute: Weights,
+    amplitudes: Amplitudes,
+    *,
+    steps: int = STEPS,
+    taper: Taper | None = None,
+    undo_wavelet: bool = True,
+    pairing: Pairing | None = None,
+) -> Array:
     """Return the spectra of the multiples, with the amplitudes of a line source."""
     sampling, gain = grid.sampling, grid.sampling.spreading(amplitudes.source)
     (record,) = grid.spectra(lambda pairs: mute(pairs) * gain)
@@ -166,34 +190,33 @@ def _iterate(grid: Grid, mute: Weights, amplitudes: Amplitudes, plan: Iteration)
 
     def formula(omega: Array, record: Wavefield, primaries: Wavefield) -> list[Wavefield]:
         leaning = with_obliquity(record, omega / grid.velocity, amplitudes.obliquity)
-        return [surface_multiples(leaning, bounce(grid, omega, primaries, taper=plan.taper, pairing=plan.pairing))]
+        return [surface_multiples(leaning, bounce(grid, omega, primaries, taper=taper, pairing=pairing))]
 
     def leave_primaries(pairs: slice) -> None:
         # Going through time drops what is predicted beyond the record's end, which the next step would wrap round.
         estimate[:, pairs] = record[:, pairs] - sampling.spectra(sampling.in_time(estimate[:, pairs]))
 
-    for step in range(plan.steps):
+    for step in range(steps):
         if step:
             in_parallel(leave_primaries, blocks(len(grid.offsets), sampling.size))
-        grid.each_frequency(formula, [record, estimate], into=[estimate], whole_band=plan.pairing is not None)
-        if plan.undo_wavelet or step + 1 < plan.steps:
+        grid.each_frequency(formula, [record, estimate], into=[estimate], whole_band=pairing is not None)
+        if undo_wavelet or step + 1 < steps:
             estimate *= inverse_wavelet.fitted_to(estimate)[:, None]
     return estimate
 
 
-def _likeliest(choices: list[Amplitudes], grid: Grid, depths: Array, plan: Iteration) -> Amplitudes:
+def _likeliest(choices: list[Amplitudes], grid: Grid, depths: Array, taper: Taper | None) -> Amplitudes:
     """Return the choice whose multiples leave the least L1 norm on an excerpt, late times counting more."""
     if isinstance(grid, GatherGrid):
-        excerpt: Grid = top_of(grid, float(depths[0]), periods=TRIAL_PERIODS, lag=1.0)
+        excerpt: Grid = top_of(grid, float(depths[0]), periods=TRIAL_PERIODS, lag=LAG)
     else:
         excerpt = grid.excerpt()
     mute = WaterEvents(excerpt, depths_of_excerpt(excerpt, grid, depths)).without_direct_wave
-    brief = replace(plan, steps=TRIAL_STEPS, undo_wavelet=True, pairing=None)
     sampling, pairs = excerpt.sampling, excerpt.some_trusted(JUDGED_PAIRS)
     record = excerpt.samples(pairs) * mute(pairs)
 
     def misfit(choice: Amplitudes) -> float:
-        spectra = _iterate(excerpt, mute, choice, brief)[:, pairs]
+        spectra = _iterate(excerpt, mute, choice, steps=TRIAL_STEPS, taper=taper)[:, pairs]
         primaries = record - sampling.in_time(spectra) / sampling.spreading(choice.source)
         return float((np.abs(primaries) @ np.sqrt(sampling.times)).sum())
 
@@ -214,7 +237,9 @@ class InverseWavelet:
         # A filter that reached a whole water period would move multiples onto their primaries.
         nearest = np.abs(record[np.abs(grid.offsets[self._pairs]).argmin()])
         first_arrival = (nearest > nearest.max() / 2).argmax()
-        self._half_length = max(round(min(0.8 * sampling.period / sampling.dt, 0.3 * first_arrival)), 2)
+        self._half_length = max(
+            round(min(FILTER_REACH * sampling.period / sampling.dt, FILTER_LEAD * first_arrival)), 2
+        )
         before_end = (sampling.times[-1] - sampling.times) / (self._half_length * sampling.dt)
         self._gain = np.sqrt(sampling.times) * ramp(before_end - 0.5)
         self._wanted = record * self._gain

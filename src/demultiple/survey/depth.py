@@ -17,8 +17,7 @@ from ..signal.spectra import band
 from .gather_grid import GatherGrid
 from .grid import FADE, Grid
 from .line_grid import LineGrid
-from .periodicity import depth_candidates
-from .sea_floor import floor_along
+from .sea_floor import depth_candidates, floor_along
 
 SHALLOWEST = 1 / 30  # Wavelengths. In less water nothing can be towed, so such a depth is in another unit.
 OUTLIER = 0.15  # A depth found in the data is dropped if it departs from its neighbours' median by this share.

@@ -103,5 +103,5 @@ def direct_wave_mute(grid: Grid, pairs: Rows, *, until: Array) -> Array:
 
 
 def usual_aperture(depth: float, wavelength: float) -> float:
-    """Return a hop in the water that is long enough for angles of 75 degrees, and for a shallow Fresnel zone."""
+    """Return a distance between bounces that is enough for angles of 75 degrees, and for a shallow Fresnel zone."""
     return 8 * max(depth, 1.5 * wavelength)

@@ -27,6 +27,8 @@ class LocalTauP:
 
     Parameters
     ----------
+    gather
+        Traces with offsets, in any order.
     width
         Of a window, in traces.
     method
@@ -40,6 +42,14 @@ class LocalTauP:
         Lambda, as a share of the sum of the weights.
     like
         Another gather, whose spectrum sets the band and the slopes, so that the two share their axes.
+
+    Examples
+    --------
+    >>> offsets = 12.5 * np.arange(31)
+    >>> gather = dm.synthetic.events(offsets, [(0.2 + offsets / 2500, 1.0)], duration=0.6)
+    >>> local = dm.transforms.LocalTauP(gather)
+    >>> dm.scores.snr(gather.data, local.inverse(local.values)) > 30
+    True
     """
 
     def __init__(
