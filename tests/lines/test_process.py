@@ -61,7 +61,9 @@ def test_a_file_gives_what_one_call_does_wherever_it_runs(gathers, scheduler):
 @pytest.mark.parametrize("flow", ["srme", "mwd", "decon"])
 def test_blocks_of_a_line_have_no_seams(shots, flow):
     record, *files = shots
-    options = {"source": "line"} | {"srme": {"subtraction": "straight"}, "decon": {"iterations": 2}}.get(flow, {})
+    options = {"source": "line"} | {"srme": {"subtraction": "straight"}, "decon": {"iterations": 2, "force": True}}.get(
+        flow, {}
+    )
     assert "2D line" in " ".join(lines.process(flow, *files, options).notes)
     result = dm.read(files[1])
     inner = range(0, len(result) - 5 * 12, 12)  # Bounce points behind the first shots were never recorded.

@@ -57,10 +57,10 @@ def test_each_shot_of_a_line_is_reported_once_in_chunks(tmp_path, monkeypatch):
 
 
 def test_a_record_that_is_left_alone_still_gets_its_picture_and_an_empty_table(tmp_path):
-    dm.write(tmp_path / "in.sgy", record(0).truth.between(0, 0.5))
+    dm.write(tmp_path / "in.sgy", record(0).truth)
     (tmp_path / "picks.csv").write_text("0, 1500")
     files = {"picks": tmp_path / "picks.csv", "qc": tmp_path / "qc.png"}
-    with pytest.warns(UserWarning, match="left as it was"):
+    with pytest.warns(UserWarning, match="fitted no model"):
         report = lines.process("clean", tmp_path / "in.sgy", tmp_path / "out.sgy", **files)
     assert not report.shots and "table of picks is empty" in report.notes[-1]
     assert Image.open(files["qc"]).format == "PNG"

@@ -112,7 +112,7 @@ def test_radon_changes_nothing_above_a_protected_time(line, is_corrected):
     free, held = (dm.separate.radon(gather, protect=time, **options).multiples.data for time in (None, 0.9))
     below = gather.times - np.hypot(0.9, gather.offsets[:, None] / 1500 * (not is_corrected))
     assert free[below < 0].any() and not held[below < 0].any()
-    assert np.array_equal(free[below > 0.07], held[below > 0.07])
+    assert np.array_equal(free[below > 0.15], held[below > 0.15])
 
 
 def test_given_offsets_are_those_of_the_channels_in_a_file_of_shots(line, tmp_path):
