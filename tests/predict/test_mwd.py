@@ -3,6 +3,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from records import corrected
 
 import demultiple as dm
 from demultiple import synthetic
@@ -169,3 +170,38 @@ def test_a_narrower_window_lets_the_literal_pairing_keep_more_of_the_fresnel_zon
     assert snr(plain, narrow) > snr(plain, wide) + 2
     with pytest.raises(dm.InputError, match="pairing_width"):
         local_mwd(shot, pairing_width=2)
+
+
+@pytest.mark.parametrize("velocity", [1350, 1500])
+def test_a_velocity_that_the_search_cannot_settle_is_not_reported(velocity):
+    earth = Earth.layers([120, 350], [1500, velocity, 2300], [1000, 2000, 2200])
+    found = mwd(reflectivity(earth, SHOT).recorded, source="line").details
+    assert found["floor_velocity"] is None and "m/s" not in found["notes"][-1]
+
+
+@pytest.mark.parametrize("predict", [mwd, dm.predict.srme])
+def test_nothing_is_predicted_before_the_first_multiple(predict):
+    record = reflectivity(Earth.layers([400, 350], [1500, 1700, 2300]), Survey.streamer(0, 50, 25, 20, duration=1.4))
+    direct = synthetic.events(record.recorded.offsets, [(record.recorded.offsets / 1500, 1.0)], duration=1.4).data
+    shot = record.recorded.with_data(record.recorded.data + np.abs(record.recorded.data).max() * direct)
+    model = predict(without_depths(shot))
+    assert not model.between(0, 0.95).data.any()
+    assert snr(record.recorded - record.truth, model) > 10
+
+
+@pytest.mark.parametrize("shrink", [1, 60], ids=["150 m of water", "2.5 m"])
+@pytest.mark.parametrize("predict", [mwd, dm.predict.srme])
+def test_a_section_gets_its_multiples(predict, shrink):
+    floor, omega = 0.2 + 0.03 * np.sin(np.arange(50) / 9)[:, None], 2 * np.pi * np.fft.rfftfreq(2048, 0.004)
+    earth = 0.35 * np.exp(-1j * omega * floor) + 0.05 * np.exp(-1j * omega * (floor + 0.33))
+    ricker = (omega / 160) ** 2 * np.exp(-((omega / 160) ** 2))
+    data, truth = (np.fft.irfft(ricker * response)[:, :250] for response in (earth / (1 + earth), earth))
+    model = predict(dm.Traces(data, 0.004 / shrink), water_depth=150 / shrink)
+    assert snr(data - truth, model.data) > 20
+    assert model.details["water_depth"] == pytest.approx(750 * floor[:, 0] / shrink, rel=0.01)
+
+
+@pytest.mark.parametrize("predict", [mwd, dm.predict.srme])
+def test_corrected_gathers_are_refused(predict):
+    with pytest.raises(dm.InputError, match="corrected"):
+        predict(corrected()[0])

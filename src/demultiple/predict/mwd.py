@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..core.checks import one_of, switch, within
 from ..core.traces import WATER_VELOCITY, Traces
 from ..survey.depth import DepthRange, Origin, depths_along, depths_on
-from ..survey.door import admit
+from ..survey.door import Record, admit
 from ..survey.green import Floor
 from ..survey.grid import Grid, GridSettings
 from ..survey.pipeline import each_grid
@@ -26,7 +26,7 @@ from .water_layer import TAPER_SHARE, WEAKEST, WaterModel, water_multiples
 
 
 def mwd(
-    traces: Traces,
+    traces: Traces | Record,
     *,
     water_depth: ArrayLike | None = None,
     reflection: float | None = None,
@@ -130,7 +130,7 @@ def mwd(
     return record.traces.with_data(multiples, details)
 
 
-def local_mwd(traces: Traces, *, pairing: str = "weighted", **options: Any) -> Traces:
+def local_mwd(traces: Traces | Record, *, pairing: str = "weighted", **options: Any) -> Traces:
     """Predict water-layer multiples under Snell's law, which keeps a wide aperture from adding noise.
 
     Parameters

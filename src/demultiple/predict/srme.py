@@ -15,7 +15,7 @@ from ..signal.matching import global_filter
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
 from ..survey.depth import depths_of_excerpt, depths_on
-from ..survey.door import admit
+from ..survey.door import Record, admit
 from ..survey.events import WaterEvents
 from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings, Weights
@@ -59,7 +59,7 @@ def with_obliquity(record: Wavefield, k: Array, power: float) -> Wavefield:
 
 
 def srme(
-    traces: Traces,
+    traces: Traces | Record,
     *,
     iterations: int = STEPS,
     aperture: float | None = None,
