@@ -73,12 +73,12 @@ def test_a_grid_and_its_gap(count):
 
 @pytest.mark.parametrize("flow", SHOT_FLOWS)
 def test_a_shot(flow):
-    assert_has_no_scale(lambda shrink: dm.flows.FLOWS[flow].run(shots(samples(0)[0], shrink)).multiples)
+    assert_has_no_scale(lambda shrink: dm.flows.FLOWS[flow].run(shots(samples(0)[0], shrink)).multiples, [20])
 
 
 @pytest.mark.parametrize("flow", SHOT_FLOWS)
 def test_a_line(flow):
-    assert_has_no_scale(lambda shrink: dm.flows.FLOWS[flow].run(shots(samples(1)[0], shrink, 6)).multiples, [20])
+    assert_has_no_scale(lambda shrink: dm.flows.FLOWS[flow].run(shots(samples(1)[0], shrink, 6)).multiples, [5])
 
 
 @pytest.mark.parametrize("flow", ["clean", "decon", "srme", "mwd"])

@@ -4,7 +4,7 @@ import pytest
 from demultiple.scores import snr
 from demultiple.signal.extrapolation import extend
 from demultiple.survey.gap import fill_gap
-from demultiple.survey.interpolate import weights
+from demultiple.survey.interpolate import NmoCopy, weights
 from demultiple.synthetic import Earth, Survey, reflectivity
 
 
@@ -24,3 +24,16 @@ def test_a_plane_wave_is_continued_and_fades():
     extend(field, np.array([10]), np.array([29]), 9)
     fade = 0.5 + 0.5 * np.cos(np.pi * np.clip(np.abs(np.arange(40) - 19.5) - 9.5, 0, 10) / 10)
     assert field[0, 0] == pytest.approx(wave * fade, abs=1e-3)
+
+
+def test_a_copy_is_the_weighted_sum_of_traces_moved_along_hyperbolas():
+    times, offsets, to_offsets = 0.004 * np.arange(200), np.array([100.0, 200.0]), np.array([100.0, 130.0])
+
+    def wavelet(times, offset):
+        lag = (70 * (times - np.hypot(0.4, offset / 1500))) ** 2
+        return (1 - 2 * lag) * np.exp(-lag)
+
+    data, matrix = wavelet(times, offsets[:, None]) * [[1], [3]], weights(offsets, to_offsets)
+    moved = np.sqrt((times**2 + (offsets[:, None] ** 2 - to_offsets[:, None, None] ** 2) / 1500**2).clip(0))
+    plain = (matrix.toarray()[..., None] * wavelet(moved, offsets[:, None]) * [[1], [3]]).sum(axis=1)
+    assert np.allclose(NmoCopy(matrix, offsets, to_offsets, 0.004, 1500)(data.__getitem__), plain, atol=5e-3)

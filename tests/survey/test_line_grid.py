@@ -62,3 +62,13 @@ def test_a_grid_with_another_lag_is_the_one_that_would_be_built(shots):
     grids = grid_of(sensor, sensor.rows, GridSettings(1500)).anew(other), grid_of(sensor, sensor.rows, other)
     shared, built = (grid.spectra(lambda pairs: np.float32(1))[0] for grid in grids)
     assert np.array_equal(shared, built) and grids[0].damping == grids[1].damping
+
+
+def test_a_lines_wavefield_is_its_interpolated_band_and_that_bands_mirror():
+    record = rays(EARTH, Survey.streamer(np.arange(0, 200, 18.75), 0, 12.5, 12, duration=0.4), (1,))
+    (sensor,) = sensors_of(record, usual="shot", by=None)
+    grid = grid_of(sensor, sensor.rows, GridSettings(1500))
+    spectra = grid.spectra(lambda pairs: np.float32(1))[0][10:13]
+    plain, (sources, receivers) = np.zeros((3, grid.width, grid.width), complex), grid._band_cells
+    plain[:, sources, receivers] = plain[:, receivers, sources] = spectra @ grid._to_band.toarray().T
+    assert np.allclose(grid.field(spectra).values, plain, atol=1e-5) and plain.any()

@@ -9,9 +9,9 @@ from .notices import notice_traces
 from .traces import Traces
 
 FEWEST_TRACES, FEW = 10, 0.1  # Fewer traces cannot outvote one; and more than this share are a habit of the file.
-WILD_DELAY = 1.0  # Seconds from the usual delay of a shot. Statics and changes of the recording window are shorter.
-WILD_LEAP = 2.0  # Times the next shorter offset. No cable has so long a gap near its tail.
-WILD_STEPS = 4  # Receiver intervals between a trace and its place on the cable.
+OUTLIER_DELAY = 1.0  # Seconds from the usual delay of a shot. Statics and changes of the recording window are shorter.
+OUTLIER_LEAP = 2.0  # Times the next shorter offset. No cable has so long a gap near its tail.
+OUTLIER_STEPS = 4  # Receiver intervals between a trace and its place on the cable.
 REGULAR_SHARE = 0.7  # Of the steps in offset. If so many are alike, the traces are in their order on a cable.
 NOMINAL_METRES, NOMINAL_SHARE = 30.0, 0.03  # A planned offset may differ from the navigation by their sum.
 PASSED = "so they were kept out of every fit, and passed through"
@@ -27,33 +27,33 @@ def contradicts(misfit: Array, offsets: Array) -> Array:
     return misfit > NOMINAL_METRES + NOMINAL_SHARE * np.abs(offsets)
 
 
-def tame_rows(traces: Traces, key: str, *, navigates: bool) -> Array:
-    """Return the rows of all but the wild traces, which a warning names. Positions count if a method `navigates`."""
-    has_wild_delay = usual_delay_rows(traces.headers, is_segy=bool(traces.file_header)) != np.arange(len(traces))
-    has_wild_offset = np.zeros(len(traces), bool)
+def sound_rows(traces: Traces, key: str, *, navigates: bool) -> Array:
+    """Return the rows of all but the outliers, which a warning names. Positions count if a method `navigates`."""
+    has_outlying_delay = usual_delay_rows(traces.headers, is_segy=bool(traces.file_header)) != np.arange(len(traces))
+    has_outlying_offset = np.zeros(len(traces), bool)
     if traces.offsets is not None and len(traces) >= FEWEST_TRACES:
-        has_wild_offset = _is_beyond_cable(traces.offsets) | _is_out_of_place(traces.offsets, traces.headers[key])
+        has_outlying_offset = _is_beyond_cable(traces.offsets) | _is_out_of_place(traces.offsets, traces.headers[key])
         if navigates:
-            has_wild_offset |= _is_off_its_coordinates(traces, traces.offsets)
-    notice_traces(traces.headers[has_wild_delay], f"traces have a wild recording delay, {PASSED}")
-    notice_traces(traces.headers[has_wild_offset], f"traces have a wild offset or position, {PASSED}")
-    return np.flatnonzero(~(has_wild_delay | has_wild_offset))
+            has_outlying_offset |= _is_off_its_coordinates(traces, traces.offsets)
+    notice_traces(traces.headers[has_outlying_delay], f"traces have a wild recording delay, {PASSED}")
+    notice_traces(traces.headers[has_outlying_offset], f"traces have a wild offset or position, {PASSED}")
+    return np.flatnonzero(~(has_outlying_delay | has_outlying_offset))
 
 
 def usual_delay_rows(headers: Array, *, is_segy: bool) -> Array:
-    """Return each trace's own row or, if its delay is wild, that of a trace with its shot's usual delay."""
+    """Return each trace's own row or, if its delay is an outlier, that of a trace with its shot's usual delay."""
     starts, usual = start_times(headers, is_segy=is_segy), np.arange(len(headers))
-    if np.ptp(starts) > WILD_DELAY:
+    if np.ptp(starts) > OUTLIER_DELAY:
         for rows in rows_by_label(headers[gather_key(headers, "shot")]):
             middle = rows[starts[rows].argsort()[len(rows) // 2]]
-            if are_few(is_wild := np.abs(starts[rows] - starts[middle]) > WILD_DELAY):
-                usual[rows[is_wild]] = middle
+            if are_few(is_outlier := np.abs(starts[rows] - starts[middle]) > OUTLIER_DELAY):
+                usual[rows[is_outlier]] = middle
     return usual
 
 
 def _is_beyond_cable(offsets: Array) -> Array:
     longest = np.sort(np.abs(offsets))[-1 - int(FEW * len(offsets)) :]
-    before_leaps = longest[:-1][(longest[1:] > WILD_LEAP * longest[:-1]) & (longest[:-1] > 0)]
+    before_leaps = longest[:-1][(longest[1:] > OUTLIER_LEAP * longest[:-1]) & (longest[:-1] > 0)]
     return np.abs(offsets) > before_leaps.min(initial=np.inf)
 
 
@@ -65,7 +65,7 @@ def _is_out_of_place(offsets: Array, labels: Array) -> Array:
     step = np.median(steps) if len(steps) else 0.0
     if step and np.mean(np.abs(steps / step - 1) < 0.5) >= REGULAR_SHARE:
         has_place = is_one_gather[:-1] & is_one_gather[1:] & (np.abs((x[2:] - x[:-2]) / step - 2) < 0.5)
-        is_out[order[1:-1]] = has_place & (np.abs((x[1:-1] - x[:-2]) / step - 1) > WILD_STEPS)
+        is_out[order[1:-1]] = has_place & (np.abs((x[1:-1] - x[:-2]) / step - 1) > OUTLIER_STEPS)
     return is_out
 
 

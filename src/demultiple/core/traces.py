@@ -37,6 +37,12 @@ class Traces:
         Metres in one unit of the headers: 0.3048 for a file in feet.
     details
         What the method that made these traces found on the way. Rely only on the keys that its docstring lists.
+
+    Examples
+    --------
+    >>> gather = dm.Traces(np.zeros((24, 500)), dt=0.004, offsets=100 + 25 * np.arange(24))
+    >>> gather[gather.offsets < 300].between(0.5, 1.0)
+    Traces(8 x 126 samples at 0.004 s, from 0.5 s)
     """
 
     data: Array
@@ -95,11 +101,19 @@ class Traces:
         return self.header_unit * np.abs(scaled(self.headers, words, "depth_scalar"))
 
     def with_data(self, data: Array, details: dict[str, Any] | None = None) -> "Traces":
-        """Return the same traces with other samples, and with the `details` of how those were made."""
+        """Return the same traces with other samples.
+
+        Parameters
+        ----------
+        data
+            The new samples, (trace, sample).
+        details
+            How they were made. By default the new traces have none.
+        """
         return replace(self, data=data, details=details or {})
 
     def between(self, start: float, end: float) -> "Traces":
-        """Return the samples from `start` to `end` seconds."""
+        """Return the same traces, cut to the samples from `start` to `end` seconds after the shot."""
         kept = np.flatnonzero((self.times > start - self.dt / 2) & (self.times < end + self.dt / 2))
         if not len(kept):
             raise InputError(f"No sample lies from {start:g} to {end:g} seconds in {self}.")
@@ -129,7 +143,12 @@ class Traces:
 class Separation:
     """Primaries and multiples, which sum to the input.
 
-    `details` holds what the method found or used on the way. Rely only on the keys that its docstring lists.
+    Attributes
+    ----------
+    primaries, multiples
+        What was kept and what was removed, each with the input's sampling, order and headers.
+    details
+        What the method found or used on the way. Rely only on the keys that its docstring lists.
     """
 
     primaries: Traces

@@ -29,14 +29,51 @@ class Band(NamedTuple):
 
 
 def spectrum(traces: Traces) -> tuple[Array, Array]:
-    """Return frequencies in hertz, and the root-mean-square amplitude of the traces at each."""
+    """Find the mean amplitude spectrum of some traces.
+
+    Parameters
+    ----------
+    traces
+        Any traces.
+
+    Returns
+    -------
+    frequencies, amplitudes
+        Hertz, from zero to Nyquist's frequency; and the root-mean-square amplitude of the traces at each.
+
+    Examples
+    --------
+    >>> hum = dm.Traces(np.sin(2 * np.pi * 50 * 0.004 * np.arange(250)), dt=0.004)
+    >>> frequencies, amplitudes = dm.signal.spectrum(hum)
+    >>> float(frequencies[amplitudes.argmax()])
+    50.0
+    """
     unit, peak = normalised(finite(traces))
     power = (np.abs(fft.rfft(unit.data)) ** 2).mean(axis=0, dtype=float)
     return fft.rfftfreq(traces.data.shape[1], traces.dt), peak * np.sqrt(power)
 
 
 def autocorrelation(traces: Traces, max_lag: float) -> Traces:
-    """Return each trace's autocorrelation up to a lag of `max_lag` seconds, 1 at zero lag."""
+    """Correlate each trace with itself. Ringing shows as peaks at the water's period, of alternating sign.
+
+    Parameters
+    ----------
+    traces
+        Any traces.
+    max_lag
+        The longest lag, in seconds.
+
+    Returns
+    -------
+    Traces
+        The autocorrelations from zero lag on, at which each is 1.
+
+    Examples
+    --------
+    >>> ringing = dm.Traces([1, 0, 0, -0.5, 0, 0], dt=0.004)
+    >>> round(float(dm.signal.autocorrelation(ringing, max_lag=0.012).data[0, 3]), 2)
+    -0.4
+    """
     traces = finite(traces)
     size = fft.next_fast_len(2 * traces.data.shape[1], real=True)
     lags = fft.irfft(np.abs(fft.rfft(normalised(traces)[0].data, size)) ** 2, size)

@@ -1,1 +1,1 @@
-"""The survey as a method sees it: the door, the geometry, grids of stations, and the water under them."""
+"""The survey as a method sees it: what the record is, its geometry, grids of stations, and the water under them."""

@@ -1,7 +1,7 @@
-"""The one door of every method, from Python or from the command.
+"""What every method does first: check the traces, tell their gathers apart, and prepare a working copy.
 
-Behind it samples are finite, traces are seismic and of one sensor, one word tells gathers apart, and the geometry is
-settled. Nothing behind it checks a record again.
+From then on samples are finite, traces are seismic and of one sensor, one word tells gathers apart, and the geometry is
+settled. No method checks a record again.
 """
 
 from collections.abc import Callable, Collection
@@ -30,10 +30,10 @@ Details = dict[str, Any]
 
 @dataclass(eq=False)
 class Record:
-    """The caller's traces, once they are through the door. Reports count them by `numbers`: their rows in the file.
+    """The caller's traces, with their working copy. Reports count them by `numbers`: their rows in the file.
 
     Methods fit and predict on the sensors' traces, which are the working copy. `mends` says how that differs from the
-    caller's. It is None until the record has been admitted.
+    caller's. It is None until the copy has been prepared.
     """
 
     traces: Traces
@@ -46,7 +46,7 @@ class Record:
     def of_piece(
         cls, traces: Traces, *, key: str, spread: Spread | None, numbers: Array, diagnosis: Diagnosis | None = None
     ) -> "Record":
-        """Return a piece of a file whose headers have been through the door already, with the file's `diagnosis`."""
+        """Return a chunk of a file whose headers have been checked already, with the file's `diagnosis`."""
         traces = finite(traces)
         return cls(traces, [Sensor(np.arange(len(traces)), traces, key, settled=spread)], numbers, diagnosed=diagnosis)
 
@@ -117,8 +117,10 @@ def admit(
     takes: Collection[Kind] | None = None,
     force: bool = False,
 ) -> Record:
-    """Take traces through the door, and `prepare` their working copy. No step is taken twice.
+    """Check traces, and `prepare` their working copy. No step is taken twice.
 
+    Gathers go by the header word `by`, or else usually by `usual`. A method that needs the positions of sources and
+    receivers says so with `navigates`, and gets them without their outliers.
     A method names the kinds of record that it `takes`. Any other, or one whose samples contradict its headers, is
     refused unless it is forced.
     """
@@ -176,7 +178,7 @@ def prepare(traces: Traces, *, by: str | None = None) -> Traces:
     samples = np.zeros_like(record.traces.data)
     for sensor in record.sensors:
         samples[sensor.rows] = sensor.traces.data
-    return record.traces.with_data(samples, record.mends and record.mends.details())
+    return record.traces.with_data(samples, None if record.mends is None else record.mends.details())
 
 
 def _settled(traces: Traces, *, usual: str, by: str | None, navigates: bool) -> Record:
@@ -231,10 +233,9 @@ def each_gather(
         sensor, rows = gathers[index]
         gather, peak = normalised(sensor.traces[rows])
         in_record = sensor.rows[rows]
-        predicted = (normalised(gather.with_data(samples[in_record]))[0] for samples in modelled)
+        predicted = [normalised(gather.with_data(samples[in_record]))[0] for samples in modelled]
         if record.mends is not None:
-            predicted = (record.mends.like_data(model, in_record) for model in predicted)
-        predicted = list(predicted)
+            predicted = [record.mends.like_data(model, in_record) for model in predicted]
         estimated, details = estimate(gather, *predicted)
         period = band(gather).period
         if masks:

@@ -22,7 +22,6 @@ WAVELET_REACH = 1.5  # Periods from a wavelet's middle to its ends.
 DOWNWARDS = 0.8  # Of the upward curvature. A wide-angle reflection turns in phase, and so seems slower than water.
 STRETCHED = 0.02, 0.06  # The NMO stretch of the nearest trace, between which the limit on amplitudes sets in.
 MOVEOUTS = 0.75, 12.0  # Periods: the least and the most residual moveout that the fit allows for.
-ITERATIONS = 40
 
 
 def gap_offsets(offsets: Array, spacing: float) -> Array:
@@ -53,7 +52,7 @@ def fill_gap(gather: Traces, offsets: Array, velocity: float) -> Array:
 
     # Events below the floor are faster than the water, so most curve upwards.
     span = np.clip(0.3 * all_offsets.max() / velocity, *period * np.array(MOVEOUTS))
-    panel = transforms.radon(flat, moveout=(-span, DOWNWARDS * span), iterations=ITERATIONS)
+    panel = transforms.radon(flat, moveout=(-span, DOWNWARDS * span))
     assert panel.inverse is not None
     fitted = flat.with_data(panel.inverse(panel.values))
     filled = _no_stronger_than(flat[[len(offsets)]], fitted, velocity, period=period)

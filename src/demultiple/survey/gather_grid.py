@@ -33,7 +33,7 @@ class GatherGrid(Grid):
         self.field_size = self.width
         self.columns = np.arange(-self.reach, self.reach + 1)  # Each pair's station.
 
-    def _set(self, settings: GridSettings) -> None:
+    def _set_sampling(self, settings: GridSettings) -> None:
         self.settings = settings
         self.sampling = Sampling.of(self.traces, lag=settings.lone_lag, max_frequency=settings.max_frequency)
         self.damping = FADING / (self.sampling.size * self.sampling.dt)

@@ -97,7 +97,7 @@ class Grid(ABC):
 
     def __init__(self, traces: Traces, settings: GridSettings) -> None:
         self.traces, self.velocity = traces, settings.water_velocity
-        self._set(settings)
+        self._set_sampling(settings)
         self.wavelength = self.velocity * self.sampling.period  # In the water, at the centre of the band.
         self.peak = peak_of(traces) or 1.0
         self.live = np.flatnonzero(traces.data.any(axis=1))
@@ -205,13 +205,13 @@ class Grid(ABC):
         if replace(settings, lag=self.settings.lag, lone_lag=self.settings.lone_lag) != self.settings:
             return self._rebuilt(settings)
         grid = copy(self)
-        grid._set(settings)
+        grid._set_sampling(settings)
         return grid
 
     def _rebuilt(self, settings: GridSettings) -> Self:
-        raise NotImplementedError
+        raise NotImplementedError("A 3D grid is built once.")
 
-    def _set(self, settings: GridSettings) -> None:
+    def _set_sampling(self, settings: GridSettings) -> None:
         self.settings = settings
         self.sampling = Sampling.of(self.traces, lag=settings.lag, max_frequency=settings.max_frequency)
 

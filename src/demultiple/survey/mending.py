@@ -1,4 +1,4 @@
-"""Flaws of navigation that the neighbours can mend: wild soundings and fixes, and positions that are missing."""
+"""Flaws of navigation that the neighbours can correct: outlying soundings, stray fixes and missing positions."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -17,31 +17,32 @@ from .spread import FEWEST_SHOTS, as_complex, track_of
 DEEPEST, ALL_NINES = 11_000.0, 9999.0  # Metres. More than the first, or exactly the second, is a code for "unknown".
 MOST_LOST_SHOTS = 4  # In a row. Over so few, a boat keeps its course and speed.
 NEIGHBOURS, FEWEST_STATIONS = 15, 5  # Soundings that vote on each one; and the fewest that can.
-WILD_SHARE, WILD_SCATTERS = 0.3, 6.0  # A wild one differs by this share of the depth, and by so many usual deviations.
-WILD = "water depths in the headers are wild, and were ignored."
+# An outlier differs by this share of the depth, and by so many usual deviations.
+OUTLIER_SHARE, OUTLIER_SCATTERS = 0.3, 6.0
+FALSE_SOUNDINGS = "water depths in the headers are wild, and were ignored."
 UNPLACED = "traces have no coordinates, and were placed between their neighbours."
 STEADY_SHARE = 0.5  # Of the moves from shot to shot. On a track, at least so many are like the usual one.
-NEAREST_WILD_FIX = 2.0  # Shot intervals from its place on the track.
+NEAREST_STRAY_FIX = 2.0  # Shot intervals from its place on the track.
 LONGEST_GAP = 40.0  # Shot intervals by which the shots at the end of a line may stand off along it, and be believed.
-WILD_FIX = "traces have a fix far off the ship's track, and were put back on it"
+STRAY_FIX = "traces have a fix far off the ship's track, and were put back on it"
 TRAILED = "traces have no receiver coordinates, so the cable was taken to trail along the ship's track."
 COORDINATES = "source_x", "source_y", "receiver_x", "receiver_y"
 UNITS = "coordinate_scalar", "coordinate_unit"
 
 
-def mended(traces: Traces, key: str) -> Traces:
+def with_navigation_edited(traces: Traces, key: str) -> Traces:
     """Return traces with working headers that lack these flaws, and count them in warnings."""
     traces = _with_every_position(traces, key)
     shots = rows_by_label(traces.headers[key])
     if key != "shot":  # Field records count up as the ship sails. Other labels need not.
         shots.sort(key=lambda rows: rows[0])
     if len(shots) >= FEWEST_SHOTS and not lacks_coordinates(traces.headers).all():
-        traces = _with_track_mended(traces, shots)
-    return _without_wild_soundings(traces, key)
+        traces = _with_track_edited(traces, shots)
+    return _without_outlying_soundings(traces, key)
 
 
-def _with_track_mended(traces: Traces, shots: list[Array]) -> Traces:
-    """Put wild fixes back on the track, and a cable that has no positions behind the ship. Places are x + iy."""
+def _with_track_edited(traces: Traces, shots: list[Array]) -> Traces:
+    """Put stray fixes back on the track, and a cable that has no positions behind the ship. Places are x + iy."""
     sources, receivers = as_complex(traces.sources), as_complex(traces.receivers)
     track = np.array([_middle(sources[rows]) for rows in shots])
     if np.median(np.abs(sources[shots[len(shots) // 2]] - track[len(shots) // 2])) > 1:  # These are not shots.
@@ -52,7 +53,7 @@ def _with_track_mended(traces: Traces, shots: list[Array]) -> Traces:
     offsets = None if traces.offsets is None else traces.offsets.copy()
     for index in np.flatnonzero(errors):
         rows, neighbour = shots[index], shots[index - 1 if index else 1]
-        notice_traces(traces.headers[rows], WILD_FIX)
+        notice_traces(traces.headers[rows], STRAY_FIX)
         were_measured = offsets is not None and np.allclose(abs(offsets[rows]), abs(receivers - sources)[rows])
         sources[rows] -= errors[index]
         cable_error = _middle(receivers[rows]) - _middle(receivers[neighbour])
@@ -73,7 +74,7 @@ def _with_track_mended(traces: Traces, shots: list[Array]) -> Traces:
 
 
 def _fix_errors(track: Array) -> Array:
-    """Return how far each wild fix is from where its neighbours put it, and zero for the others."""
+    """Return how far each stray fix is from where its neighbours put it, and zero for the others."""
     moves = np.diff(track)
     usual = _middle(moves)
     if np.mean(np.abs(moves - usual) < abs(usual) / 2) < STEADY_SHARE:
@@ -84,9 +85,11 @@ def _fix_errors(track: Array) -> Array:
     along, across = (part - scipy.ndimage.median_filter(part, 5, mode="mirror") for part in (drift.real, drift.imag))
     is_gap = np.zeros(len(track), bool)
     is_gap[:2], is_gap[-2:] = along[:2] < 0, along[-2:] > 0
-    limit = max(NEAREST_WILD_FIX * abs(usual), WILD_SCATTERS * np.median(np.abs(moves - usual)))
-    is_wild = (np.abs(across) > limit) | (np.abs(along) > np.where(is_gap, max(limit, LONGEST_GAP * abs(usual)), limit))
-    return np.where(is_wild, (along + 1j * across) * heading, 0)
+    limit = max(NEAREST_STRAY_FIX * abs(usual), OUTLIER_SCATTERS * np.median(np.abs(moves - usual)))
+    is_outlier = (np.abs(across) > limit) | (
+        np.abs(along) > np.where(is_gap, max(limit, LONGEST_GAP * abs(usual)), limit)
+    )
+    return np.where(is_outlier, (along + 1j * across) * heading, 0)
 
 
 def _middle(places: Array) -> complex:
@@ -97,7 +100,7 @@ def _placed(traces: Traces, sources: Array, receivers: Array) -> Array:
     """Return headers with these positions as lengths, to as many as two decimals if the words can hold them."""
     lengths = np.array([sources.real, sources.imag, receivers.real, receivers.imag]) / traces.header_unit
     headers, largest = traces.headers.copy(), np.iinfo(np.int32).max
-    divisor = next((each for each in (100, 10) if each * np.abs(lengths).max() < largest), 1)
+    divisor = next((power for power in (100, 10) if power * np.abs(lengths).max() < largest), 1)
     for word, values in zip(COORDINATES, lengths, strict=True):
         headers[word] = (divisor * values).round().clip(-largest, largest)
     headers["coordinate_scalar"], headers["coordinate_unit"] = -divisor, 1
@@ -150,27 +153,27 @@ def _place_lost_shots(headers: Array, shots: list[Array]) -> int:
     return count
 
 
-def _without_wild_soundings(traces: Traces, key: str) -> Traces:
+def _without_outlying_soundings(traces: Traces, key: str) -> Traces:
     depths = traces.water_depths
     if not depths.any():
         return traces
-    is_wild = (depths > DEEPEST) | (depths == ALL_NINES)
+    is_outlier = (depths > DEEPEST) | (depths == ALL_NINES)
     for end, places in enumerate((traces.sources, traces.receivers)):
-        rows = np.flatnonzero((depths[:, end] > 0) & ~is_wild[:, end])
+        rows = np.flatnonzero((depths[:, end] > 0) & ~is_outlier[:, end])
         if len(rows) and np.ptp(depths[rows, end]):
             extents = np.ptp(places, axis=0)
             stations = places[:, extents.argmax()].round() if extents.any() else traces.headers[key]
-            is_wild[rows, end] = _is_wild(depths[rows, end], stations[rows])
-    if not is_wild.any():
+            is_outlier[rows, end] = _is_outlier(depths[rows, end], stations[rows])
+    if not is_outlier.any():
         return traces
-    notice(int(is_wild.sum()), WILD)
+    notice(int(is_outlier.sum()), FALSE_SOUNDINGS)
     headers = traces.headers.copy()
     for end, word in enumerate(("source_water_depth", "receiver_water_depth")):
-        headers[word][is_wild[:, end]] = 0
+        headers[word][is_outlier[:, end]] = 0
     return replace(traces, headers=headers)
 
 
-def _is_wild(depths: Array, stations: Array) -> Array:
+def _is_outlier(depths: Array, stations: Array) -> Array:
     """Compare each depth with the running median along the stations."""
     _, station, counts = np.unique(stations, return_inverse=True, return_counts=True)
     medians = depths[np.lexsort((depths, station))][counts.cumsum() - (counts + 1) // 2]
@@ -180,4 +183,4 @@ def _is_wild(depths: Array, stations: Array) -> Array:
     windows = windows[np.clip(np.arange(len(medians)) - NEIGHBOURS // 2, 0, len(windows) - 1)]
     usual = np.median(windows, axis=1)
     scatter = np.median(np.abs(windows - usual[:, None]), axis=1)
-    return np.abs(depths - usual[station]) > np.maximum(WILD_SHARE * usual, WILD_SCATTERS * scatter)[station]
+    return np.abs(depths - usual[station]) > np.maximum(OUTLIER_SHARE * usual, OUTLIER_SCATTERS * scatter)[station]

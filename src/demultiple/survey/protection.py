@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d, uniform_filter1d
 from ..core.arrays import Array
 from ..core.checks import InputError, within
 from ..core.traces import WATER_VELOCITY, Traces, offsets_of
+from ..files.velocities import read_horizon
 from ..signal.spectra import band
 from ..signal.windows import ramp
 
@@ -102,8 +103,6 @@ def as_horizon(protect: Protection) -> Array:
         with suppress(ValueError):
             protect = float(protect)
     if isinstance(protect, str | Path):
-        from ..files.velocities import read_horizon  # Only if a method is made to open a file.
-
         protect = read_horizon(Path(protect))
     if np.isscalar(protect):
         return np.array([[0, within("protect", protect, 0, LATEST, "seconds")]])

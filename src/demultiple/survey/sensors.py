@@ -8,9 +8,9 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.headers import sensor_groups
 from ..core.labels import SPARE, even_offsets, labelled
-from ..core.outliers import tame_rows
+from ..core.outliers import sound_rows
 from ..core.traces import Traces
-from .mending import mended
+from .mending import with_navigation_edited
 from .spread import Spread, is_section, spread_of
 
 
@@ -40,8 +40,8 @@ def sensors_of(
 ) -> list[Sensor]:
     """Return each type of sensor, the commonest first. Only the headers are read, so a file need not be.
 
-    Gathers usually go by the word `usual`. A method that `navigates` gets mended positions and soundings.
-    Traces with a wild offset or delay belong to no sensor.
+    Gathers usually go by the word `usual`. With `navigates`, positions and soundings lose their outliers.
+    Traces with an impossible offset or delay belong to no sensor.
     """
     if offsets is not None:
         traces = replace(traces, offsets=even_offsets(traces.headers, offsets, usual=usual, by=by))
@@ -55,9 +55,9 @@ def sensors_of(
         if headers is not own.headers:
             own = replace(own, headers=headers)
         if navigates:
-            own = mended(own, key)
-        tame = tame_rows(own, key, navigates=navigates)
-        sensors.append(Sensor(rows[tame], own if len(tame) == len(own) else own[tame], key, description))
+            own = with_navigation_edited(own, key)
+        sound = sound_rows(own, key, navigates=navigates)
+        sensors.append(Sensor(rows[sound], own if len(sound) == len(own) else own[sound], key, description))
     return sensors
 
 

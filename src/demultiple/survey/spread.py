@@ -198,8 +198,8 @@ def _is_one_cable(receivers: Array, step: float) -> bool:
     bow = np.polynomial.Polynomial.fit(along, across, min(2, len(np.unique(along)) - 1))
     if np.abs(across - bow(along)).max() <= max(step, 0.01 * np.ptp(along)) / 2:
         return True
-    hops = np.diff(receivers[np.argsort(along)])  # Among several cables, these jump from one to the next.
-    return bool((np.abs(hops.imag) < SHARPEST_TURN * np.maximum(hops.real, step)).all())
+    moves = np.diff(receivers[np.argsort(along)])  # Among several cables, these jump from one to the next.
+    return bool((np.abs(moves.imag) < SHARPEST_TURN * np.maximum(moves.real, step)).all())
 
 
 def _as_line(lone: Spread, shots: Array) -> Spread:
