@@ -9,10 +9,10 @@ from records import OFFSETS, corrected, events, headers, raw_file
 
 import demultiple as dm
 from demultiple.core.labels import even_offsets
-from demultiple.survey.sensors import sensors_of
 from demultiple.survey.gather_grid import GatherGrid
 from demultiple.survey.grid import GridSettings
-from demultiple.survey.periodicity import depth_candidates
+from demultiple.survey.sea_floor import depth_candidates
+from demultiple.survey.sensors import sensors_of
 from demultiple.survey.spread import Layout
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -119,8 +119,8 @@ def admit(
 ) -> Record:
     """Check traces, and `prepare` their working copy. No step is taken twice.
 
-    Gathers go by the header word `by`, or else usually by `usual`. A method that needs the positions of sources and
-    receivers says so with `navigates`, and gets them without their outliers.
+    Gathers go by the header word `by`, or else by `usual` if that is set. A method that uses the positions of
+    sources and receivers says so with `navigates`, and gets them without their outliers.
     A method names the kinds of record that it `takes`. Any other, or one whose samples contradict its headers, is
     refused unless it is forced.
     """

@@ -1,6 +1,7 @@
 """The grids of a lone gather over flat earth, and of a single trace."""
 
 import math
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -81,6 +82,24 @@ class GatherGrid(Grid):
 
     def _copy(self, offsets: Array, to_offsets: Array) -> NmoCopy:
         return NmoCopy(weights(offsets, to_offsets), offsets, to_offsets, self.sampling.dt, self.velocity)
+
+    def top(self, end: float, *, lag: float) -> "GatherGrid":
+        """Return the grid down to `end` seconds, with room for delays of `lag` times that. It is for fits alone."""
+        top, whole = copy(self), self.sampling
+        times = whole.times[whole.times <= end]
+        size = fft.next_fast_len(math.ceil((1 + lag) * len(times)), real=True)
+        omega = 2 * np.pi * fft.rfftfreq(size, whole.dt)
+        top.sampling = replace(whole, times=times, size=size, omega=omega[omega <= whole.omega[-1]])
+        top.damping = FADING / (size * whole.dt)
+
+        # Further out than the water's waves have come by then, there are none of its multiples.
+        pairs = np.abs(self.offsets) <= np.abs(self.offsets[self.trusted]).min() + self.velocity * end
+        top.offsets, top.trusted, top.columns = self.offsets[pairs], self.trusted[pairs], self.columns[pairs]
+        top._samples = self._samples[pairs, : len(times)]
+        top.reach = int(top.columns.max())
+        if top.reach < self.reach:
+            top.width = top.field_size = fft.next_fast_len(4 * (top.reach + FADE))
+        return top
 
     @property
     def wavenumbers(self) -> Array:
