@@ -232,7 +232,8 @@ def _from_samples(log: Log, floor: Mapping[str, float], bed_time: float) -> tupl
     cell = min(step, 1.0)
     depth = np.arange(log.water_depth + cell / 2, base + 2 * cell, cell)
 
-    cells, is_gap = {}, {}
+    cells: dict[str, Array] = {}
+    is_gap: dict[str, Array] = {}
     for quantity in FILLS:
         at, values = log.depth[sound[quantity]], log.curves[quantity][sound[quantity]]
         logged = 1 / _resampled(depth, at, 1 / values, reach=max(1.5 * step, cell))  # Slownesses keep the traveltime.
