@@ -212,7 +212,7 @@ class _Events:
             return (far - near) / self.period
 
         slowest = 1.15 / WATER_VELOCITY**2
-        trials = np.linspace(0, slowest, 2 + int(min(4 * moveout(slowest, squares), 8 * MOST_MOVEOUT)))
+        trials = np.linspace(0, slowest, 2 + int(min(4 * float(moveout(slowest, squares)), 8 * MOST_MOVEOUT)))
         samples = self._samples_at(np.sqrt(window[:, None] ** 2 + trials[:, None, None] * squares))
         values = balanced[rows, samples] * (samples < len(self.times) - 1)  # (trial, time, trace)
         folds = np.count_nonzero(values, axis=2)
@@ -345,7 +345,7 @@ class _Events:
         best = np.unravel_index(np.minimum(misses, 1).mean(axis=2).argmin(), level.shape)
         path = np.sqrt(level[best])
         angle = np.arcsin(np.clip(tilt[best] / (2 * path), -1, 1)) if path else 0.0
-        return _Floor(float((misses < 1).mean(axis=2).max()), SPEEDS[best[0]], path, angle)
+        return _Floor(float((misses < 1).mean(axis=2).max()), float(SPEEDS[best[0]]), path, angle)
 
 
 class _Floor(NamedTuple):
