@@ -25,7 +25,8 @@ SOURCES := $(filter-out $(COMMAND) $(WHOLE_FILES),$(PACKAGE))
 EXECUTED := $(CHAPTERS:%=book/chapters/%.ipynb)
 FIELD_RECORDS := $(wildcard $(or $(DEMULTIPLE_DATA),data/field)/*)
 LINES := data/shallow_line/version data/deep_line/version data/thin_bed_line/version
-WITH_TRIALS := $(basename $(notdir $(wildcard data_scripts/trials/*.py)))
+TRIAL_SCRIPTS := $(wildcard data_scripts/trials/*.py)
+WITH_TRIALS := $(basename $(notdir $(TRIAL_SCRIPTS)))
 PAGES := $(wildcard book/*.* book/_static/*)
 
 .PHONY: book slides site-test trials test types pytest lab field-data help clean $(CHAPTERS)
@@ -77,15 +78,11 @@ $(CHAPTERS): %: book/chapters/%.ipynb
 $(call mentioning,(dm|demultiple)\.lines|plot\.(steps|cleaning|stacks)): $(WHOLE_FILES)
 $(call mentioning,(dm|demultiple)\.field): $(FIELD_RECORDS)
 book/chapters/synthetics.ipynb: $(LINES)
+# A chapter reads the trials of each chapter that it names in quotes, and scripts borrow each other's earths.
 $(foreach name,$(WITH_TRIALS),$(eval \
-  book/chapters/$(name).ipynb: data_scripts/trials/$(name).py $(wildcard figures/$(name)/*.csv)))
+  $(call mentioning,"$(name).") book/chapters/$(name).ipynb: $(TRIAL_SCRIPTS) $(wildcard figures/$(name)/*.csv)))
 book/chapters/comparison.ipynb: $(wildcard figures/*/tuning.csv)
-book/chapters/sellam.ipynb book/chapters/poole.ipynb: data_scripts/trials/comparison.py
-book/chapters/sun_wang.ipynb: figures/comparison/trials_shots.csv
-book/chapters/ventosa_abstract.ipynb: data_scripts/trials/ventosa.py
-book/chapters/ventosa.ipynb: data/deep_line/version
-book/chapters/poole.ipynb book/chapters/sun_wang.ipynb: data/shallow_line/version
-book/chapters/sweep.ipynb: notebooks/sweep.yml notebooks/ventosa_abstract.ipynb
+book/chapters/sweep.ipynb: notebooks/sweep.yml notebooks/matching.ipynb
 
 # The script returns at once unless the earth or the engine has changed.
 # Its shots take a core each, so more threads for BLAS would only spin.

@@ -1,7 +1,7 @@
 # Rerun one chapter for each value of one parameter, and collect entries of its results.json.
-notebook: ventosa_abstract
-parameter: window
-values: [0.15, 0.3, 0.636, 1.5]
-fixed: {quick: true}
-results: [Unary, L2 2D, Record]
-axis: Window of the unary filter (s)
+notebook: matching
+parameter: primary_strength
+values: [0.5, 1, 2, 4]
+fixed: {delay: 0.008}
+results: ["crowded: Least squares", "crowded: L1"]
+axis: Strength of the primary, over that of the multiple beside it

@@ -76,7 +76,7 @@ def test_make_checks_pythons_version_before_it_installs(minor, said, tmp_path):
 def test_an_edit_rebuilds_what_depends_on_it_and_no_more(tmp_path):
     for name in "src", "notebooks", "data_scripts":
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ".venv", "data/shallow_line", "book/chapters":
+    for name in ".venv", "data/shallow_line", "data/deep_line", "data/thin_bed_line", "book/chapters":
         (tmp_path / name).mkdir(parents=True)
     for name in "pyproject.toml", "constraints.txt":
         (tmp_path / name).touch()
@@ -84,14 +84,16 @@ def test_an_edit_rebuilds_what_depends_on_it_and_no_more(tmp_path):
     def make(*words):
         return subprocess.check_output(["make", "-f", ROOT / "Makefile", *words], cwd=tmp_path, text=True)
 
-    def plan(edited, chapter):
-        return make("--dry-run", "--what-if", edited, chapter)
-
-    make("--touch", "poole", "your_data")
-    assert "notebooks/" not in make("--dry-run", "poole", "your_data")
-    for edited in "src/demultiple/scores.py", "src/demultiple/plot/flip.js", "data_scripts/shallow_line.py":
-        assert "notebooks/poole.ipynb" in plan(edited, "poole")
-    assert "data_scripts/shallow_line.py" in plan("src/demultiple/synthetic/earth.py", "poole")
-    assert "notebooks/your_data.ipynb" in plan("src/demultiple/plot/steps.py", "your_data")
-    for chapter in "poole", "your_data":
-        assert "notebooks/" not in plan("src/demultiple/cli.py", chapter)
+    chapters = "synthetics", "poole", "your_data"
+    make("--touch", *chapters)
+    assert "notebooks/" not in make("--dry-run", *chapters)
+    for edited, chapter in {
+        "src/demultiple/scores.py": "poole",
+        "src/demultiple/plot/flip.js": "poole",
+        "data_scripts/trials/poole.py": "poole",
+        "data_scripts/shallow_line.py": "synthetics",
+        "src/demultiple/plot/steps.py": "your_data",
+    }.items():
+        assert f"notebooks/{chapter}.ipynb" in make("--dry-run", "--what-if", edited, chapter)
+    assert "shallow_line.py" in make("--dry-run", "--what-if", "src/demultiple/synthetic/earth.py", "synthetics")
+    assert "notebooks/" not in make("--dry-run", "--what-if", "src/demultiple/cli.py", *chapters)
