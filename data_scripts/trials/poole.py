@@ -7,10 +7,10 @@ import numpy as np
 
 import demultiple as dm
 from demultiple import synthetic
+from demultiple.core.traces import WATER_VELOCITY
 from demultiple.synthetic import Earth, Interface, Survey
 from demultiple.trials import CONFIRMING_SEED, MEASURES, Case, Claim, Contender, Family, Given, Measure, Range, Trial
 
-WATER_VELOCITY = 1500.0
 NO_PICKS = np.zeros((0, 2))  # No contender here needs velocities.
 ORDERS = 4  # Of peg-leg, whose amplitudes are compared. Every record of the streamers holds them whole.
 LEAST_ERROR = 0.01  # In an amplitude. Below it the measure is rounding.

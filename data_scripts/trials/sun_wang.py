@@ -9,10 +9,10 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 
 import demultiple as dm
 from demultiple import synthetic
+from demultiple.core.traces import WATER_VELOCITY
 from demultiple.synthetic import Earth, Survey
 from demultiple.trials import CONFIRMING_SEED, Case, Claim, Contender, Family, Given, Measure, Range, Trial
 
-WATER_VELOCITY = 1500.0
 SHORT_APERTURE = 3  # Water depths. The paper's figure 5 shows an aperture that ends while the tails are still strong.
 NEAR = 300.0  # Metres. Up to this offset the true bounce points lie within a short aperture, and the errors are tails.
 OVERLAP = 0.1  # Events interfere where the weaker has this share of the stronger's power.

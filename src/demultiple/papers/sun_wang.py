@@ -89,9 +89,10 @@ def sun_wang(
     True
     """
     within("noise_floor", noise_floor, 0, 100)
-    takes = ("raw",) if model is None else None  # Any gathers can be filtered, but only raw shots predicted.
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None, takes=takes, force=force)
-    if model is None:
+    if model is not None:
+        record = admit(traces, usual="shot", by=by, prepare=prepare)
+    else:
+        record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw",), force=force)
         # Equations 10-13. Each slope meets only its opposite, and the water has no sediment under it.
         pairing: dict[str, Any] = {"pairing": "literal", "pairing_width": PAIRING_WIDTH, "pairing_iterations": 1}
         model = mwd(record, water_depth=water_depth, aperture=aperture, source=source, by_angle=False, **pairing)

@@ -4,7 +4,6 @@ The paper's equations are in `second_order.py`.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +12,13 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Array
 from ..core.checks import InputError, one_of, switch, within
 from ..core.gathers import FEWEST_OFFSETS, normalised
-from ..core.notices import notice
+from ..core.notices import notice, notice_traces
 from ..core.threads import in_parallel
 from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
 from ..signal.resample import resample
 from ..subtract.evidence import evidence_of
 from ..survey.depth import DepthRange, Origin, depths_along, depths_of_excerpt, depths_on
-from ..survey.door import admit
+from ..survey.door import Details, admit
 from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings
 from ..survey.grids_3d import CableGrid, Patch, copy_velocity
@@ -29,7 +28,7 @@ from ..survey.sampling import SOURCES, Sampling
 from ..survey.sensors import Sensor
 from ..survey.spread import Layout, Spread, cable_spacing, sample_of
 from ..transforms.moveout import Nmo
-from .gated_operator import Gate, GridDeconvolution
+from .gated_operator import Gate, GridDeconvolution, OperatorShape
 from .second_order import Fit, Iteration, best_step, has_diverged
 from .section import SectionDeconvolution
 
@@ -44,11 +43,8 @@ SAIL_LINE_LAG = 0.4  # Of the record's length. Hops are short in 3D, so they add
 SHORTEST_ECHO = 2.0  # Periods. The operator reaches into the wavelet below it: at 1.5, it kept 0.7 to 0.9.
 
 DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."
-NO_MULTIPLES = "traces are left as they were, since no multiples show at the water's period. Check the water depth."
-TOO_SHALLOW = (
-    "traces are left as they were: the water is too shallow to tell multiples from the wavelet. Use clean, or else "
-    "--force (in Python, force=True)."
-)
+NO_MULTIPLES = "traces are left as they were, since no multiples show at the water's period"
+TOO_SHALLOW = "traces are left as they were, since the water is too shallow to tell multiples from the wavelet"
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +88,8 @@ def deconvolve(
     3D for an areal grid, and the receiver-side form with one operator for the shots of several streamers.
 
     A fitted operator always finds something to remove. So traces that do not repeat themselves at the water's period
-    come back unchanged, with a warning. `papers.poole` is this function with the paper's operator and fit.
+    come back unchanged, with a warning, and so do those in water whose period is under two of the wavelet's.
+    `papers.poole` is this function with the paper's operator and fit.
 
     Parameters
     ----------
@@ -141,8 +138,9 @@ def deconvolve(
     Returns
     -------
     Separation
-        Its `details` hold the "water_depth" in metres, the "second_order" part of the multiples, the "operator" at the
-        middle station as traces, and the "misfits": the L1 norm left after each step, over the data's.
+        Its `details` hold the "water_depth" in metres, and the "second_order" part of the multiples. If there were
+        any, they also hold the "operator" at the middle station as traces, and the "misfits": the L1 norm left after
+        each step, over the data's.
 
     Examples
     --------
@@ -165,19 +163,11 @@ def deconvolve(
         within("gap", gap, traces.dt, traces.times[-1], "seconds")
         if Origin.of(traces, water_depth) is Origin.DATA:
             water_depth = water_velocity * gap / 2
-    gate = partial(
-        Gate.round_the_floor,
-        velocity=water_velocity,
-        gap=gap,
-        length=length,
-        aperture=aperture,
-        knot_spacing=knot_spacing,
-        follow_floor=switch("follow_floor", follow_floor),
-    )
+    shape = OperatorShape(gap, length, aperture, knot_spacing, switch("follow_floor", follow_floor))
     forms = _Forms(
         settings,
         iteration,
-        gate,
+        shape,
         water_depth,
         source=None if source is None else one_of("source", source, SOURCES),
         design_window=switch("design_window", design_window),
@@ -204,7 +194,7 @@ class _Forms:
 
     settings: GridSettings
     iteration: Iteration
-    gate: partial[Gate]
+    shape: OperatorShape
     water_depth: ArrayLike | None
     source: str | None
     design_window: bool
@@ -230,11 +220,11 @@ class _Forms:
     def on_grid(self, grid: Grid) -> _Result:
         """Fit an operator on a line, an area, a gather or a trace, and apply it there."""
         depths = depths_on(grid, self.water_depth)
-        gate, source = self._gate_on(grid, depths), self._likely_source(grid, depths)
+        gate, source = self.shape.gate_on(grid, depths), self._likely_source(grid, depths)
         deconvolution = GridDeconvolution(grid, depths, gate, source=source)
         water = f"Water depth {DepthRange.on(grid, depths)}, {Origin.of(grid.traces, self.water_depth).value}."
-        details = {"water_depth": depths, "notes": [water]}
-        if not self._shows_multiples_on(deconvolution, len(grid.traces)):
+        details: Details = {"water_depth": depths, "notes": [water]}
+        if not self._shows_multiples_on(deconvolution, grid.traces):
             return _unchanged(grid.traces, details)
 
         fit = deconvolution.fit(self.iteration, design_window=self.design_window)
@@ -244,23 +234,14 @@ class _Forms:
             details["settings"] = {"source": source}
         return _result(grid.traces, deconvolution.apply(self.iteration, fit), fit, details)
 
-    def _gate_on(self, grid: Grid, depths: Array, **changes: bool) -> Gate:
-        return self.gate(
-            grid.sampling,
-            depth=float(np.median(depths)),
-            spacing=grid.spacing,
-            longest_offset=np.abs(grid.offsets).max(),
-            dimensions=grid.dimensions,
-            **changes,
-        )
-
     def _likely_source(self, grid: Grid, depths: Array) -> str:
         if grid.dimensions != 2:  # Only a 2D sum over stations can spread differently from the record.
             return "line"
         if self.source is not None:
             return self.source
         excerpt = grid.excerpt()
-        nearby, gate = depths_of_excerpt(excerpt, grid, depths), self._gate_on(grid, depths, follow_floor=True)
+        nearby = depths_of_excerpt(excerpt, grid, depths)
+        gate = self.shape._replace(follow_floor=True).gate_on(grid, depths)
         smooth = replace(gate, hop_step=2 * gate.hop_step, line_step=np.inf)  # Few unknowns need few steps.
 
         def misfit(source: str) -> float:
@@ -271,7 +252,7 @@ class _Forms:
 
     def on_section(self, section: Traces, spacing: float) -> _Result:
         """Follow the floor along live traces, and share an operator between neighbours."""
-        velocity, asked = self.settings.water_velocity, self.gate.keywords
+        velocity, shape = self.settings.water_velocity, self.shape
         depths = depths_along(section, self.water_depth, velocity)
         floor_times, origin = 2 * depths / velocity, Origin.of(section, self.water_depth).refined
         # At an offset, multiples are not evenly spaced until the water's moveout is taken out.
@@ -281,26 +262,32 @@ class _Forms:
         sampling = Sampling.of(vertical, lag=self.settings.lag, max_frequency=self.settings.max_frequency)
         samples, reach = sampling.from_shot(vertical.data), SECTION_REACH * sampling.period
         gaps = floor_times - np.minimum(reach, floor_times / 2)
-        if asked["gap"] is not None:
-            gaps = np.full(len(section), asked["gap"])
-        length = max(np.max(floor_times - gaps) + reach, reach) if asked["length"] is None else asked["length"]
-        neighbours = round(asked["knot_spacing"] / spacing) if asked["knot_spacing"] and spacing else NEIGHBOURS
+        if shape.gap is not None:
+            gaps = np.full(len(section), shape.gap)
+        length = max(np.max(floor_times - gaps) + reach, reach) if shape.length is None else shape.length
+        neighbours = round(shape.knot_spacing / spacing) if shape.knot_spacing and spacing else NEIGHBOURS
 
-        details = {"water_depth": depths, "notes": [f"Water depth {DepthRange(depths.min(), depths.max())}, {origin}."]}
+        details: Details = {
+            "water_depth": depths,
+            "notes": [f"Water depth {DepthRange(depths.min(), depths.max())}, {origin}."],
+        }
         some = slice(None, None, max(len(section) // BRIEF_TRACES, 1))
         tested = Traces(samples[some], section.dt, np.zeros(len(samples[some])))
         echo = -resample(tested.data, (tested.times - floor_times[some, None]) / section.dt)
-        if not self._shows_multiples(tested, echo, floor_times, period=sampling.period, count=len(section)):
+        if not self._shows_multiples(tested, echo, floor_times, period=sampling.period, of=section):
             return _unchanged(section, details)
 
         def deconvolution_of(rows: slice, iteration: Iteration, source: str) -> SectionDeconvolution:
-            operator = {
-                "floor_times": floor_times[rows],
-                "gaps": gaps[rows],
-                "length": length,
-                "neighbours": neighbours,
-            }
-            return SectionDeconvolution(samples[rows], sampling, iteration, spreading=SPREADINGS[source], **operator)
+            return SectionDeconvolution(
+                samples[rows],
+                sampling,
+                iteration,
+                floor_times=floor_times[rows],
+                gaps=gaps[rows],
+                length=length,
+                neighbours=neighbours,
+                spreading=SPREADINGS[source],
+            )
 
         source = self.source or min(SPREADINGS, key=lambda kind: min(deconvolution_of(some, BRIEF, kind).fit().misfits))
         deconvolution = deconvolution_of(slice(None), self.iteration, source)
@@ -320,13 +307,13 @@ class _Forms:
             grid = CableGrid(traces[rows], spread.at(rows), replace(self.settings, lag=SAIL_LINE_LAG), patch)
             return GridDeconvolution(grid, np.array([depth]), gate, source="line")
 
-        details = {}
+        details: Details = {}
         if fitted is None:
             design = self._sail_line_design(traces, spread, sample_of(shots))
             deconvolution = deconvolution_of(sample_of(shots), *design)
             water = f"Water depth {deconvolution.depths[0]:.0f} m, {Origin.of(traces, self.water_depth).value}."
             details = {"water_depth": deconvolution.depths, "notes": [water]}
-            if not self._shows_multiples_on(deconvolution, len(traces)):
+            if not self._shows_multiples_on(deconvolution, traces):
                 return [_unchanged(traces[rows], details) for rows in shots]
             fitted = SailLineOperator(deconvolution.fit(self.iteration, design_window=self.design_window), *design)
             details |= {"operator": deconvolution.g.at_middle(fitted.fit.taps), "settings": {"fitted": fitted}}
@@ -349,34 +336,41 @@ class _Forms:
         depth = float(depths_on(GatherGrid.of_3d_shot(first, self.settings), water_depth)[0])
         sampling = Sampling.of(first, lag=0, max_frequency=self.settings.max_frequency)
         longest_offset = np.abs(offsets_of(first)).max()
-        gate = self.gate(sampling, depth=depth, spacing=spread.spacing, longest_offset=longest_offset, dimensions=3)
+        gate = self.shape.gate(
+            sampling,
+            depth=depth,
+            velocity=self.settings.water_velocity,
+            spacing=spread.spacing,
+            longest_offset=longest_offset,
+            dimensions=3,
+        )
         between_cables = cable_spacing(spread.receivers[shots[0], 1])
         half_wavelength = 0.5 * self.settings.water_velocity * sampling.period
         steps = between_cables / np.ceil(between_cables / half_wavelength), spread.spacing
         return gate, depth, Patch(steps, margin=gate.aperture, copy_velocity=copy_velocity(first))
 
-    def _shows_multiples_on(self, deconvolution: GridDeconvolution, count: int) -> bool:
+    def _shows_multiples_on(self, deconvolution: GridDeconvolution, traces: Traces) -> bool:
         if not self.needs_evidence:
             return True
         grid = deconvolution.grid
         floor_times = 2 * deconvolution.depths / grid.velocity
         return self._shows_multiples(
-            *deconvolution.record_and_echo(), floor_times, period=grid.sampling.period, count=count
+            *deconvolution.record_and_echo(), floor_times, period=grid.sampling.period, of=traces
         )
 
-    def _shows_multiples(self, record: Traces, echo: Array, floor_times: Array, *, period: float, count: int) -> bool:
-        """Say whether a record holds its own `echo` from the sea floor. If not, warn that `count` traces stay."""
+    def _shows_multiples(self, record: Traces, echo: Array, floor_times: Array, *, period: float, of: Traces) -> bool:
+        """Say whether a `record` holds its own `echo` from the floor. If not, warn of the traces it is part `of`."""
         if not self.needs_evidence:
             return True
         if np.median(floor_times) < SHORTEST_ECHO * period:
-            notice(count, TOO_SHALLOW)
+            notice_traces(of.headers, TOO_SHALLOW)
             return False
         floor_time = max(float(floor_times.min()), SHORTEST_ECHO * period)
         evidence = evidence_of(
             record, echo, floor_time=floor_time, period=period, velocity=self.settings.water_velocity
         )
         if not evidence.is_clear:
-            notice(count, NO_MULTIPLES)
+            notice_traces(of.headers, NO_MULTIPLES)
         return evidence.is_clear
 
 
@@ -389,12 +383,12 @@ def _summable_groups(traces: Traces, spread: Spread, is_live: Array) -> list[Arr
     return groups
 
 
-def _unchanged(traces: Traces, details: dict) -> _Result:
+def _unchanged(traces: Traces, details: Details) -> _Result:
     notes = ["Nothing was removed.", *details["notes"]]
     return _Result(traces.with_data(np.zeros_like(traces.data), details | {"notes": notes}), np.zeros_like(traces.data))
 
 
-def _result(traces: Traces, parts: list[Array], fit: Fit, details: dict) -> _Result:
+def _result(traces: Traces, parts: list[Array], fit: Fit, details: Details) -> _Result:
     """Add the fit's own findings to the details, and warn if it diverged."""
     if has_diverged(fit.misfits):
         notice(1, DIVERGED)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, sparse
@@ -49,9 +49,28 @@ class Gate:
     line_step: float
     plain_gap: float | None = None
 
-    @classmethod
-    def round_the_floor(
-        cls,
+
+class OperatorShape(NamedTuple):
+    """The keywords of `deconvolve` that shape g. Those that are None follow from the water and the wavelet."""
+
+    gap: float | None
+    length: float | None
+    aperture: float | None
+    knot_spacing: float | None
+    follow_floor: bool
+
+    def gate_on(self, grid: Grid, depths: Array) -> Gate:
+        return self.gate(
+            grid.sampling,
+            depth=float(np.median(depths)),
+            velocity=grid.velocity,
+            spacing=grid.spacing,
+            longest_offset=np.abs(grid.offsets).max(),
+            dimensions=grid.dimensions,
+        )
+
+    def gate(
+        self,
         sampling: Sampling,
         *,
         depth: float,
@@ -59,13 +78,9 @@ class Gate:
         spacing: float,
         longest_offset: float,
         dimensions: int,
-        gap: float | None,
-        length: float | None,
-        aperture: float | None,
-        knot_spacing: float | None,
-        follow_floor: bool,
-    ) -> Self:
-        """Return the gate of `deconvolve`'s keywords. By default it is half a period each side of the floor's echo."""
+    ) -> Gate:
+        """Return the gate, which by default is half a period each side of the floor's echo."""
+        gap, length, aperture, knot_spacing, follow_floor = self
         wavelength, water_period = velocity * sampling.period, 2 * depth / velocity
         if aperture is None:
             if not follow_floor:
@@ -84,7 +99,7 @@ class Gate:
             )
             length = max(moveout + half - start, half)
         following_step = max(HOP_WAVELENGTHS * wavelength, HOP_DEPTHS * depth)
-        return cls(
+        return Gate(
             start=start,
             taps=1 + round(length / sampling.dt),
             aperture=aperture,
@@ -107,7 +122,9 @@ class GridDeconvolution:
     def fit(self, iteration: Iteration, *, design_window: bool) -> Fit:
         system, pairs, sampling = TapSystem(self.g), self.g.hops.fit_pairs, self.grid.sampling
         record = self._record(pairs)
-        weights = self._weights(record) * (self._design_window(pairs) if design_window else 1)
+        weights = self._weights(record)
+        if design_window:
+            weights = weights * self._design_window(pairs)
         nearest = np.minimum((system.sampling.times / sampling.dt).round().astype(int), len(sampling.times) - 1)
         if len(nearest) < len(sampling.times):
             record = system.sampling.in_time(sampling.spectra(record))

@@ -106,14 +106,18 @@ class Iteration:
         `correct` takes the previous step's taps, and makes the system act on the data as they correct it.
         """
         solver_steps = self.solver_steps or (SOLVER_STEPS if len(record) > 1 else ONE_TRACE_SOLVER_STEPS)
-        taps, previous, residual = np.zeros(system.unknowns), None, None
-        operators, misfits = [], []
+        taps: Array = np.zeros(system.unknowns)
+        previous: Array | None = None
+        residual: Array | None = None
+        operators: list[tuple[Array, Array | None]] = []
+        misfits = []
         for step in range(self.iterations + 1):
             correct(previous)
             unexplained = record - system.forward(taps) if step else record
             for _ in range(1 if step else self.first_solves):
-                is_robust = self.robust and residual is not None
-                own_weights = _robust(weights, residual, system.sampling) if is_robust else weights
+                own_weights = weights
+                if self.robust and residual is not None:
+                    own_weights = _robust(weights, residual, system.sampling)
                 taps = taps + system.solve(unexplained, own_weights, steps=solver_steps)
                 residual = unexplained = record - system.forward(taps)
             operators.append((taps, previous))
