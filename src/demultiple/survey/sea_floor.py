@@ -1,8 +1,5 @@
 """Finding the sea floor in the data: under a lone gather by the rhythm of its multiples, and along a section."""
 
-import math
-from copy import copy
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +13,7 @@ from ..signal.resample import resample
 from ..signal.spectra import analytic, band
 from ..signal.windows import ramp
 from .events import direct_wave_mute
-from .gather_grid import FADING, GatherGrid
-from .grid import FADE
+from .gather_grid import GatherGrid
 
 # Under a gather.
 SEARCHED_PERIODS = 90  # After the first multiple. The tail of a long record is noise, and must not sway the depth.
@@ -53,22 +49,7 @@ CORRELATED_TRACES = 200
 
 def top_of(grid: GatherGrid, depth: float, *, periods: float = SEARCHED_PERIODS, lag: float = SEARCH_LAG) -> GatherGrid:
     """Return a gather's grid down to some `periods` after the first multiple of a floor this deep."""
-    top, whole = copy(grid), grid.sampling
-    end = 4 * depth / grid.velocity + periods * whole.period
-    times = whole.times[whole.times <= end]
-    size = fft.next_fast_len(math.ceil((1 + lag) * len(times)), real=True)
-    omega = 2 * np.pi * fft.rfftfreq(size, whole.dt)
-    top.sampling = replace(whole, times=times, size=size, omega=omega[omega <= whole.omega[-1]])
-    top.damping = FADING / (size * whole.dt)
-
-    # Further out than the water's waves have come by then, there are none of its multiples.
-    pairs = np.abs(grid.offsets) <= np.abs(grid.offsets[grid.trusted]).min() + grid.velocity * end
-    top.offsets, top.trusted, top.columns = grid.offsets[pairs], grid.trusted[pairs], grid.columns[pairs]
-    top._samples = grid.samples(np.flatnonzero(pairs))[:, : len(times)]
-    top.reach = int(top.columns.max())
-    if top.reach < grid.reach:
-        top.width = top.field_size = fft.next_fast_len(4 * (top.reach + FADE))
-    return top
+    return grid.top(4 * depth / grid.velocity + periods * grid.sampling.period, lag=lag)
 
 
 def depth_candidates(grid: GatherGrid, *, count: int, must_be_first: bool = False) -> Array:

@@ -1,1 +1,0 @@
-from .sea_floor import depth_candidates  # noqa: F401
