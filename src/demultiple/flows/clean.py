@@ -13,12 +13,11 @@ from ..core.notices import announce, notice
 from ..core.threads import in_parallel
 from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
 from ..predict.closed_loop import LEAST_CHANGE, loop_grids, predict_by_loop, predict_on_section
-from ..predict.mwd import WaterFindings, find_water_layer
-from ..predict.srme import Amplitudes, Iteration, predict_surface
-from ..predict.water_layer import WEAKEST
+from ..predict.mwd import search_water_layer
+from ..predict.srme import Amplitudes, srme_on_grid
 from ..signal.spectra import band
 from ..subtract.evidence import evidence_of
-from ..survey.depth import DepthRange, depths_of_excerpt
+from ..survey.depth import DepthRange, Origin, depths_of_excerpt
 from ..survey.door import Record, admit, live_gathers
 from ..survey.events import first_multiple_times
 from ..survey.gather_grid import GatherGrid
@@ -26,7 +25,6 @@ from ..survey.grid import Grid, GridSettings
 from ..survey.picking import FEWEST_TRACES, function_of, require_like
 from ..survey.pipeline import each_grid
 from ..survey.protection import Protection, as_horizon, unprotected
-from ..survey.sampling import sources_to_try
 from ..survey.spread import sample_of
 from ..transforms.picks import Velocity, as_picks
 from .clean_shot import Shot
@@ -159,18 +157,19 @@ class _Flow:
             notice(1, AGC)
 
         announce("finding the water layer")
-        mwd = find_water_layer(grid, self.water_depth, sources_to_try(self.source), weakest=WEAKEST)
-        water, water_layer = mwd.findings, mwd.multiples
-        floor_times = 2 * np.interp(grid.positions[:, 0], grid.places, water.water.depths) / grid.velocity
+        mwd = search_water_layer(grid, self.water_depth, self.source)
+        water_layer, depths, source = mwd.data, mwd.details["water_depth"], mwd.details["settings"]["source"]
+        depth_range, origin = DepthRange.on(grid, depths), Origin.of(grid.traces, self.water_depth).refined
+        floor_times = 2 * np.interp(grid.positions[:, 0], grid.places, depths) / grid.velocity
         has_multiples = _has_multiples(grid, water_layer, shots, floor_times)
         if not (has_multiples or self.force):
-            why = f"The likeliest sea floor is {water.depth_range} down, {water.origin}, but its multiples do not fit."
+            why = f"The likeliest sea floor is {depth_range} down, {origin}, but its multiples do not fit."
             return _left_alone(grid.traces, why)
 
-        loop = self._closed_loop(grid, water)
+        loop = self._closed_loop(grid, depths)
         uses_loop = loop.details["change"] < GOOD_FIT
-        surface = loop.data if uses_loop else _srme(grid, water)
-        is_deep = 2 * water.depth_range.least > DEEP * grid.wavelength
+        surface = loop.data if uses_loop else _srme(grid, depths, source)
+        is_deep = 2 * depth_range.least > DEEP * grid.wavelength
         is_lone = isinstance(grid, GatherGrid)
         # Under a lone shot in deep water the loop is so far ahead of MWD that a blend would only fit primaries.
         blends = uses_loop and not (is_deep and is_lone)
@@ -216,21 +215,21 @@ class _Flow:
         if not has_multiples:
             notes.append("The model hardly fits, and was subtracted only by force.")
         # A line's blocks must share a kind of source, even a guessed one. Lone shots share only what was found.
-        source = loop.details["source"] if uses_loop else water.water.source
+        source = loop.details["source"] if uses_loop else source
         details = {
             "result": f"{_fall_in_words(np.median([report['fall'] for report in reports]))}. "
-            f"Water {water.depth_range} deep, {water.origin}.",
+            f"Water {depth_range} deep, {origin}.",
             "notes": notes,
             "settings": {"source": source} if uses_loop or not is_lone else {},
-            "water_depth": water.water.depths,
+            "water_depth": depths,
             "shots": reports,
             "typical": grid.numbers[shots[typical]],
         }
         return grid.traces.with_data(surface, details)
 
-    def _closed_loop(self, grid: Grid, water: WaterFindings) -> Traces:
+    def _closed_loop(self, grid: Grid, depths: Array) -> Traces:
         own = grid.anew(loop_grids(grid.velocity, grid.settings.max_frequency))
-        return predict_by_loop(own, depths_of_excerpt(own, grid, water.water.depths), source=self.source, aim=GOOD_FIT)
+        return predict_by_loop(own, depths_of_excerpt(own, grid, depths), source=self.source, aim=GOOD_FIT)
 
     def _part_by_moveout(self, shot: Shot, *, is_deep: bool, uses_loop: bool) -> tuple[Array | None, bool]:
         """Apply Radon if it is due. Return the picks that were made, unless some were given, and whether it was."""
@@ -272,14 +271,10 @@ def _has_multiples(grid: Grid, model: Array, shots: list[Array], floor_times: Ar
     )
 
 
-def _srme(grid: Grid, water: WaterFindings) -> Array:
+def _srme(grid: Grid, depths: Array, source: str) -> Array:
     announce("predicting by SRME")
     # A point source means a boat, whose two ghosts each carry the cosine of the angle: one more than SRME needs.
-    source = water.water.source
-    amplitudes = Amplitudes(obliquity=-1 if source == "point" else 1, source=source)
-    return predict_surface(
-        grid, water.water.depths, amplitudes, Iteration(steps=3, taper=None, undo_wavelet=True, pairing=None)
-    )
+    return srme_on_grid(grid, depths, Amplitudes(obliquity=-1 if source == "point" else 1, source=source))
 
 
 def _left_alone(traces: Traces, why: str) -> Traces:

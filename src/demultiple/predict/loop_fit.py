@@ -30,9 +30,9 @@ REFRACTED = 3000.0  # m/s. No multiple comes before one that ran along beds this
 # So strong and weak parts of a record count alike, and within each the fit is drawn to where primaries are absent.
 LOCAL, USUAL = (3, 2.5), (15, 20.0)  # Traces and periods.
 QUIET, SPARSITY = 0.025, 1.25
-# Quiet places are found in the very samples that are fitted. With fewer periods of them than this, they are more often
-# the fit's own making, so QUIET is raised, by the square of the shortfall and by this factor at most.
-ENOUGH_PERIODS, MOST_RAISED = 125, 10
+# Quiet places are found in the very samples that are fitted. With fewer periods of them than this, they are often the
+# fit's own making. So QUIET is then raised by the square of the shortfall, up to this factor, where events are dense.
+ENOUGH_PERIODS, MOST_RAISED = 140, 15
 
 FILTER_DAMPING = 1e-4  # Of the diagonal. It quiets the filter outside the band.
 TOW_DAMPING, TOW_STEP, TOW_DEPTHS = 3000.0, 0.2, (0.02, 0.6)  # Of a step in its log, its limit, and wavelengths.
@@ -62,7 +62,7 @@ class Misfit:
         self.record = self.in_time(spectra)
         self._silence = 1e-7 * float(np.square(self.record * zone).mean()) + 1e-30
         periods = max(float(zone.sum(axis=1).max()) * sampling.dt / sampling.period, 1)
-        self._quiet = QUIET * min(max(ENOUGH_PERIODS / periods, 1) ** 2, MOST_RAISED)
+        self._raised = min(max(ENOUGH_PERIODS / periods, 1) ** 2, MOST_RAISED)
         self._recorded_power = self._judged_power(self.record)
 
     def in_time(self, spectra: Array) -> Array:
@@ -70,7 +70,9 @@ class Misfit:
 
     def weights(self, primaries: Array) -> Array:
         usual = self._power(primaries, USUAL)
-        return self.zone / np.sqrt(usual * (self._power(primaries, LOCAL) / usual + self._quiet) ** SPARSITY)
+        loudness = self._power(primaries, LOCAL) / usual
+        density = np.median(loudness[::4][self.zone[::4] > 0.5]) if self.zone[::4].max() > 0.5 else 1.0
+        return self.zone / np.sqrt(usual * (loudness + QUIET * max(self._raised * density**2, 1)) ** SPARSITY)
 
     def change(self, primaries: Array) -> float:
         """Return the primaries' power over the record's, as a mean of local logarithms in decibels."""
