@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.traces import Separation, Traces
-from ..predict import mwd
+from ..predict.mwd import mwd
 from ..signal.matching import match
 from ..signal.spectra import band
 from ..subtract.gain import gain
@@ -90,7 +90,7 @@ def sellam(
     >>> dm.scores.snr(record.truth, result) > dm.scores.snr(record.truth, record.recorded)
     True
     """
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None, takes=("raw",), force=force)
+    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None, takes=["raw"], force=force)
     if model is None:
         model = mwd(record, water_depth=water_depth)
     result = gain(

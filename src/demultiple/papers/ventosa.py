@@ -16,7 +16,7 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from ..core.traces import Separation, Traces
-from ..predict import srme
+from ..predict.srme import srme
 from ..subtract.unary import unary
 from ..survey.door import admit
 

@@ -27,7 +27,7 @@ SLOPES = -0.25, 1.15  # Of the direct wave's: the range of the linear transform,
 
 
 def gain(
-    traces: Traces,
+    traces: Traces | Record,
     model: Traces,
     *,
     domain: str = "parabolic",

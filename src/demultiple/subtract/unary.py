@@ -9,7 +9,7 @@ from ..core.arrays import Array
 from ..core.checks import one_of, whole, within
 from ..core.traces import Separation, Traces
 from ..signal.spectra import band
-from ..survey.door import admit
+from ..survey.door import Record, admit
 from ..transforms.morlet import MorletFrame
 from .model import subtract_model
 from .unary_kernels import adapt_in_place, add_turned
@@ -22,7 +22,7 @@ SLACK = 1e-6  # Keeps a time that is a whole number of coefficients from being r
 
 
 def unary(
-    traces: Traces,
+    traces: Traces | Record,
     model: Traces,
     *,
     window: float | None = None,
