@@ -1,11 +1,10 @@
 """Measure each command's time and peak memory on a long cable and on a long line, and rewrite book/scaling.md.
 
-All of it takes about an hour, and 2 GB of temporary disk space.
+All of it takes about half an hour, and 2 GB of temporary disk space.
 """
 
 import argparse
 import os
-import re
 import resource
 import subprocess
 import sys
@@ -15,23 +14,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 import demultiple as dm
 from demultiple.synthetic import Earth, Survey, reflectivity
 
 PAGE = Path(__file__).parents[1] / "book/scaling.md"
 LIMIT = 4 * 2**30  # Bytes. A run that asks for more fails.
 SHOT_STEP = 25.0
-RADON = "radon in.su out.su --by shot --moveout -0.1 0.5 --cut 0.04"
+RADON = "radon in.su out.su --by shot --velocity picks.txt --moveout -0.1 0.5 --cut 0.04"
 SUBTRACTIONS = "l1", "l2", "unary", "semblance", "butterworth"
 PREDICTIONS = "closed-loop", "local-mwd", "mwd", "srme"
 COMMANDS = {
-    "decon": "decon in.su out.su",
-    **{f"predict --method {each}": f"predict in.su out.su --method {each}" for each in PREDICTIONS},
-    "auto": "auto in.su out.su",
     "clean": "clean in.su out.su",
+    "decon": "decon in.su out.su",
+    **{f"predict --method {name}": f"predict in.su out.su --method {name}" for name in PREDICTIONS},
     "radon --method ls": f"{RADON} --method ls",
     "radon": RADON,
-    **{f"subtract --method {each}": f"subtract in.su model.su out.su --method {each}" for each in SUBTRACTIONS},
+    **{f"subtract --method {name}": f"subtract in.su model.su out.su --method {name}" for name in SUBTRACTIONS},
 }
 LONG_CABLE = (
     Earth.layers([950, 400, 500, 900, 1200], [1500, 1600, 1900, 2300, 2800, 3300]),
@@ -54,7 +54,11 @@ class Cost(NamedTuple):
 
 
 def write_line(folder: Path, earth: Earth, shot: Survey, shots: int) -> None:
-    """Write one shot over flat layers again and again, with its true multiples as the model."""
+    """Write one shot over flat layers again and again, with its true multiples and its RMS velocities."""
+    velocities = np.asarray(earth.velocity[:-1])
+    intervals = 2 * np.diff(earth.depths(np.zeros(1))[:, 0], prepend=0) / velocities
+    times = intervals.cumsum()
+    np.savetxt(folder / "picks.txt", np.c_[times, np.sqrt((intervals * velocities**2).cumsum() / times)], fmt="%.3f")
     record = reflectivity(earth, shot, source="point")
     for name, part in ("in.su", record.recorded), ("model.su", record.recorded - record.truth):
         with (folder / name).open("wb") as line:  # SU has no file header, so files can be put end to end.
@@ -89,7 +93,9 @@ def measure_all(folder: Path, cable: tuple[Earth, Survey], labels: list[str], *,
 
 
 def long_cable(folder: Path, labels: list[str]) -> Iterator[str]:
-    for label, cost in measure_all(folder, LONG_CABLE, labels, shots=100).items():
+    write_line(folder, *LONG_CABLE, 100)
+    for label in labels:
+        cost = measure(folder, COMMANDS[label])
         yield f"| `{label}` | {cost.seconds / 100:.2f} | {cost.megabytes / 1000:.1f} |"
 
 
@@ -103,16 +109,19 @@ def long_line(folder: Path, labels: list[str]) -> Iterator[str]:
 TABLES = {"cable": ("### A long cable", long_cable), "line": ("### A long line", long_line)}
 
 
-def replace_row(heading: str, row: str) -> None:
-    """Put a row in place of that with the same label, in the table under a heading."""
-    before, _, after = PAGE.read_text().partition(heading)
-    label = re.escape(row.split("|")[1])
-    PAGE.write_text(before + heading + re.sub(rf"^\|{label}\|.*", row, after, count=1, flags=re.MULTILINE))
+def put_row(heading: str, row: str) -> None:
+    """Put a row in the table under a heading, in place of any with the same label."""
+    lines = PAGE.read_text(encoding="utf-8").split("\n")
+    rule = next(i for i in range(lines.index(heading), len(lines)) if lines[i].startswith("|---"))
+    body = slice(rule + 1, lines.index("", rule))
+    rows = {line.split("`")[1]: line for line in [*lines[body], row]}
+    lines[body] = [rows[label] for label in COMMANDS if label in rows]
+    PAGE.write_text("\n".join(lines), encoding="utf-8")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("labels", nargs="*", help="the rows to measure, such as auto; by default all")
+    parser.add_argument("labels", nargs="*", help="the rows to measure, such as clean; by default all")
     parser.add_argument("--table", choices=TABLES, help="by default both")
     given = parser.parse_args()
     labels = given.labels or list(COMMANDS)
@@ -122,7 +131,7 @@ def main() -> None:
         measure_all(Path(folder), SHORT_CABLE, labels, shots=10)  # This only compiles the kernels.
         for heading, rows in [TABLES[given.table]] if given.table else TABLES.values():
             for row in rows(Path(folder), labels):
-                replace_row(heading, row)
+                put_row(heading, row)
 
 
 if __name__ == "__main__":
