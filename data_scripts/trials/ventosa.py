@@ -34,7 +34,7 @@ def with_srme(data, truth, *, source, water_depth):
     """One step of SRME has a squared wavelet, no true scale, and higher orders that are too strong."""
     model = dm.predict.srme(data, iterations=1, undo_wavelet=False, obliquity=-1, source=source)
     start = 4 * water_depth / 1500 - ABOVE
-    return case_of(*(each.between(start, data.duration) for each in (data, truth, model)), source=source)
+    return case_of(*(whole.between(start, data.duration) for whole in (data, truth, model)), source=source)
 
 
 def deep(seed, water_depth=None, *, designatured=False):
@@ -88,7 +88,8 @@ def like_and_unlike(seed):
     """The traces at a crossing of like wavelets, and then those where the primary is an octave higher or lower."""
     pairs = crossing_events(seed), crossing_events(seed, ratio=2.0 if seed % 2 else 0.5)
     primary, multiple = (
-        dm.Traces(np.vstack([each.data[AT_CROSSING] for each in both]), both[0].dt) for both in zip(*pairs, strict=True)
+        dm.Traces(np.vstack([event.data[AT_CROSSING] for event in both]), both[0].dt)
+        for both in zip(*pairs, strict=True)
     )
     return case_of(primary + multiple, primary, multiple)
 
