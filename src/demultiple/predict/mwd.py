@@ -195,15 +195,3 @@ def _predict(grid: Grid, water: WaterModel, origin: str, **summing: Any) -> Trac
         "notes": [note],
     }
     return grid.traces.with_data(multiples.samples, details)
-
-
-class WaterFindings:  # Until clean has moved.
-    def __init__(self, grid: Grid, model: Traces, origin: str) -> None:
-        self.depths, self.source = model.details["water_depth"], model.details["settings"]["source"]
-        self.findings = self.water = self
-        self.multiples, self.origin, self.depth_range = model.data, origin, DepthRange.on(grid, self.depths)
-
-
-def find_water_layer(grid: Grid, water_depth: Any, sources: tuple[str, ...], *, weakest: float) -> WaterFindings:
-    model = search_water_layer(grid, water_depth, sources[0] if len(sources) == 1 else None)
-    return WaterFindings(grid, model, Origin.of(grid.traces, water_depth).refined)

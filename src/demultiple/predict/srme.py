@@ -165,13 +165,6 @@ def srme_on_grid(grid: Grid, depths: Array, amplitudes: Amplitudes, **options: A
     return grid.restore(multiples, grid.sampling.spreading(amplitudes.source), depths=depths)
 
 
-Iteration = dict  # Until clean has moved.
-
-
-def predict_surface(grid: Grid, depths: Array, amplitudes: Amplitudes, plan: Any) -> Array:
-    return srme_on_grid(grid, depths, amplitudes)
-
-
 def _iterate(
     grid: Grid,
     mute: Weights,
