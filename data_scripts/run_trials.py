@@ -34,15 +34,15 @@ def update(chapter: str, run_tasks: Mapper, rng: np.random.Generator) -> None:
 
 
 def faults(chapter: str, run_tasks: Mapper, rng: np.random.Generator) -> list[str]:
-    found = []
+    messages = []
     for trial in declared(chapter).values():
         runner = Runner(trial, folder_of(chapter), run_tasks)
         if not is_complete(runner):
-            found.append(f"The rows of {trial.name} are not those that its declaration and tuning call for.")
+            messages.append(f"The rows of {trial.name} are not those that its declaration and tuning call for.")
         keys = sample(runner, rng) + practice_sample(runner, rng)
-        found += map(str, departures(runner, keys))
+        messages += map(str, departures(runner, keys))
         print(f"{chapter}, {trial.name}: recomputed {len(keys)} rows.", flush=True)
-    return found
+    return messages
 
 
 class Departure(NamedTuple):
@@ -100,14 +100,14 @@ def is_complete(runner: Runner) -> bool:
 
 def drop_stale(runner: Runner, rng: np.random.Generator) -> list[Departure]:
     """If a sample departs, try each contender on each family, and forget the rows and tuning of those that depart."""
-    found = list(departures(runner, sample(runner, rng) + practice_sample(runner, rng)))
-    if found:
-        found += departures(runner, list(_one_row_a_cell(runner, rng).values()))
+    departed = list(departures(runner, sample(runner, rng) + practice_sample(runner, rng)))
+    if departed:
+        departed += departures(runner, list(_one_row_a_cell(runner, rng).values()))
     # Rows that come from another family's tuning need only be scored again.
-    stale = {(departure.key.family, departure.key.contender) for departure in found}
+    stale = {(departure.key.family, departure.key.contender) for departure in departed}
     for store in runner.tuning, runner.scores:
         store.keep(key for key in store.table.rows if (key.family, key.contender) not in stale)
-    return found
+    return departed
 
 
 def _one_row_a_cell(runner: Runner, rng: np.random.Generator) -> dict[tuple[str, str], Key]:
@@ -139,8 +139,8 @@ def main() -> None:
             for chapter in given.chapters or chapters():
                 if not given.check:
                     update(chapter, run_tasks, rng)
-                elif found := faults(chapter, run_tasks, rng):
-                    sys.exit("\n".join([*found, "The stored trials are out of date. Run make trials."]))
+                elif messages := faults(chapter, run_tasks, rng):
+                    sys.exit("\n".join([*messages, "The stored trials are out of date. Run make trials."]))
     except InputError as error:
         sys.exit(f"error: {error}")
     except KeyboardInterrupt:

@@ -18,6 +18,8 @@ def test_unlike_things_are_not_scored():
     truth = dm.Traces(np.ones((2, 9)), 0.004)
     with pytest.raises(dm.InputError, match="sampling must agree"):
         dm.scores.snr(truth, dm.Traces(truth.data, 0.002))
+    with pytest.raises(dm.InputError, match="do not fit"):
+        dm.scores.score(truth, dm.Separation(truth, truth), weights=[1, 2])
     with pytest.raises(dm.InputError, match="needs a Separation"):
         dm.scores.damage(truth, truth)
 

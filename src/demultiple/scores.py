@@ -10,13 +10,14 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter
 
 from .core.arrays import Array
 from .core.checks import InputError, within
-from .core.traces import WATER_VELOCITY, Separation, Traces, offsets_of, require_alike
+from .core.traces import WATER_VELOCITY, Separation, Traces, offsets_of, require_alike, require_traces
 from .signal.spectra import analytic, band
 from .synthetic.sea import below_guided_waves
 
 __all__ = ["FieldScore", "Score", "damage", "field_scores", "multiple_left", "score", "snr", "usual_weights"]
 
 LIMIT = 300.0  # The score of an exact answer, in dB.
+DAMAGE_WINDOW = 9, 4  # Traces and periods: enough to tell two events apart, and few enough to follow them.
 # Where the planted primaries lie, as shares of the times that are measured. The first is on the first multiple, and
 # no two gaps are alike, so that no predictor can take one event for the echo of another.
 PLANTED_AT = 0.02, 0.17, 0.37, 0.49, 0.75
@@ -72,9 +73,12 @@ def score(truth: Traces, result: Separation, *, weights: ArrayLike | None = None
     >>> print(dm.scores.score(truth, dm.Separation(record - record, record)))  # All was removed.
     0.0 dB (input -6.0), 0.00 kept
     """
+    require_traces(truth)
     _require_separation(result)
     samples = _samples(truth, result.primaries, result.input)
     weights = usual_weights(truth) if weights is None else np.asarray(weights)
+    if weights.shape not in ((), truth.data.shape, truth.times.shape, (len(truth), 1), (1, len(truth.times))):
+        raise InputError(f"weights of shape {weights.shape} do not fit traces of shape {truth.data.shape}.")
     primaries, kept, recorded = (part * weights for part in samples)
     return Score(snr(primaries, kept), snr(primaries, recorded), float(_shares([primaries], kept)[0]))
 
@@ -187,6 +191,7 @@ def field_scores(
     >>> print(dm.scores.field_scores({"halve": halve}, record, water_depth=150)["halve"])
     down 6.0 dB, 0.50 kept
     """
+    require_traces(traces)
     floor_time = 2 * within("water_depth", water_depth, 0.1, 11_000, "metres") / WATER_VELOCITY
     end = traces.times[-1] if end is None else min(within("end", end, 0, unit="seconds"), traces.times[-1])
     offsets = np.abs(offsets_of(traces))
@@ -256,8 +261,10 @@ def _require_separation(result: object) -> None:
 def _split_error(truth: Traces, result: Separation) -> tuple[Array, Array, Array, Array]:
     _require_separation(result)
     primaries, kept, recorded = _samples(truth, result.primaries, result.input)
-    p, m, e = (analytic(each) for each in (primaries, recorded - primaries, kept - primaries))
-    size = (9, round(4 * band(truth).period / truth.dt) | 1)
+    # The error e is fitted by the primaries p and the multiples m. `share` solves the 2 x 2 normal equations for p.
+    p, m, e = (analytic(part) for part in (primaries, recorded - primaries, kept - primaries))
+    traces, periods = DAMAGE_WINDOW
+    size = (traces, round(periods * band(truth).period / truth.dt) | 1)
     pp, mm, pm, pe, me = (uniform_filter(a.conj() * b, size) for a, b in ((p, p), (m, m), (p, m), (p, e), (m, e)))
     floor = 1e-4 * (pp + mm).real + 1e-12 * np.abs(pp + mm).max()
     share = ((mm + floor) * pe - pm * me) / ((pp + floor) * (mm + floor) - np.abs(pm) ** 2 + 1e-300)
@@ -266,9 +273,9 @@ def _split_error(truth: Traces, result: Separation) -> tuple[Array, Array, Array
 
 
 def _samples(*items: Traces | ArrayLike) -> list[Array]:
-    arrays = [np.atleast_2d(each.data if isinstance(each, Traces) else each).astype(float) for each in items]
-    if len({each.shape for each in arrays}) > 1:
-        raise InputError(f"A score compares like with like, not shapes {[each.shape for each in arrays]}.")
+    arrays = [np.atleast_2d(item.data if isinstance(item, Traces) else item).astype(float) for item in items]
+    if len({array.shape for array in arrays}) > 1:
+        raise InputError(f"A score compares like with like, not shapes {[array.shape for array in arrays]}.")
     if isinstance(items[0], Traces) and isinstance(items[1], Traces):
         require_alike(items[0], items[1])
     return arrays

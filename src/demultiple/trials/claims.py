@@ -43,7 +43,6 @@ class Claim:
     margin: float = 0.0
     decides: bool = True
     main: bool = False
-    after_results: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -51,7 +50,7 @@ class Claim:
         return [self.contender] if self.rival is None else [self.contender, self.rival]
 
     def leads(self, trial: Trial, table: Table) -> Array:
-        """Return the lead on each earth."""
+        """Return the lead on each earth of a `table` of this `trial`."""
         measure = trial.measured[one_of("measure", self.measure, trial.measured)]
         ours = table.by_seed(self.family, self.contender, self.measure)
         theirs = (

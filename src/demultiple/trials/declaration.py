@@ -73,8 +73,8 @@ class Case:
         rows = self.weights.any(axis=1)
         removed = self.given.traces - result.primaries
         truth, primaries, multiples = (
-            each[rows].with_data(each.data[rows] * self.weights[rows])
-            for each in (self.truth, result.primaries, removed)
+            part[rows].with_data(part.data[rows] * self.weights[rows])
+            for part in (self.truth, result.primaries, removed)
         )
         return truth, Separation(primaries, multiples)
 
@@ -237,16 +237,16 @@ class Trial:
     @property
     def measured(self) -> dict[str, Measure]:
         """The measures by name, with the one that tunes first."""
-        measures = (MEASURES[each] if isinstance(each, str) else each for each in self.measures)
+        measures = (MEASURES[entry] if isinstance(entry, str) else entry for entry in self.measures)
         return {measure.name: measure for measure in measures}
 
     def family(self, name: str) -> Family:
-        """Return one of the families."""
+        """Return the family that has this `name`."""
         families = {family.name: family for family in self.families}
         return families[one_of("family", name, families)]
 
     def on(self, family: str, *, earths: int | None = None, **changes: Any) -> "Trial":
-        """Return the trial on one of its families, perhaps with another number of earths or other attributes."""
+        """Return the trial on one `family`, perhaps with another number of `earths` or `changes` to its attributes."""
         chosen = self.family(family)
         return replace(self, families=[chosen if earths is None else replace(chosen, earths=earths)], **changes)
 

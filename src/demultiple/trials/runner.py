@@ -219,7 +219,7 @@ class Runner:
 
     def computed(self, keys: list[Key], stage: str) -> Iterator[Rows]:
         """Work rows out, and yield them an earth at a time."""
-        families = {each.name: each for family in self.trial.families for each in (family, family.practice)}
+        families = {kind.name: kind for family in self.trial.families for kind in (family, family.practice)}
         # Families of one seed may share their earth's modelling. Later ones tend to be larger, so they start first.
         order = {name: -index for index, name in enumerate(families)}
         by_earth = groupby(sorted(keys, key=lambda key: (key.seed, order[key.family])), key=lambda key: key[:2])

@@ -20,7 +20,7 @@ def chapters() -> list[str]:
 
 
 def declared(chapter: str) -> dict[str, Trial]:
-    """Return the trials of one of the book's chapters, by name."""
+    """Return the trials of a `chapter` of the book, such as "poole" or "comparison", by name."""
     return {trial.name: trial for trial in script(chapter).TRIALS}
 
 
@@ -29,9 +29,20 @@ def findings(
 ) -> list[Finding]:
     """Return what the stored trials say of each claim of a chapter.
 
-    `own` may give, for the name of a family, a way to make an earth of the reader's. The claims about that family are
-    then measured on it too, with the stored settings, but for those that `settings` gives under a contender's name.
-    It has no say in the verdict.
+    Parameters
+    ----------
+    chapter
+        Its name, such as "poole".
+    own
+        For the name of a family, a function that makes an earth of the reader's. The claims about that family are then
+        measured on it too. It has no say in the verdict.
+    settings
+        For the name of a contender, settings that replace its stored ones on the reader's earth.
+
+    Returns
+    -------
+    list
+        A `Finding` for each claim.
     """
     module, own = script(chapter), own or {}
     claims: list[Claim] = module.CLAIMS
@@ -61,7 +72,7 @@ def findings(
 
 
 def script(chapter: str) -> ModuleType:
-    """Return the module that declares a chapter's trials, with the earths and methods that only they use."""
+    """Return the module that declares a `chapter`'s trials, with the earths and methods that only they use."""
     path = BOOK / "data_scripts/trials" / f"{one_of('chapter with trials', chapter, chapters())}.py"
     # The module is never registered, so its functions travel to Dask's workers whole, and not by name.
     spec = spec_from_file_location(f"{chapter}_trials", path)
@@ -72,7 +83,7 @@ def script(chapter: str) -> ModuleType:
 
 
 def stored(chapter: str, name: str) -> Table:
-    """Return the stored rows of one of the book's trials."""
+    """Return the stored rows of the trial that has this `name` in a `chapter`."""
     path = folder_of(chapter) / f"trials_{one_of('trial', name, declared(chapter))}.csv"
     if not path.exists():
         raise InputError(f"{path} is not there. Run make trials.")
@@ -80,5 +91,5 @@ def stored(chapter: str, name: str) -> Table:
 
 
 def folder_of(chapter: str) -> Path:
-    """Return the folder of a chapter's stored rows and figures."""
+    """Return the folder of a `chapter`'s stored rows and figures."""
     return BOOK / "figures" / chapter
