@@ -1,8 +1,6 @@
 """The one way through a prediction: put each group of traces on a grid, run the method, and gather what it restores."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -18,26 +16,8 @@ from .line_grid import LineGrid
 from .spread import Layout
 
 
-class Findings(Protocol):
-    """What a method learnt on one grid, as a frozen dataclass."""
-
-    def details(self) -> Details:
-        """Return the public form. It may hold "notes" to print, and "settings" for the rest of a file."""
-
-
-Found = TypeVar("Found", bound=Findings, covariant=True)
-
-
-@dataclass(frozen=True, eq=False)
-class Prediction(Generic[Found]):
-    """The multiples of a grid's recorded traces, from `Grid.restore`, and what was found on the way."""
-
-    multiples: Array
-    findings: Found
-
-
 def each_grid(
-    predict: Callable[[Grid], Traces | Prediction[Findings]],
+    predict: Callable[[Grid], Traces],
     record: Record,
     settings: GridSettings,
     *,
@@ -61,10 +41,7 @@ def each_grid(
         def on_grid(rows: Array) -> tuple[Array, Traces]:
             grid = grid_of(sensor, rows, settings)
             grid.numbers = record.numbers[sensor.rows[rows]]
-            model = predict(grid)
-            if isinstance(model, Prediction):
-                model = grid.traces.with_data(model.multiples, model.findings.details())
-            return sensor.rows[rows], model
+            return sensor.rows[rows], predict(grid)
 
         return in_parallel(on_grid, groups)
 
