@@ -8,6 +8,7 @@ from scipy.linalg import toeplitz
 
 import demultiple as dm
 from demultiple.transforms.radon_operator import RadonOperator, ToeplitzInverse, cached_operator
+from demultiple.transforms.radon_solvers import OVER_RELAXATION, _shrink
 
 RNG = np.random.default_rng(0)
 
@@ -69,3 +70,13 @@ def test_threads_share_one_operator_and_one_inverse():
 
     with ThreadPoolExecutor(4) as pool:
         assert len(set(pool.map(look_up, range(4)))) == 1
+
+
+def test_the_shrinking_kernel_thresholds_the_envelope():
+    state, kept, panel = np.random.default_rng(0).normal(size=(3, 4, 50)).astype(np.float32)
+    window, threshold_power = np.float32([0.25, 0.5, 0.25]), np.linspace(0.5, 8, 50, dtype=np.float32)
+    moved = state + OVER_RELAXATION * (panel - kept)
+    envelope = np.array([np.convolve(row**2, window, "same") for row in moved])
+    passed = np.maximum(1 - threshold_power / envelope, 0) * moved
+    target = _shrink(state, kept, panel, threshold_power, window)
+    assert np.array([state, kept, target]) == pytest.approx(np.array([moved, passed, 2 * passed - moved]), abs=1e-4)

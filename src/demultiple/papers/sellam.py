@@ -110,8 +110,8 @@ def sellam(
         force=force,
     )
     notes = [*result.details["notes"], *model.details.get("notes", [])]
-    found = {"model": model, "notes": list(dict.fromkeys(notes))}
-    return replace(result, details=result.details | found)
+    details = {"model": model, "notes": list(dict.fromkeys(notes))}
+    return replace(result, details=result.details | details)
 
 
 def _picked(shot: Traces, model: Traces) -> Array:

@@ -101,5 +101,5 @@ def ventosa(
         damping=damping,
     )
     notes = [*result.details["notes"], *model.details.get("notes", [])]
-    found = {"model": model, "notes": list(dict.fromkeys(notes))}
-    return replace(result, details=result.details | found)
+    details = {"model": model, "notes": list(dict.fromkeys(notes))}
+    return replace(result, details=result.details | details)
