@@ -181,7 +181,11 @@ def noise():
     return raw().with_data(np.random.default_rng(0).standard_normal(raw().data.shape))
 
 
-@pytest.mark.parametrize("make", [without_multiples, noise])
+def cut_short():
+    return raw().between(0, 0.8)
+
+
+@pytest.mark.parametrize("make", [without_multiples, noise, cut_short])
 def test_a_record_without_multiples_comes_back_unchanged(make):
     traces = make()
     with pytest.warns(UserWarning, match="left as (they were|it was)"):

@@ -39,7 +39,8 @@ def evidence_of(gather: Traces, model: Array, *, floor_time: float, period: floa
     start, end = np.maximum(first_multiple, after_guided_waves(offsets, period)), 2 * floor_time + LONGEST_TEST * period
     weights = Windows(gather, period).balance * ((gather.times > start) & (gather.times < end))
     data, model = gather.data * weights, model[rows] / np.float32(peak or 1)
-    if floor_time < SHORTEST_ECHO * period or not (data.any() and model.any()):
+    ends_too_soon = gather.times[-1] < 2 * floor_time + period
+    if ends_too_soon or floor_time < SHORTEST_ECHO * period or not (data.any() and model.any()):
         return Evidence(False, 0.0)
 
     def share_removed(periods_late: float) -> float:
