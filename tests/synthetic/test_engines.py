@@ -1,14 +1,21 @@
+import os
+import subprocess
+import sys
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import fft
 from scipy.special import hankel2
+from threadpoolctl import threadpool_limits
 
 import demultiple as dm
 from demultiple import synthetic
+from demultiple.core.checks import MissingError
 from demultiple.scores import snr
 from demultiple.synthetic import Earth, Interface, Survey, lines
+from demultiple.synthetic.propagator import Propagator
 
 FLAT = Earth.layers([113, 150], [1500, 1700, 2200], [1000, 1900, 2100])
 SHOT = Survey.fixed_spread(0, np.arange(0, 400, 20), duration=0.7, tow_depths=(6, 8))
@@ -79,7 +86,7 @@ def test_a_read_only_checkout_stores_lines_in_the_users_cache_and_opens_its_own_
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     monkeypatch.setattr(lines, "cache_folder", lambda: tmp_path / "checkout")
     monkeypatch.setattr(lines, "line_setup", lambda name: (FLAT, survey))
-    monkeypatch.setattr(lines.os, "access", lambda path, mode: mode != lines.os.W_OK)  # Root may write anywhere.
+    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK)  # Root may write anywhere.
     modelled = synthetic.line("test")
     assert not (tmp_path / "checkout").exists()
 
@@ -120,11 +127,30 @@ def test_devito_refusals(survey, options, cause):
         synthetic.finite_difference(FLAT, survey, **options)
 
 
-def test_a_missing_compiler_is_named(monkeypatch):
-    monkeypatch.setenv("PATH", "")
-    monkeypatch.delenv("CC", raising=False)
-    with pytest.raises(dm.InputError, match="C compiler"):
-        synthetic.finite_difference(FLAT, SHOT)
+def test_a_missing_compiler_or_devito_is_an_error_that_a_chapter_can_catch(tmp_path, monkeypatch):
+    program = "import demultiple as dm; dm.synthetic.line('shallow_line', frequency=11, small=True)"
+    program = f"import pathlib, demultiple.synthetic.lines as m; m.cache_folder = pathlib.Path; {program}"
+    bare = os.environ | {"PATH": "", "CC": "gcc", "TMPDIR": str(tmp_path)}  # Devito keeps what it compiled in TMPDIR.
+    done = subprocess.run([sys.executable, "-c", program], env=bare, cwd=tmp_path, capture_output=True, text=True)
+    assert "MissingError: Devito needs a C compiler, and 'gcc' is missing" in done.stderr.splitlines()[-1]
+    monkeypatch.setitem(sys.modules, "devito", None)
+    with pytest.raises(MissingError, match="pip install devito"):
+        synthetic.snapshots(FLAT, SHOT, [0.1])
+
+
+def test_devito_takes_beds_and_keeps_to_the_threads_that_are_allowed(monkeypatch):
+    threads, run = set(), Propagator.run
+
+    def noting_its_thread(*arguments, **keywords):
+        threads.add(threading.get_ident())
+        return run(*arguments, **keywords)
+
+    monkeypatch.setattr(Propagator, "run", noting_its_thread)
+    survey = Survey.streamer([0, 25, 50], 50, 25, 4, duration=0.4, tow_depths=(7, 7))
+    beds = synthetic.Beds([113, 150], FLAT.velocity, [0, 400, 900], FLAT.density, [np.inf, 80, 100])
+    with threadpool_limits(1):
+        record = synthetic.finite_difference(beds, survey)
+    assert len(threads) == 1 and snr(synthetic.reflectivity(FLAT, survey).recorded, record.recorded) > 25
 
 
 def test_the_series_of_a_vertical_plane_wave():

@@ -9,10 +9,9 @@ from .finite_difference import finite_difference, snapshots
 from .lines import line, line_setup
 from .multiples import Arrival, Arrivals, multiples_at
 from .rays import ray_points, rays
-from .record import Record
 from .reflectivity import reflectivity
 from .sea import FAMILIES, draw, shoot
-from .survey import Survey
+from .survey import Record, Survey
 from .well import Well, read_well
 
 __all__ = [

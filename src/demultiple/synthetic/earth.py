@@ -94,7 +94,18 @@ class Earth:
     ) -> "Earth":
         """Return flat layers, of which the first may have a dipping base.
 
-        Densities are by default 1000 for water and Gardner's 310 v^0.25 for the rest.
+        Parameters
+        ----------
+        thickness
+            Of each layer but the last, in metres. The first is the water.
+        velocity, density
+            In m/s and kg/m3. Densities are by default 1000 for water and Gardner's 310 v^0.25 for the rest.
+        dip
+            Of the sea floor, in degrees.
+
+        Returns
+        -------
+        Earth
         """
         depths = np.cumsum([within("thickness", each, 1, 2e4, "metres") for each in thickness]).tolist()
         if density is None:
@@ -102,11 +113,11 @@ class Earth:
         return cls([Interface(depth, 0 if i else dip) for i, depth in enumerate(depths)], velocity, density)
 
     def depths(self, x: ArrayLike, y: ArrayLike = 0.0) -> Array:
-        """Return the depth of every interface at each position: (interface, position)."""
+        """Return the depth of every interface at each `x` and `y`, in metres, as (interface, position)."""
         return np.maximum.accumulate([each(x, y) for each in self.interfaces])
 
     def rms_velocity(self, x: float = 0.0) -> Array:
-        """Return each primary's (vertical two-way time, RMS velocity) at a position, as picks for NMO."""
+        """Return each primary's (vertical two-way time, RMS velocity) at `x` metres, as picks for NMO."""
         velocity = np.array(self.velocity[:-1])
         times = 2 * np.diff(self.depths(x), prepend=0) / velocity
         picks = np.column_stack([times.cumsum(), np.sqrt((times * velocity**2).cumsum() / times.cumsum())])

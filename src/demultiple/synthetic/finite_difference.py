@@ -1,26 +1,26 @@
 """2D acoustic modelling of any earth, with Devito."""
 
 import math
-import os
-import shutil
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from importlib.util import find_spec
 
 import numpy as np
 from scipy import fft
 
 from ..core.arrays import Array, fits_in_memory
-from ..core.checks import InputError, within
+from ..core.checks import InputError, MissingError, within
+from ..core.threads import thread_count
+from ..files.progress import progress_of
 from ..signal.windows import ramp
 from ..transforms.panel import Panel
+from .beds import Beds, as_earth
 from .earth import Earth
 from .propagator import BORDER, COURANT, SURFACE, Propagator
-from .record import Record
-from .survey import Survey, require_water
+from .survey import Record, Survey, require_water
 
 FEWEST_POINTS = 3.5  # Per wavelength, at 2.5 times the peak frequency in the slowest layer.
+MARGIN = 200.0  # Metres of grid beyond the spread, which keep the edges' echoes 40 dB down.
 
 # A step with no wavenumbers beyond the grid's. Layers made of it reflect from their true depth, and
 # a dipping one does not diffract like a staircase.
@@ -30,32 +30,77 @@ _STEP = (_PULSE.cumsum() - _PULSE / 2) / _PULSE.sum()
 
 
 def finite_difference(
-    earth: Earth, survey: Survey, *, spacing: float | None = None, time_step: float | None = None, margin: float = 200.0
+    earth: Earth | Beds,
+    survey: Survey,
+    *,
+    spacing: float | None = None,
+    time_step: float | None = None,
+    margin: float = MARGIN,
+    progress: bool = False,
 ) -> Record:
     """Return the record under a free surface, and the same experiment without surface multiples.
 
     Both have ghosts, so the survey needs `tow_depths`, and neither has the direct wave. The scheme is of
-    eighth order in space, and its dispersion in time is undone exactly. Shots run on every core.
+    eighth order in space, and its dispersion in time is undone exactly. Shots run on every core, or on as many as
+    OMP_NUM_THREADS allows.
 
     Parameters
     ----------
+    earth, survey
+        Acoustic layers of any shape, and where they are shot and recorded, all at y = 0.
     spacing
         Of the grid, in metres. By default 4.8 points to the shortest wavelength.
     time_step
         In seconds. By default just under the limit of stability.
     margin
         How far the grid, which moves with the shot, reaches beyond the spread, in metres.
+    progress
+        Report on standard error how many traces are done.
+
+    Returns
+    -------
+    Record
+        With `recorded` and `truth`.
+
+    Raises
+    ------
+    MissingError
+        If Devito or its C compiler is not there.
     """
-    experiment = Experiment(earth, survey, spacing, time_step, margin)
-    both = np.concatenate(list(experiment.shots(range(len(experiment.gathers)))), axis=1)
-    return Record(*(survey.traces(each, earth) for each in both))
+    experiment = Experiment(earth, survey, spacing=spacing, time_step=time_step, margin=margin)
+    shots = []
+    with progress_of(len(survey.sources), shown=progress) as advance:
+        for traces in experiment.shots(range(len(experiment.gathers))):
+            shots.append(traces)
+            advance(traces.shape[1])
+    return Record(*(survey.traces(part, experiment.earth) for part in np.concatenate(shots, axis=1)))
 
 
 def snapshots(
-    earth: Earth, survey: Survey, times: Sequence[float], *, spacing: float | None = None, free_surface: bool = True
+    earth: Earth | Beds,
+    survey: Survey,
+    times: Sequence[float],
+    *,
+    spacing: float | None = None,
+    free_surface: bool = True,
 ) -> list[Panel]:
-    """Return the pressure of the survey's first shot, direct wave included, at ascending times in seconds."""
-    experiment = Experiment(earth, survey, spacing, None, 200.0)
+    """Return the pressure of the survey's first shot all through the earth, direct wave included.
+
+    Parameters
+    ----------
+    earth, survey, spacing
+        As for `finite_difference`.
+    times
+        In seconds, ascending.
+    free_surface
+        False makes the sea surface absorb, which leaves out the surface multiples.
+
+    Returns
+    -------
+    list of Panel
+        One for each time, against position and depth in metres.
+    """
+    experiment = Experiment(earth, survey, spacing=spacing)
     stops = [
         round((within("A snapshot's time", t, 0, survey.duration, "seconds") - experiment.times[0]) / experiment.dt)
         for t in times
@@ -76,9 +121,16 @@ class Experiment:
     """The grid, time steps and wavelet for a survey over an earth."""
 
     def __init__(
-        self, earth: Earth, survey: Survey, spacing: float | None, time_step: float | None, margin: float
+        self,
+        earth: Earth | Beds,
+        survey: Survey,
+        *,
+        spacing: float | None = None,
+        time_step: float | None = None,
+        margin: float = MARGIN,
     ) -> None:
         _require_devito()
+        earth = as_earth(earth)
         if survey.tow_depths is None:
             raise InputError("Finite differences need the survey's tow_depths: at a free surface there is no pressure.")
         if survey.sources[:, 1].any() or survey.receivers[:, 1].any():
@@ -186,7 +238,7 @@ class Experiment:
             runs = [self.propagator().run(medium, free_surface=free)[0] for free in (True, False)]
             return np.array(runs) @ resampling
 
-        pool = ThreadPoolExecutor(os.cpu_count())
+        pool = ThreadPoolExecutor(thread_count())
         try:
             through_water = pool.submit(both, 0.0, True)
             positions = [survey.sources[self.gathers[i][0], 0] for i in which]
@@ -199,9 +251,9 @@ class Experiment:
 
 
 def _require_devito() -> None:
-    if find_spec("devito") is None:
-        raise InputError('Wave modelling needs Devito. Install it from the checkout: pip install ".[modelling]".')
-    names = [os.environ["CC"].split()[0]] if os.environ.get("CC") else ["gcc", "cc", "clang"]
-    if not any(map(shutil.which, names)):
-        raise InputError(f"Devito needs a C compiler, and {' or '.join(names)} is not on the PATH. Install one.")
-    import devito  # noqa: F401 - on the calling thread, as it sets signal handlers.
+    try:
+        import devito  # noqa: F401 - on the calling thread, as it sets signal handlers.
+    except ImportError:
+        raise MissingError("Modelling an earth that is not flat needs Devito: pip install devito.") from None
+    except RuntimeError as error:  # DEVITO_ARCH names a compiler that is not there.
+        raise MissingError(f"Devito cannot start. {error}.") from None

@@ -12,17 +12,15 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from ..core.checks import MissingError, one_of, within
+from ..core.checks import one_of, within
 from ..files.drafts import whole_file
 from ..files.progress import progress_of
 from ..files.reader import read
 from ..files.writer import write
 from .beds import random_beds
-from .compiler import compiler_fault
 from .earth import Earth, Interface
 from .finite_difference import Experiment
-from .record import Record
-from .survey import Survey
+from .survey import Record, Survey
 
 WATER_DEPTHS = {"shallow_line": 115.0, "deep_line": 500.0, "thin_bed_line": 260.0}
 PARTS = ("recorded", "truth")
@@ -181,9 +179,7 @@ def fill(name: str, *, progress: bool = False, **parameters: Any) -> Path:
     for folder in usual, spare:
         if _is_stored(folder, version):
             return folder
-    if fault := compiler_fault():
-        raise MissingError(fault)
-    experiment = Experiment(earth, survey, None, None, 200.0)
+    experiment = Experiment(earth, survey)
     folder = usual if _is_writable(usual) else spare
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "lock"):
@@ -231,6 +227,12 @@ def _fingerprint(earth: Earth, survey: Survey) -> str:
 
 
 def _engine_fingerprint() -> str:
-    """Hash the code that decides the samples, leaving out its comments and layout."""
-    files = [Path(__file__).with_name(f"{name}.py") for name in ("earth", "survey", "propagator", "finite_difference")]
-    return hashlib.sha256("".join(ast.dump(ast.parse(each.read_bytes())) for each in files).encode()).hexdigest()[:10]
+    """Hash the code that decides the samples, leaving out its docstrings, comments and layout."""
+    digest = hashlib.sha256()
+    for name in "earth", "survey", "propagator", "finite_difference":
+        tree = ast.parse(Path(__file__).with_name(f"{name}.py").read_bytes())
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
+                del node.body[0]
+        digest.update(ast.dump(tree).encode())
+    return digest.hexdigest()[:10]

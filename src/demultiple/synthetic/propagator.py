@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.checks import MissingError
 
 ORDER = 8
 COURANT = 0.54  # The stability limit of this stencil in 2D is 0.5497.
@@ -83,6 +84,7 @@ class Propagator:
 
     def _build(self) -> Any:
         import devito as dv
+        from codepy import CompileError
 
         (p, px, vx, vz), (stiffness, lightness_x, lightness_z) = self.fields, self.medium
         t, x, free = self.grid.stepping_dim, self.grid.dimensions[0], dv.Constant(name="free")
@@ -101,7 +103,13 @@ class Propagator:
             above, below = p[t + 1, x, SURFACE - row], p[t + 1, x, SURFACE + row]
             steps.append(dv.Eq(above, above - free * (above + below)))
         operator = dv.Operator([*steps, self.receivers.interpolate(p)], subs=self.grid.spacing_map, language="C")
-        operator.cfunction  # noqa: B018 - compiles, while we hold the lock.
+        try:
+            operator.cfunction  # noqa: B018 - compiles, while we hold the lock.
+        except (CompileError, OSError, RuntimeError) as error:
+            raise MissingError(
+                f"Devito needs a C compiler, and {dv.configuration['compiler'].cc!r} is missing or fails. "
+                "Install gcc or clang with its headers, or set CC to the name of one."
+            ) from error
         return operator
 
     def run(

@@ -9,8 +9,7 @@ from ..core.arrays import Array
 from ..core.checks import InputError, one_of
 from .beds import Beds, as_earth
 from .earth import Earth
-from .record import Record
-from .survey import Survey, require_water
+from .survey import Record, Survey, require_water
 
 WRAP_ROUND = 2000.0  # What wraps round in time is 66 dB down.
 

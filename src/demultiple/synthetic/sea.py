@@ -14,9 +14,8 @@ from .beds import Beds, random_beds
 from .boat import BEYOND_HIGH_CUT, Boat, sea_noise, signature
 from .earth import Earth
 from .elastic import response
-from .record import Record
 from .reflectivity import WavenumberSum, damped_frequencies
-from .survey import require_water
+from .survey import Record, require_water
 
 WRAP_ROUND = 300.0  # What wraps round in time is weakened by this factor.
 EVANESCENT = 4.5  # Waves that decay by more than this many nepers on their way to the floor are left out.

@@ -1,4 +1,4 @@
-"""The acquisition that every engine takes."""
+"""The acquisition that every engine takes, and the record that it returns."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -53,13 +53,13 @@ class Survey:
 
     @classmethod
     def cmp(cls, offsets: ArrayLike, midpoint: float = 0.0, **settings: Any) -> "Survey":
-        """One common-midpoint gather."""
+        """Return one common-midpoint gather, with these `offsets` about a `midpoint`, in metres."""
         half = _points(offsets) / 2
         return cls(_points(midpoint) - half, _points(midpoint) + half, **settings)
 
     @classmethod
     def fixed_spread(cls, shots: ArrayLike, stations: ArrayLike, **settings: Any) -> "Survey":
-        """Every shot into every station. Positions are x, or rows of (x, y) for an areal grid."""
+        """Return all `shots` into all `stations`. Both are x in metres, or rows of (x, y) for an areal grid."""
         sources, receivers = _points(shots), _points(stations)
         return cls(np.repeat(sources, len(receivers), 0), np.tile(receivers, (len(sources), 1)), **settings)
 
@@ -73,13 +73,16 @@ class Survey:
         cables: Sequence[float] = (0.0,),
         **settings: Any,
     ) -> "Survey":
-        """Cables that move with the shot, from offset `near` outwards, at crossline distances `cables`."""
+        """Return cables that move with the `shots`, at the crossline distances `cables`. Lengths are in metres.
+
+        Each has so many `channels`, a `spacing` apart, from the offset `near` outwards.
+        """
         inline = near + within("spacing", spacing, 0.01, unit="metres") * np.arange(whole("channels", channels, 1))
         return cls._moving(shots, [(x, y) for y in cables for x in inline], **settings)
 
     @classmethod
     def split_spread(cls, shots: ArrayLike, spacing: float, each_side: int, **settings: Any) -> "Survey":
-        """A spread that moves with the shot, with a receiver at the source and `each_side` more on each side."""
+        """Return a spread that moves with the `shots`: a receiver at each, and `each_side` more, `spacing` m apart."""
         return cls.streamer(shots, -spacing * each_side, spacing, 2 * each_side + 1, **settings)
 
     @classmethod
@@ -126,12 +129,39 @@ class Survey:
         return Traces(data, self.dt, self.offsets, headers=headers)
 
 
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A modelled record, and what perfect methods would make of it.
+
+    Indexing selects the same traces from each part. Truths keep ghosts and internal multiples. Only `shoot`
+    models the direct wave.
+
+    Attributes
+    ----------
+    recorded
+        With every multiple.
+    truth
+        Without any surface multiple.
+    water_layer_truth
+        Without water-layer multiples only, where the engine knows it.
+    """
+
+    recorded: Traces
+    truth: Traces
+    water_layer_truth: Traces | None = None
+
+    def __getitem__(self, index: Any) -> "Record":
+        third = None if self.water_layer_truth is None else self.water_layer_truth[index]
+        return Record(self.recorded[index], self.truth[index], third)
+
+
 def require_water(survey: Survey, depth: float) -> None:
     """Refuse sources or receivers that are not above a sea floor `depth` metres down."""
     if max(survey.tow_depths or (0,)) >= depth:
+        height = f"to {depth:.0f} m" if depth > 0 else "out of the sea"
         raise InputError(
-            "A source or receiver is outside the water that is modelled, whose base rises to "
-            f"{depth:.0f} m. Tow it shallower, or deepen the water or lessen its dip."
+            f"A source or receiver is outside the water that is modelled, whose base rises {height}. "
+            "Tow it shallower, deepen the water, lessen its dip, or shorten the line."
         )
 
 
