@@ -10,7 +10,7 @@ from demultiple import synthetic
 from demultiple.core.headers import new_headers
 from demultiple.scores import snr
 from demultiple.survey.grid import GridSettings
-from demultiple.survey.pipeline import grid_of
+from demultiple.survey.prediction import grid_of
 from demultiple.survey.sensors import sensors_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -64,7 +64,7 @@ def assert_has_no_scale(run, shrinks=SHRINKS):
 @pytest.mark.parametrize("count", [1, 6], ids=["shot", "line"])
 def test_a_grid_and_its_gap(count):
     def on_stations(shrink):
-        (sensor,) = sensors_of(shots(samples(0)[0], shrink, count), usual="shot", by=None)
+        (sensor,) = sensors_of(shots(samples(0)[0], shrink, count), default_by="shot", by=None)
         grid = grid_of(sensor, sensor.rows, GridSettings(1500))
         return dm.Traces(grid.samples(slice(None)), DT)
 

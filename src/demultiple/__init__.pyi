@@ -19,7 +19,7 @@ from .core.traces import Separation, Traces
 from .files.reader import read
 from .files.writer import write
 from .flows.clean import clean
-from .survey.door import prepare
+from .survey.record import prepare
 
 __all__ = [
     "InputError",

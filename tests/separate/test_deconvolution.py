@@ -7,12 +7,12 @@ from demultiple.scores import snr
 from demultiple.separate import deconvolve
 from demultiple.separate.gated_operator import Gate, GatedOperator, TapSystem
 from demultiple.separate.second_order import two_sided
-from demultiple.survey import hops
+from demultiple.survey import legs
 from demultiple.survey.grid import GridSettings
 from demultiple.survey.grids_3d import CableGrid, Patch
-from demultiple.survey.pipeline import grid_of
+from demultiple.survey.prediction import grid_of
 from demultiple.survey.sensors import sensors_of
-from demultiple.survey.spread import Layout, spread_of
+from demultiple.survey.spread import Acquisition, spread_of
 from demultiple.synthetic import Earth, Interface, Survey, reflectivity
 
 EARTH = Earth.layers([120, 350], [1500, 1650, 2200])
@@ -59,17 +59,17 @@ def test_each_term_is_needed():
 )
 def test_the_operator_has_its_adjoint_and_fits_what_it_predicts(survey, fit_elements, monkeypatch):
     if fit_elements:
-        monkeypatch.setattr(hops, "FIT_ELEMENTS", fit_elements)
+        monkeypatch.setattr(legs, "FIT_ELEMENTS", fit_elements)
     rng = np.random.default_rng(0)
     traces = survey.traces(rng.normal(size=(len(survey.sources), 125)), EARTH)
     spread, settings = spread_of(traces), GridSettings(1500)
-    if spread.layout is Layout.CABLES:
+    if spread.layout is Acquisition.CABLES:
         grid = CableGrid(traces, spread, settings, Patch(steps=(25, 25), margin=100, copy_velocity=2000))
     else:
-        grid = grid_of(*sensors_of(traces, usual="shot", by=None), np.arange(len(traces)), settings)
+        grid = grid_of(*sensors_of(traces, default_by="shot", by=None), np.arange(len(traces)), settings)
     g = GatedOperator(grid, Gate(-0.01, 5, 90, 40, 100), np.full(len(grid.places), 60.0))
-    spectra, system, pairs = grid.spectra(lambda _: np.float32(1)), TapSystem(g), g.hops.fit_pairs
-    system.act_on(lambda omega, d: d.at(g.hops.fit_sources), spectra)
+    spectra, system, pairs = grid.spectra(lambda _: np.float32(1)), TapSystem(g), g.legs.fit_pairs
+    system.act_on(lambda omega, d: d.at(g.legs.fit_sources), spectra)
     field = grid.extended_field(*spectra)
     taps, samples = rng.normal(size=g.unknowns), rng.normal(size=(len(pairs), len(system.sampling.times))).astype("f4")
     assert np.vdot(system.forward(taps), samples) == pytest.approx(np.vdot(taps, system.adjoint(samples)), rel=1e-3)
@@ -129,9 +129,9 @@ def test_refusals(options, cause):
         deconvolve(ringing()[0], **options)
 
 
-@pytest.mark.parametrize("fit_elements", [hops.FIT_ELEMENTS, 1], ids=["all receivers", "skipped receivers"])
+@pytest.mark.parametrize("fit_elements", [legs.FIT_ELEMENTS, 1], ids=["all receivers", "skipped receivers"])
 def test_a_line_shorter_than_its_cable_is_fitted_at_every_offset(fit_elements, monkeypatch):
-    monkeypatch.setattr(hops, "FIT_ELEMENTS", fit_elements)
+    monkeypatch.setattr(legs, "FIT_ELEMENTS", fit_elements)
     survey = Survey.streamer(np.arange(0, 400, 25), 50, 12.5, 60, duration=1.0, tow_depths=(6, 8))
     record = reflectivity(Earth.layers([130, 400], [1500, 1700, 2100]), survey)
     assert snr(record.water_layer_truth, deconvolve(record.recorded, source="line", iterations=2)) > 20
@@ -154,7 +154,7 @@ def test_the_plain_operator_finds_the_floor_anywhere_in_its_interval():
     assert result.details["operator"].data[0, 50] == pytest.approx(-1 / 3, abs=0.01)
 
 
-def test_the_plain_operator_has_one_interval_at_every_hop_and_gains_by_iterating():
+def test_the_plain_operator_has_one_interval_at_every_leg_and_gains_by_iterating():
     record = reflectivity(EARTH, Survey.split_spread(0, 12.5, 40, duration=1.2))
     plain = {"gap": 0.128, "length": 0.1, "follow_floor": False, "robust": False, "source": "line"}
     old, new, hasty = (

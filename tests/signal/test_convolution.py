@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from demultiple.signal.convolution import Bands, convolve
+from demultiple.signal.fx import Bands, convolve
 
 
 @pytest.mark.parametrize("step", [1, 3])

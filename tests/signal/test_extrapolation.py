@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from demultiple.signal.extrapolation import extend
+from demultiple.signal.fx import extend
 
 
 def continued(series, count):

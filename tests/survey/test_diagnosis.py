@@ -8,8 +8,8 @@ from records import OFFSETS, corrected, events, headers
 
 import demultiple as dm
 from demultiple.survey.diagnosis import Diagnosis, diagnose
-from demultiple.survey.door import admit, live_gathers
-from demultiple.survey.spread import Layout, is_section
+from demultiple.survey.record import live_gathers, precondition
+from demultiple.survey.spread import Acquisition, is_section
 
 COUNT = np.arange(48)
 
@@ -31,7 +31,7 @@ def section(offsets=None, **words):
 
 
 def admitted(traces, takes, **options):
-    return admit(traces, usual="shot", by=None, prepare=True, navigates=True, takes=takes, **options)
+    return precondition(traces, default_by="shot", by=None, prepare=True, needs_positions=True, takes=takes, **options)
 
 
 @pytest.mark.parametrize("depth", [60, 400, 1200])
@@ -107,7 +107,7 @@ def test_a_receiver_on_the_floor_is_told_by_its_echoes_or_its_headers():
 def test_a_section_is_one_group_in_its_order(traces):
     record = admitted(traces, ["section"])
     (sensor,) = record.sensors
-    assert record.kind == "section" and sensor.spread.layout is Layout.SECTION
+    assert record.kind == "section" and sensor.spread.layout is Acquisition.SECTION
     assert np.array_equal(live_gathers(sensor.traces, sensor.key), [COUNT])
     assert np.array_equal(sensor.traces.data, traces.data)
     with pytest.raises(dm.InputError, match="section"):

@@ -3,7 +3,7 @@ import pytest
 
 from demultiple.core.traces import Traces
 from demultiple.scores import snr
-from demultiple.survey.gap import fill_gap, wavelet_delay
+from demultiple.survey.interpolate import fill_gap, wavelet_delay
 
 DT, PERIOD, VELOCITY = 0.004, 0.03, 1500.0
 TIMES, OFFSETS = DT * np.arange(250), 12.5 * np.arange(40)

@@ -8,12 +8,12 @@ import pytest
 from records import OFFSETS, corrected, events, headers, raw_file
 
 import demultiple as dm
-from demultiple.core.labels import even_offsets
+from demultiple.core.gathers import even_offsets
 from demultiple.survey.gather_grid import GatherGrid
 from demultiple.survey.grid import GridSettings
 from demultiple.survey.sea_floor import depth_candidates
 from demultiple.survey.sensors import sensors_of
-from demultiple.survey.spread import Layout
+from demultiple.survey.spread import Acquisition
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -33,8 +33,8 @@ def line(sources=SOURCES, receivers=RECEIVERS, offsets=RANGES, **words):
 
 
 def assert_is_the_tidy_line(traces, rows=slice(None)):
-    (sensor,) = sensors_of(traces, usual="shot", by=None, navigates=True)
-    assert sensor.spread.layout is Layout.LINE and len(sensor.spread.gathers) == len(np.unique(SHOT[rows]))
+    (sensor,) = sensors_of(traces, default_by="shot", by=None, needs_positions=True)
+    assert sensor.spread.layout is Acquisition.LINE and len(sensor.spread.gathers) == len(np.unique(SHOT[rows]))
     assert np.allclose(sensor.traces.sources, SOURCES[rows], rtol=0, atol=0.05)
     assert np.allclose(sensor.traces.receivers, RECEIVERS[rows], rtol=0, atol=0.05)
     assert np.allclose(np.abs(sensor.traces.offsets), RANGES[rows], rtol=0, atol=0.05)
@@ -57,7 +57,7 @@ def assert_is_the_tidy_line(traces, rows=slice(None)):
 def test_given_offsets_put_each_channel_at_its_place(words, places):
     own = headers(max(np.size(values) for values in words.values()), **words)
     is_live = np.isin(own["trace_id"], (1, 11, 12))
-    assert even_offsets(own, (100, 25), usual="shot")[is_live].tolist() == [100 + 25 * place for place in places]
+    assert even_offsets(own, (100, 25), default_by="shot")[is_live].tolist() == [100 + 25 * place for place in places]
 
 
 @pytest.mark.parametrize("receivers", [0 * SOURCES, SOURCES], ids=["unset", "the ship's"])

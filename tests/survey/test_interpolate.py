@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from demultiple.scores import snr
-from demultiple.signal.extrapolation import extend
-from demultiple.survey.gap import fill_gap
-from demultiple.survey.interpolate import NmoCopy, weights
+from demultiple.signal.fx import extend
+from demultiple.survey.interpolate import NmoCopy, fill_gap, weights
 from demultiple.synthetic import Earth, Survey, reflectivity
 
 

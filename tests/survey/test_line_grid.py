@@ -8,7 +8,7 @@ import demultiple as dm
 from demultiple.scores import snr
 from demultiple.survey.grid import FADE, GridSettings
 from demultiple.survey.line_grid import LineGrid
-from demultiple.survey.pipeline import grid_of
+from demultiple.survey.prediction import grid_of
 from demultiple.survey.sensors import sensors_of
 from demultiple.survey.spread import spread_of
 from demultiple.synthetic import Earth, Interface, Survey, rays
@@ -57,7 +57,7 @@ def test_a_line_that_cannot_fit_is_refused_by_the_limit_that_applies(tmp_path):
 @pytest.mark.parametrize("shots", [0, np.arange(0, 200, 18.75)], ids=["lone", "line"])
 def test_a_grid_with_another_lag_is_the_one_that_would_be_built(shots):
     record = rays(EARTH, Survey.streamer(shots, 53, 12.5, 20, duration=0.6), (1,))
-    (sensor,) = sensors_of(record, usual="shot", by=None)
+    (sensor,) = sensors_of(record, default_by="shot", by=None)
     other = GridSettings(1500, lag=1.5, lone_lag=2.0)
     grids = grid_of(sensor, sensor.rows, GridSettings(1500)).anew(other), grid_of(sensor, sensor.rows, other)
     shared, built = (grid.spectra(lambda pairs: np.float32(1))[0] for grid in grids)
@@ -66,7 +66,7 @@ def test_a_grid_with_another_lag_is_the_one_that_would_be_built(shots):
 
 def test_a_lines_wavefield_is_its_interpolated_band_and_that_bands_mirror():
     record = rays(EARTH, Survey.streamer(np.arange(0, 200, 18.75), 0, 12.5, 12, duration=0.4), (1,))
-    (sensor,) = sensors_of(record, usual="shot", by=None)
+    (sensor,) = sensors_of(record, default_by="shot", by=None)
     grid = grid_of(sensor, sensor.rows, GridSettings(1500))
     spectra = grid.spectra(lambda pairs: np.float32(1))[0][10:13]
     plain, (sources, receivers) = np.zeros((3, grid.width, grid.width), complex), grid._band_cells

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from demultiple.survey.spread import Layout, spread_of, typical_step
+from demultiple.survey.spread import Acquisition, spread_of, typical_step
 from demultiple.synthetic import Earth, Survey
 
 SQUARE = [(x, y) for x in range(0, 150, 30) for y in range(0, 150, 30)]
@@ -10,11 +10,11 @@ SQUARE = [(x, y) for x in range(0, 150, 30) for y in range(0, 150, 30)]
 @pytest.mark.parametrize(
     ("survey", "layout"),
     [
-        (Survey.streamer(range(0, 100, 25), 50, 25, 8), Layout.GATHERS),
-        (Survey.streamer(range(0, 2500, 250), 50, 25, 8), Layout.GATHERS),
-        (Survey.streamer(range(0, 125, 25), 50, 25, 8), Layout.LINE),
-        (Survey.streamer([0, 50], 50, 25, 8, (-50, 50)), Layout.CABLES),
-        (Survey.fixed_spread(SQUARE, SQUARE), Layout.AREA),
+        (Survey.streamer(range(0, 100, 25), 50, 25, 8), Acquisition.GATHERS),
+        (Survey.streamer(range(0, 2500, 250), 50, 25, 8), Acquisition.GATHERS),
+        (Survey.streamer(range(0, 125, 25), 50, 25, 8), Acquisition.LINE),
+        (Survey.streamer([0, 50], 50, 25, 8, (-50, 50)), Acquisition.CABLES),
+        (Survey.fixed_spread(SQUARE, SQUARE), Acquisition.AREA),
     ],
 )
 def test_each_layout_is_recognised(survey, layout):

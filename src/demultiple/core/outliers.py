@@ -27,13 +27,13 @@ def contradicts(misfit: Array, offsets: Array) -> Array:
     return misfit > NOMINAL_METRES + NOMINAL_SHARE * np.abs(offsets)
 
 
-def sound_rows(traces: Traces, key: str, *, navigates: bool) -> Array:
-    """Return the rows of all but the outliers, which a warning names. Positions count if a method `navigates`."""
+def sound_rows(traces: Traces, key: str, *, needs_positions: bool) -> Array:
+    """Return the rows of all but the outliers, which a warning names. Positions count if a method `needs_positions`."""
     has_outlying_delay = usual_delay_rows(traces.headers, is_segy=bool(traces.file_header)) != np.arange(len(traces))
     has_outlying_offset = np.zeros(len(traces), bool)
     if traces.offsets is not None and len(traces) >= FEWEST_TRACES:
         has_outlying_offset = _is_beyond_cable(traces.offsets) | _is_out_of_place(traces.offsets, traces.headers[key])
-        if navigates:
+        if needs_positions:
             has_outlying_offset |= _is_off_its_coordinates(traces, traces.offsets)
     notice_traces(traces.headers[has_outlying_delay], f"traces have a wild recording delay, {PASSED}")
     notice_traces(traces.headers[has_outlying_offset], f"traces have a wild offset or position, {PASSED}")

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..core.arrays import Array, blocks, fits_in_memory
 from ..core.checks import InputError, within
+from ..core.gathers import even_offsets
 from ..core.headers import is_seismic, require_time, start_times
-from ..core.labels import even_offsets
 from ..core.outliers import usual_delay_rows
 from ..core.traces import FOOT, Traces
 from ..signal.shifts import WHOLE, delayed
@@ -180,16 +180,16 @@ def opened(
     dt: float | None = None,
     offsets: Sequence[float] | None = None,
     words: Words | None = None,
-    usual: str = "shot",
+    default_by: str = "shot",
     by: str | None = None,
 ) -> Iterator[SeismicFile]:
-    """Give a file with its headers read. Given `offsets` count along each gather, of the word `usual` or `by`."""
+    """Give a file with its headers read. Given `offsets` count along each gather, of the word `default_by` or `by`."""
     with on_disk(name) as local:
         file = open_headers(local, name=name_of(name), words=words, doubts=offsets is None)
         if dt is None:
             dt = interval_of(file, cure="Give it in seconds with --dt (in Python, dt=).")
         if offsets is not None:
-            metres = even_offsets(file.headers, offsets, usual=usual, by=by)
+            metres = even_offsets(file.headers, offsets, default_by=default_by, by=by)
             file = replace(file, offsets=metres, offsets_origin="as given")
         yield replace(file, dt=within("dt", dt, 1e-6, 0.066, "seconds"))
 

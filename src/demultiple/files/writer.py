@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.arrays import Array, blocks
 from ..core.checks import InputError, one_of
+from ..core.gathers import labelled
 from ..core.headers import ARC_SECONDS, byte_order, factor, header_type, start_times, time_factors
-from ..core.labels import labelled
 from ..core.outliers import usual_delay_rows
 from ..core.traces import Traces, require_traces
 from .drafts import Draft, whole_files

@@ -18,13 +18,13 @@ from ..predict.srme import Amplitudes, srme_on_grid
 from ..signal.spectra import band
 from ..subtract.evidence import evidence_of
 from ..survey.depth import DepthRange, Origin, depths_of_excerpt
-from ..survey.door import Record, admit, live_gathers
 from ..survey.events import first_multiple_times
 from ..survey.gather_grid import GatherGrid
 from ..survey.grid import Grid, GridSettings
 from ..survey.picking import FEWEST_TRACES, function_of, require_like
-from ..survey.pipeline import each_grid
+from ..survey.prediction import each_grid
 from ..survey.protection import Protection, as_horizon, unprotected
+from ..survey.record import WorkingRecord, live_gathers, precondition
 from ..survey.spread import sample_of
 from ..transforms.picks import Velocity, as_picks
 from .clean_shot import Shot
@@ -104,7 +104,9 @@ def clean(
     >>> dm.scores.score(record.truth, dm.clean(record.recorded)).gain > 10
     True
     """
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
+    record = precondition(
+        traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw", "section"), force=force
+    )
     flow = _Flow(
         record,
         water_depth=water_depth,
@@ -126,7 +128,7 @@ def clean(
 class _Flow:
     """`clean` on one record. Its steps return the multiples, with their details."""
 
-    record: Record
+    record: WorkingRecord
     water_depth: ArrayLike | None
     source: str | None
     picks: Array | None

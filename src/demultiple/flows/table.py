@@ -13,9 +13,9 @@ from ..core.traces import WATER_VELOCITY, Separation, Traces
 from ..signal.spectra import band
 from ..survey.depth import depth_table
 from ..survey.diagnosis import WRONG_KIND
-from ..survey.door import admit
 from ..survey.events import usual_aperture
 from ..survey.grid import checked_velocity
+from ..survey.record import precondition
 from ..survey.spread import is_section
 from ..transforms.panel import reference_of
 from ..transforms.radon import default_moveouts, moveout_range
@@ -68,7 +68,7 @@ def checked(name: str, options: Mapping[str, Any]) -> Flow:
 
 
 def _straight(traces: Traces, model: Traces, *, by: str | None = None, prepare: bool = True) -> Separation:
-    record = admit(traces, usual="shot", by=by, prepare=False)  # Nothing is fitted.
+    record = precondition(traces, default_by="shot", by=by, prepare=False)  # Nothing is fitted.
     return record.without(record.samples_of(model).copy())
 
 
@@ -88,7 +88,7 @@ def _predict_and_subtract(
     one_of("subtraction", subtraction, SUBTRACTIONS)
     if subtraction == "straight" and not options.get("undo_wavelet", True):
         raise InputError("Without undo_wavelet the model has no true scale, so choose an adaptive subtraction.")
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True)
+    record = precondition(traces, default_by="shot", by=by, prepare=prepare, needs_positions=True)
     model = prediction(record, **options)
     if subtraction == "straight":  # The model is our own, so it need be neither checked nor copied.
         return record.without(model.data, model.details)

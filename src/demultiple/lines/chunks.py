@@ -15,8 +15,8 @@ from ..files.reader import SeismicFile, opened
 from ..files.streams import Name
 from ..flows.table import FLOWS, Options
 from ..survey.diagnosis import Diagnosis, Kind, diagnose
-from ..survey.door import Record, admit
-from ..survey.spread import Layout, Spread, sample_of
+from ..survey.record import WorkingRecord, precondition
+from ..survey.spread import Acquisition, Spread, sample_of
 from .opening import Part, parts_of
 
 BATCH = 2**21  # Samples in a chunk of separate gathers: enough to hide the cost of sending it.
@@ -77,7 +77,7 @@ class Task(NamedTuple):
             traces = self.file.read()
             if not self.is_kept.all():  # Bad samples of the neighbours belong to another chunk's count.
                 traces.data[~np.isfinite(traces.data) & ~self.is_kept[:, None]] = 0
-            record = Record.of_piece(
+            record = WorkingRecord.of_chunk(
                 traces, key=self.key, spread=self.spread, numbers=self.file.rows, diagnosis=self.diagnosis
             )
             model = {} if self.model is None else {"model": self.file.aligned(self.model.samples())}
@@ -137,16 +137,16 @@ class Run:
     def _chunks(self, typical: Array, gather: Traces, options: Options) -> list[Chunk]:
         """Split the file into chunks, of which the first holds the typical gather."""
         part, reach = self.part, FLOWS[self.flow].reach
-        layout = Layout.GATHERS if reach is None else part.sensor.spread.layout
+        layout = Acquisition.GATHERS if reach is None else part.sensor.spread.layout
         if part.is_section:
             chunks = list(_stretches(part))
-        elif layout is Layout.AREA:
+        elif layout is Acquisition.AREA:
             chunks = [_entire([np.arange(len(part.file))])]
-        elif layout is Layout.LINE and reach is not None:
+        elif layout is Acquisition.LINE and reach is not None:
             metres = within("aperture", reach(part.sensor.traces, gather, options), 1, unit="metres")
             chunks = list(_shot_blocks(part.sensor.spread, metres))
         else:
-            sample = sample_of(part.gathers) if layout is Layout.CABLES else []
+            sample = sample_of(part.gathers) if layout is Acquisition.CABLES else []
             leading = {rows[0]: rows for rows in [typical, *sample]}
             others = [rows for rows in part.gathers if rows[0] not in leading]
             chunks = [_entire(list(leading.values())), *map(_entire, batches(part.file, others))]
@@ -169,7 +169,7 @@ def kind_of(input_file: Name, *, by: str | None = None, **reading: Any) -> Kind:
         "raw", "corrected" (for NMO), "section", "ocean-bottom", or "unknown" if the samples do not tell.
     """
     with tallied(), opened(input_file, by=by, **reading) as file:
-        part = parts_of(file, usual="shot", by=by)[0]
+        part = parts_of(file, default_by="shot", by=by)[0]
         return diagnosis_of(part.file, part.gathers).kind
 
 
@@ -183,7 +183,7 @@ def diagnosis_of(file: SeismicFile, gathers: list[Array]) -> Diagnosis:
 def _working_copy(gather: Traces) -> Traces:
     headers = gather.headers.copy()
     headers["spare"] = 1
-    return admit(replace(gather, headers=headers), usual="cdp", by="spare", prepare=True).seismic
+    return precondition(replace(gather, headers=headers), default_by="cdp", by="spare", prepare=True).seismic
 
 
 def batches(file: SeismicFile, gathers: list[Array]) -> Iterator[list[Array]]:

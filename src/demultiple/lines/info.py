@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.checks import InputError
+from ..core.gathers import labelled
 from ..core.headers import NOT_TIME, is_seismic, lacks_coordinates, sensor_groups
-from ..core.labels import labelled
 from ..core.notices import counted
 from ..core.traces import Traces
 from ..files.drafts import require_distinct, whole_file
@@ -44,7 +44,7 @@ def describe(
     }
     if not is_seismic(file.headers).any() or np.isin(file.headers["trace_id"], list(NOT_TIME)).any():
         return rows
-    part = parts_of(file, usual="shot", by=by, navigates=True)[0]
+    part = parts_of(file, default_by="shot", by=by, needs_positions=True)[0]
     file, sensor = part.file, part.sensor
     geometry, metres = sensor.traces, sensor.traces.offsets
     origin, depths = file.offsets_origin, geometry.water_depths
@@ -78,10 +78,12 @@ def _numbers(labels: Array) -> str:
     return f"{_span(numbers)}: {len(numbers)} of fold {_span(folds)}" if numbers.any() else "unset"
 
 
-def _gathers(headers: Array, usual: str, by: str | None) -> str:
-    headers, key, description = labelled(headers, usual, by)
+def _gathers(headers: Array, default_by: str, by: str | None) -> str:
+    headers, key, description = labelled(headers, default_by, by)
     count = len(np.unique(headers[key]))
-    reason = "" if by or description.startswith(usual) else f", since the {usual} word does not tell them apart"
+    reason = (
+        "" if by or description.startswith(default_by) else f", since the {default_by} word does not tell them apart"
+    )
     return f"{counted(count, 'gathers')}, by {description}{reason}"
 
 

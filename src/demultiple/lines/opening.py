@@ -8,15 +8,14 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.checks import InputError
-from ..core.gathers import nearest_rows, require_same_order, rows_by_label
+from ..core.gathers import SPARE, nearest_rows, require_same_order, rows_by_label
 from ..core.headers import IGNORE_CODES, require_time
-from ..core.labels import SPARE
 from ..core.traces import Traces
 from ..files.reader import SeismicFile, opened
 from ..files.streams import Name
 from ..files.words import Words
 from ..survey.sensors import Sensor, sensors_of
-from ..survey.spread import Layout, Spread, along_the_line, is_section
+from ..survey.spread import Acquisition, Spread, along_the_line, is_section
 
 SECTION_SAMPLES = 2**22  # In one stretch of a section, of which the methods hold a few dozen copies.
 SHORTEST_STRETCH = 1000  # Traces: enough to fix a wavelet.
@@ -53,10 +52,10 @@ class Part:
         return np.concatenate(self.gathers) if self.is_section else nearest_rows(self.sensor.traces, self.sensor.key)
 
 
-def parts_of(file: SeismicFile, *, usual: str, by: str | None, navigates: bool = False) -> list[Part]:
-    """Return each type of sensor, the commonest first. Gathers go by the word `usual`, unless they go `by` others."""
+def parts_of(file: SeismicFile, *, default_by: str, by: str | None, needs_positions: bool = False) -> list[Part]:
+    """Return each type of sensor, the commonest first. Gathers go `by` some words, or else by `default_by`."""
     require_time(file.headers, file.name)
-    sensors = sensors_of(file.geometry(), usual=usual, by=by, navigates=navigates)
+    sensors = sensors_of(file.geometry(), default_by=default_by, by=by, needs_positions=needs_positions)
     if not sensors:
         raise InputError(f"Every trace of {file.name} is flagged dead, dummy or auxiliary. {IGNORE_CODES}")
     return [
@@ -78,7 +77,7 @@ def lacks_cdps(file: SeismicFile) -> bool:
 
 def with_cdps(part: Part, spread: Spread) -> tuple[Part, list[str]]:
     """Bin a line of shots that lacks CDP numbers, and say so. Stacks, picks and horizons then mean the same places."""
-    if spread.layout is not Layout.LINE or not lacks_cdps(part.file):
+    if spread.layout is not Acquisition.LINE or not lacks_cdps(part.file):
         return part, []
     width, headers = spread.spacing / 2, part.file.headers.copy()
     headers["cdp"] = 1 + np.round((spread.midpoints - spread.midpoints.min()) / width)
@@ -128,5 +127,5 @@ def near_traces(
         A section, in order of the records' numbers.
     """
     with opened(input_file, dt=dt, offsets=offsets, words=words, by=by) as file:
-        part = parts_of(file, usual="shot", by=by)[0]
+        part = parts_of(file, default_by="shot", by=by)[0]
         return part.file[part.near_rows()].read()

@@ -27,7 +27,7 @@ from ..files.writer import Output, require_format
 from ..flows.table import FLOWS, Options, checked
 from ..survey.picking import pick_line
 from ..survey.protection import as_horizon
-from ..survey.spread import Layout
+from ..survey.spread import Acquisition
 from ..transforms.picks import as_picks
 from .chunks import Run
 from .opening import Part, parts_of, require_matching, with_cdps
@@ -115,7 +115,9 @@ def process(
 
     with ExitStack() as contexts:
         noticed = contexts.enter_context(tallied())
-        file = contexts.enter_context(opened(input_file, dt=dt, offsets=offsets, words=words, usual=method.key, by=by))
+        file = contexts.enter_context(
+            opened(input_file, dt=dt, offsets=offsets, words=words, default_by=method.key, by=by)
+        )
         model = None
         if "model" in options:
             model = contexts.enter_context(opened(options.pop("model"), dt=dt, offsets=offsets, words=words, by=by))
@@ -180,7 +182,7 @@ def _outputs(
 def _parts(flow: str, file: SeismicFile, *, by: str | None) -> tuple[list[Part], list[str]]:
     """Return each sensor's traces, and a note if a line of shots had to be given its CDP numbers."""
     takes_shots = FLOWS[flow].reach is not None
-    parts = parts_of(file, usual=FLOWS[flow].key, by=by, navigates=takes_shots)
+    parts = parts_of(file, default_by=FLOWS[flow].key, by=by, needs_positions=takes_shots)
     notes: list[str] = []
     for index, part in enumerate(parts):
         if takes_shots and part.sensor.key != "cdp" and part.file.offsets is not None:
@@ -262,7 +264,7 @@ def _reviewed(
     """Read the result again, to pick and save its velocities, and to make the `views` of it."""
     part, velocity, picks = result.part, options.get("velocity"), None
     if FLOWS[flow].reach is not None:
-        is_line = part.sensor.spread.layout is Layout.LINE
+        is_line = part.sensor.spread.layout is Acquisition.LINE
         if is_line and velocity is None:
             velocity = picks = pick_line(
                 part.file.geometry(),

@@ -10,9 +10,8 @@ import numpy as np
 from .. import transforms
 from ..core.arrays import Array
 from ..core.checks import InputError, switch, within
-from ..core.gathers import finite, rows_by_label
+from ..core.gathers import SPARE, finite, rows_by_label
 from ..core.headers import byte_order
-from ..core.labels import SPARE
 from ..core.notices import counted, tallied, warn_of
 from ..core.traces import Traces, offsets_of
 from ..files.drafts import require_distinct, whole_files
@@ -91,9 +90,9 @@ def stack(
 
     with ExitStack() as contexts:
         noticed = contexts.enter_context(tallied())
-        whole = contexts.enter_context(opened(input_file, dt=dt, offsets=offsets, words=words, usual="cdp", by=by))
+        whole = contexts.enter_context(opened(input_file, dt=dt, offsets=offsets, words=words, default_by="cdp", by=by))
         drafts = contexts.enter_context(whole_files(outputs))
-        file, key, notes = _by_cdp(parts_of(whole, usual="cdp", by=by)[0], is_named=by is not None)
+        file, key, notes = _by_cdp(parts_of(whole, default_by="cdp", by=by)[0], is_named=by is not None)
         gathers = rows_by_label(file.headers[key])
         advance = contexts.enter_context(progress_of(len(file), shown=progress))
         picked = None

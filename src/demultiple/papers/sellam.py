@@ -20,8 +20,8 @@ from ..predict.mwd import mwd
 from ..signal.matching import match
 from ..signal.spectra import band
 from ..subtract.gain import gain
-from ..survey.door import admit
 from ..survey.picking import pick_gather
+from ..survey.record import precondition
 from ..transforms.picks import Velocity
 
 
@@ -90,7 +90,9 @@ def sellam(
     >>> dm.scores.snr(record.truth, result) > dm.scores.snr(record.truth, record.recorded)
     True
     """
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None, takes=["raw"], force=force)
+    record = precondition(
+        traces, default_by="shot", by=by, prepare=prepare, needs_positions=model is None, takes=["raw"], force=force
+    )
     if model is None:
         model = mwd(record, water_depth=water_depth)
     result = gain(

@@ -22,7 +22,7 @@ from ..signal.spectra import band
 from ..signal.windows import ramp
 from ..subtract.local import semblance_filter
 from ..subtract.model import subtract_model
-from ..survey.door import admit
+from ..survey.record import precondition
 from ..transforms.local import LocalTauP
 
 PAIRING_WIDTH = 7  # Traces in a window of the prediction. A wider one pairs slopes more strictly, and distorts more.
@@ -90,9 +90,11 @@ def sun_wang(
     """
     within("noise_floor", noise_floor, 0, 100)
     if model is not None:
-        record = admit(traces, usual="shot", by=by, prepare=prepare)
+        record = precondition(traces, default_by="shot", by=by, prepare=prepare)
     else:
-        record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw",), force=force)
+        record = precondition(
+            traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw",), force=force
+        )
         # Equations 10-13. Each slope meets only its opposite, and the water has no sediment under it.
         pairing: dict[str, Any] = {"pairing": "literal", "pairing_width": PAIRING_WIDTH, "pairing_iterations": 1}
         model = mwd(record, water_depth=water_depth, aperture=aperture, source=source, by_angle=False, **pairing)

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from ..core.traces import Separation, Traces
 from ..predict.srme import srme
 from ..subtract.unary import unary
-from ..survey.door import admit
+from ..survey.record import precondition
 
 
 def ventosa(
@@ -83,9 +83,9 @@ def ventosa(
     >>> dm.scores.snr(record.truth, result) > dm.scores.snr(record.truth, record.recorded)
     True
     """
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=model is None)
+    record = precondition(traces, default_by="shot", by=by, prepare=prepare, needs_positions=model is None)
     if model is None:
-        record = admit(record, usual="shot", by=by, prepare=prepare, takes=("raw", "section"), force=force)
+        record = precondition(record, default_by="shot", by=by, prepare=prepare, takes=("raw", "section"), force=force)
         model = srme(record, water_depth=water_depth)
     result = unary(
         record,

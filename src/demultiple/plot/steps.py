@@ -17,7 +17,7 @@ from ..core.notices import tallied
 from ..core.traces import WATER_VELOCITY, Separation, Traces, require_separation
 from ..signal.noise import low_cut
 from ..signal.spectra import band, spectrum
-from ..survey.door import admit
+from ..survey.record import precondition
 from ..survey.spread import is_section
 from ..transforms.panel import Panel
 from .sections import clip_of, image, mark_cut
@@ -201,8 +201,8 @@ def _mark_first_multiple(ax: Axes, time: float) -> None:
 def _without_swell(views: Mapping[str, Separation]) -> tuple[Mapping[str, Separation], list[str]]:
     """Return views in which swell does not hide what was done, and a remark if there was any."""
     with tallied():
-        mends = admit([*views.values()][-1].input, usual="cdp", by=None, prepare=True).mends
-    hertz = 0.0 if mends is None else float(mends.low_cuts.max())
+        edits = precondition([*views.values()][-1].input, default_by="cdp", by=None, prepare=True).edits
+    hertz = 0.0 if edits is None else float(edits.low_cuts.max())
     if not hertz:
         return views, []
 

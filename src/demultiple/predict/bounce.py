@@ -14,7 +14,7 @@ from scipy import fft
 from ..core.arrays import Array, blocks
 from ..core.checks import one_of, whole
 from ..core.threads import in_parallel
-from ..signal.convolution import near
+from ..signal.fx import near
 from ..survey.grid import FADE, Grid
 from ..survey.wavefield import StationField, Taper, Wavefield
 from ..transforms.plane_waves import PlaneWaves

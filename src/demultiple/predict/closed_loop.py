@@ -15,12 +15,11 @@ from ..core.checks import switch, whole
 from ..core.notices import announce, notice
 from ..core.traces import WATER_VELOCITY, Traces, offsets_of
 from ..survey.depth import DepthRange, Origin, depths_along, depths_of_excerpt, depths_on
-from ..survey.door import admit
 from ..survey.gather_grid import GatherGrid
-from ..survey.grid import Grid, GridSettings
+from ..survey.grid import Grid, GridSettings, sources_to_try
 from ..survey.line_grid import LineGrid
-from ..survey.pipeline import each_grid
-from ..survey.sampling import sources_to_try
+from ..survey.prediction import each_grid
+from ..survey.record import precondition
 from .feedback import LAG, Estimate, Feedback
 from .loop_fit import FIRST_ROUNDS, TOW_DEPTHS, Fitted, LoopFit
 from .section_loop import predict_section
@@ -134,7 +133,9 @@ def closed_loop(
     def on_section(section: Traces) -> Traces:
         return if_it_fits(predict_on_section(section, water_depth, settings, rounds=iterations))
 
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
+    record = precondition(
+        traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw", "section"), force=force
+    )
     return record.traces.with_data(*each_grid(on_shots, record, settings, on_section=on_section))
 
 

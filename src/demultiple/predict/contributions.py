@@ -7,13 +7,13 @@ from ..core.arrays import Array
 from ..core.checks import InputError, whole, within
 from ..core.traces import WATER_VELOCITY, Traces, offsets_of
 from ..survey.depth import depths_on
-from ..survey.door import admit
 from ..survey.events import WaterEvents
 from ..survey.green import Floor
 from ..survey.grid import Grid, GridSettings
 from ..survey.line_grid import LineGrid
-from ..survey.pipeline import grid_of
-from ..survey.spread import Layout
+from ..survey.prediction import grid_of
+from ..survey.record import precondition
+from ..survey.spread import Acquisition
 from ..survey.wavefield import Taper, Wavefield
 from .bounce import ITERATIONS, WIDTH, Pairing, SnellLaw, pairing_of
 from .water_layer import TAPER_SHARE, gain_for, green_on
@@ -67,14 +67,14 @@ def contributions(
     floor = Floor(within("reflection", reflection, -1, 1))
     within("taper_share", taper_share, 0, 1)
     constraint = pairing_of(pairing, width=pairing_width, iterations=pairing_iterations)
-    record = admit(traces, usual="shot", by=None, prepare=False, navigates=True)
+    record = precondition(traces, default_by="shot", by=None, prepare=False, needs_positions=True)
     index = whole("index", index, 0, len(traces) - 1)
     sensor = next((sensor for sensor in record.sensors if index in sensor.rows), None)
     if sensor is None:
         raise InputError(f"Trace {index} is flagged dead, dummy or auxiliary, so nothing is predicted for it.")
     sensor.spread.require_2d()
     rows = next(group for group in sensor.spread.groups() if index in sensor.rows[group])
-    if len(rows) == 1 or sensor.spread.layout is Layout.SECTION:
+    if len(rows) == 1 or sensor.spread.layout is Acquisition.SECTION:
         raise InputError("A contribution gather needs traces at two offsets or more.")
     grid = grid_of(sensor, rows, GridSettings(water_velocity))
     aperture = APERTURE * grid.wavelength if aperture is None else aperture

@@ -13,8 +13,7 @@ from scipy import special
 
 from ..core.arrays import Array, blocks, fits_in_memory
 from ..core.threads import in_parallel
-from ..signal.convolution import complex_times_real
-from ..signal.extrapolation import extend
+from ..signal.fx import complex_times_real, extend
 from ..signal.windows import hats, ramp
 from ..survey.events import WaterEvents
 from ..survey.gather_grid import GatherGrid

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from ..core.arrays import Array
 from ..core.notices import announce
 from ..signal.windows import hats, ramp
-from ..survey.sampling import Sampling
+from ..survey.grid import Sampling
 from .feedback import GAP_LEAD, GAP_SHAPES, Estimate, Feedback, Linearised
 from .sea_surface import SeaSurface
 

@@ -13,11 +13,10 @@ from numpy.typing import ArrayLike
 from ..core.checks import one_of, switch, within
 from ..core.traces import WATER_VELOCITY, Traces
 from ..survey.depth import DepthRange, Origin, depths_along, depths_on
-from ..survey.door import Record, admit
 from ..survey.green import Floor
-from ..survey.grid import Grid, GridSettings
-from ..survey.pipeline import each_grid
-from ..survey.sampling import sources_to_try
+from ..survey.grid import Grid, GridSettings, sources_to_try
+from ..survey.prediction import each_grid
+from ..survey.record import WorkingRecord, precondition
 from .bounce import ITERATIONS, PAIRINGS, WIDTH, pairing_of
 from .floor_fit import BOUNDS, fit_floor, search_floor, shows_velocity
 from .section_mwd import section_multiples
@@ -26,7 +25,7 @@ from .water_layer import TAPER_SHARE, WEAKEST, WaterModel, water_multiples
 
 
 def mwd(
-    traces: Traces | Record,
+    traces: Traces | WorkingRecord,
     *,
     water_depth: ArrayLike | None = None,
     reflection: float | None = None,
@@ -125,12 +124,14 @@ def mwd(
         details = {"water_depth": model.depths, "reflection": usual, "floor_velocity": None, "misfit": model.misfit}
         return section.with_data(model.samples, details | {"notes": [note]})
 
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
+    record = precondition(
+        traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw", "section"), force=force
+    )
     multiples, details = each_grid(on_grid, record, GridSettings(water_velocity, max_frequency), on_section=on_section)
     return record.traces.with_data(multiples, details)
 
 
-def local_mwd(traces: Traces | Record, *, pairing: str = "weighted", **options: Any) -> Traces:
+def local_mwd(traces: Traces | WorkingRecord, *, pairing: str = "weighted", **options: Any) -> Traces:
     """Predict water-layer multiples under Snell's law, which keeps a wide aperture from adding noise.
 
     Parameters

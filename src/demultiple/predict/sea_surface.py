@@ -14,7 +14,7 @@ from ..core.compiled import kernel
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
 from ..survey.green import vertical_wavenumber
-from ..survey.sampling import Sampling
+from ..survey.grid import Sampling
 
 # Wavelengths: the mean depth of the source and the cable, from which it is fitted, by the number of ghosts. Two
 # ghosts set the band themselves, so their depth follows from it. One so shallow makes a dipole.

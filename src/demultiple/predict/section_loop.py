@@ -9,8 +9,8 @@ from scipy.ndimage import uniform_filter1d
 from ..core.arrays import Array, blocks
 from ..core.traces import Traces, offsets_of
 from ..signal.windows import ramp
+from ..survey.grid import Sampling
 from ..survey.protection import after_first_multiple
-from ..survey.sampling import Sampling
 from ..transforms.moveout import Nmo
 from .feedback import BAND_EDGE, FADING, LAG
 from .loop_fit import STEP_SHARES, TOLERANCE, Misfit, multiples_zone

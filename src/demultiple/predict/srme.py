@@ -15,12 +15,11 @@ from ..signal.matching import global_filter
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
 from ..survey.depth import depths_of_excerpt, depths_on
-from ..survey.door import Record, admit
 from ..survey.events import WaterEvents
 from ..survey.gather_grid import GatherGrid
-from ..survey.grid import Grid, GridSettings, Weights
-from ..survey.pipeline import each_grid
-from ..survey.sampling import sources_to_try
+from ..survey.grid import Grid, GridSettings, Weights, sources_to_try
+from ..survey.prediction import each_grid
+from ..survey.record import WorkingRecord, precondition
 from ..survey.sea_floor import top_of
 from ..survey.wavefield import Taper, Wavefield
 from .bounce import Bounce, Pairing, bounce, pairing_of
@@ -59,7 +58,7 @@ def with_obliquity(record: Wavefield, k: Array, power: float) -> Wavefield:
 
 
 def srme(
-    traces: Traces | Record,
+    traces: Traces | WorkingRecord,
     *,
     iterations: int = STEPS,
     aperture: float | None = None,
@@ -148,7 +147,9 @@ def srme(
     def on_section(section: Traces) -> Traces:
         return predict_on_section(section, water_depth, settings)
 
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
+    record = precondition(
+        traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw", "section"), force=force
+    )
     return record.traces.with_data(*each_grid(on_grid, record, settings, on_section=on_section))
 
 

@@ -18,15 +18,14 @@ from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
 from ..signal.resample import resample
 from ..subtract.evidence import evidence_of
 from ..survey.depth import DepthRange, Origin, depths_along, depths_of_excerpt, depths_on
-from ..survey.door import Details, admit
 from ..survey.gather_grid import GatherGrid
-from ..survey.grid import Grid, GridSettings
+from ..survey.grid import SOURCES, Grid, GridSettings, Sampling
 from ..survey.grids_3d import CableGrid, Patch, copy_velocity
-from ..survey.pipeline import assembled, grid_of, live_groups, with_geometry
+from ..survey.prediction import assembled, grid_of, live_groups, with_geometry
 from ..survey.protection import after_first_multiple
-from ..survey.sampling import SOURCES, Sampling
+from ..survey.record import Details, precondition
 from ..survey.sensors import Sensor
-from ..survey.spread import Layout, Spread, cable_spacing, sample_of
+from ..survey.spread import Acquisition, Spread, cable_spacing, sample_of
 from ..transforms.moveout import Nmo
 from .gated_operator import Gate, GridDeconvolution, OperatorShape
 from .second_order import Fit, Iteration, best_step, has_diverged
@@ -39,7 +38,7 @@ BRIEF_TRACES = 40  # Of a section.
 SPREADINGS = {"point": 1.0, "line": 0.5, "plane": 0.0}
 NEIGHBOURS = 50  # On each side of a section's trace. Fewer share so few primaries that the operator fits them.
 SECTION_REACH = 0.75  # Periods each side of a picked floor, whose wavelet may peak a little after its traveltime.
-SAIL_LINE_LAG = 0.4  # Of the record's length. Hops are short in 3D, so they add little delay.
+SAIL_LINE_LAG = 0.4  # Of the record's length. Legs are short in 3D, so they add little delay.
 SHORTEST_ECHO = 2.0  # Periods. The operator reaches into the wavelet below it: at 1.5, it kept 0.7 to 0.9.
 
 DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."
@@ -106,14 +105,14 @@ def deconvolve(
         When g starts at zero offset and how long it lasts, in seconds. It follows the sea floor's
         hyperbola, and by default covers half a period on each side of it. Lengthen it for deeper generators.
     aperture
-        The longest hop of g, in metres.
+        The longest leg of g, in metres.
     knot_spacing
         The distance along a line over which g may change, in metres, beyond following the sea floor. By
         default ten wavelengths, or 50 traces of a section.
     robust
         Weight down the samples where much is left, so that g is not drawn to predict primaries. The paper has False.
     follow_floor
-        False is the paper's plain operator: a free filter for every hop, each with the same `gap` and `length`, which
+        False is the paper's plain operator: a free filter for every leg, each with the same `gap` and `length`, which
         by default just hold the floor's echo. Keep its `aperture` short, or it will predict primaries.
         On a line it is poorly constrained at receivers beyond the last shot.
     design_window
@@ -152,7 +151,9 @@ def deconvolve(
     """
     settings = GridSettings(water_velocity, max_frequency, lag=0.6, lone_lag=1.2)
     iteration = Iteration(iterations, second_order, shallow_term, robust, solver_steps)
-    record = admit(traces, usual="shot", by=by, prepare=prepare, navigates=True, takes=("raw", "section"), force=force)
+    record = precondition(
+        traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw", "section"), force=force
+    )
     traces = record.seismic
     for name, metres in ("aperture", aperture), ("knot_spacing", knot_spacing):
         if metres is not None:
@@ -203,13 +204,13 @@ class _Forms:
     def on_sensor(self, sensor: Sensor, fitted: SailLineOperator | None) -> list[tuple[Array, _Result]]:
         """Return the result of each group of traces, with its rows in the record. The fullest is last."""
         traces, spread = sensor.traces, sensor.spread
-        if fitted is not None and not (isinstance(fitted, SailLineOperator) and spread.layout is Layout.CABLES):
+        if fitted is not None and not (isinstance(fitted, SailLineOperator) and spread.layout is Acquisition.CABLES):
             raise InputError("fitted is only for several streamers, and must come from an earlier run on them.")
         is_live = np.asarray(traces.data.any(axis=1))
-        if spread.layout is Layout.CABLES:
+        if spread.layout is Acquisition.CABLES:
             groups = [rows for rows in spread.gathers if is_live[rows].any()]
             results = self.on_sail_line(traces, spread, groups, fitted) if groups else []
-        elif spread.layout is Layout.SECTION and is_live.sum() > 1:
+        elif spread.layout is Acquisition.SECTION and is_live.sum() > 1:
             groups = [rows[is_live[rows]] for rows in live_groups(spread.gathers, is_live)]
             results = [self.on_section(traces[rows], spread.spacing) for rows in groups]
         else:
@@ -242,7 +243,7 @@ class _Forms:
         excerpt = grid.excerpt()
         nearby = depths_of_excerpt(excerpt, grid, depths)
         gate = self.shape._replace(follow_floor=True).gate_on(grid, depths)
-        smooth = replace(gate, hop_step=2 * gate.hop_step, line_step=np.inf)  # Few unknowns need few steps.
+        smooth = replace(gate, leg_step=2 * gate.leg_step, line_step=np.inf)  # Few unknowns need few steps.
 
         def misfit(source: str) -> float:
             deconvolution = GridDeconvolution(excerpt, nearby, smooth, source=source)

@@ -13,24 +13,23 @@ from ..core.checks import InputError
 from ..core.gathers import unmuted
 from ..core.threads import in_parallel
 from ..core.traces import Traces
-from ..signal.convolution import complex_times_real
+from ..signal.fx import complex_times_real
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
 from ..survey.events import GUIDED_VELOCITY, WaterEvents, usual_aperture
-from ..survey.grid import Grid
+from ..survey.grid import Grid, Sampling
 from ..survey.interpolate import Rows
-from ..survey.sampling import Sampling
 from ..survey.wavefield import Wavefield
 from .second_order import Fit, Iteration
 
 FIT_BLOCK = 2**18  # Elements of the wavefield in one step of a fit: few enough to stay in the cache.
-# Knots along a hop are so many wavelengths apart, or so many water depths if that is more: they follow the floor's
+# Knots along a leg are so many wavelengths apart, or so many water depths if that is more: they follow the floor's
 # reflection from angle to angle. Half as far apart, they fit primaries too, and 0.92 of those is kept in place of 0.97.
-HOP_WAVELENGTHS, HOP_DEPTHS = 1.3, 0.4
+LEG_WAVELENGTHS, LEG_DEPTHS = 1.3, 0.4
 LINE_STEP = 10.0  # Wavelengths between knots along a line.
 PLAIN_DEPTHS = 2.0  # The plain operator's aperture. Over a longer one, a steep primary's moveout would span the gap.
 PLAIN_WAVELENGTHS = 10.0  # And the most. Beyond it the operator has so many unknowns that it fits primaries.
-PADDING = 1.3  # Of g's longest delay. The second-order term is delayed twice, but at such long hops it is faint.
+PADDING = 1.3  # Of g's longest delay. The second-order term is delayed twice, but at such long legs it is faint.
 
 
 @dataclass(frozen=True)
@@ -38,14 +37,14 @@ class Gate:
     """Where g may be non-zero, and how fast it may vary.
 
     g starts `start` seconds after the sea floor's echo, and follows its hyperbola. With a `plain_gap`, it starts that
-    many seconds late at every hop, as in the paper. `hop_step` and `line_step` are the metres between knots along the
-    hop, and along the line.
+    many seconds late at every leg, as in the paper. `leg_step` and `line_step` are the metres between knots along the
+    leg, and along the line.
     """
 
     start: float
     taps: int
     aperture: float
-    hop_step: float
+    leg_step: float
     line_step: float
     plain_gap: float | None = None
 
@@ -98,12 +97,12 @@ class OperatorShape(NamedTuple):
                 0 if follow_floor or dimensions == 1 else np.hypot(aperture / velocity, water_period) - water_period
             )
             length = max(moveout + half - start, half)
-        following_step = max(HOP_WAVELENGTHS * wavelength, HOP_DEPTHS * depth)
+        following_step = max(LEG_WAVELENGTHS * wavelength, LEG_DEPTHS * depth)
         return Gate(
             start=start,
             taps=1 + round(length / sampling.dt),
             aperture=aperture,
-            hop_step=max(following_step, spacing) if follow_floor else spacing,
+            leg_step=max(following_step, spacing) if follow_floor else spacing,
             line_step=knot_spacing or LINE_STEP * wavelength,
             plain_gap=None if follow_floor else water_period + start,
         )
@@ -120,7 +119,7 @@ class GridDeconvolution:
         self._spectra = self._record_and_shallow_part()
 
     def fit(self, iteration: Iteration, *, design_window: bool) -> Fit:
-        system, pairs, sampling = TapSystem(self.g), self.g.hops.fit_pairs, self.grid.sampling
+        system, pairs, sampling = TapSystem(self.g), self.g.legs.fit_pairs, self.grid.sampling
         record = self._record(pairs)
         weights = self._weights(record)
         if design_window:
@@ -134,7 +133,7 @@ class GridDeconvolution:
 
             def corrected(omega: Array, d: Wavefield, h: Wavefield) -> Wavefield:
                 g = None if filters is None else self.g.field(filters, omega)
-                return iteration.corrected(d, h, g, self.g.hops.fit_sources)
+                return iteration.corrected(d, h, g, self.g.legs.fit_sources)
 
             system.act_on(corrected, self._spectra)
 
@@ -154,10 +153,10 @@ class GridDeconvolution:
 
     def record_and_echo(self) -> tuple[Traces, Array]:
         """Return the fitted traces, and the record after one more trip to the floor: a model that fits nothing."""
-        spike = Gate(start=0.0, taps=1, aperture=self.gate.aperture, hop_step=np.inf, line_step=np.inf)
+        spike = Gate(start=0.0, taps=1, aperture=self.gate.aperture, leg_step=np.inf, line_step=np.inf)
         system, sampling = TapSystem(GatedOperator(self.grid, spike, self.depths)), self.grid.sampling
-        system.act_on(lambda omega, d: d.at(self.g.hops.fit_sources), self._spectra[:1])
-        pairs = self.g.hops.fit_pairs
+        system.act_on(lambda omega, d: d.at(self.g.legs.fit_sources), self._spectra[:1])
+        pairs = self.g.legs.fit_pairs
         echo = sampling.in_time(system.spectra(-np.ones(1)))
         return Traces(self._record(pairs), sampling.dt, self.grid.offsets[pairs]), echo
 
@@ -206,16 +205,16 @@ def _padded(sampling: Sampling, delay: float) -> Sampling:
 
 
 class GatedOperator:
-    """g(station, hop, time) = a spike on the sea floor's hyperbola, or at a plain gap, convolved with a filter.
+    """g(station, leg, time) = a spike on the sea floor's hyperbola, or at a plain gap, convolved with a filter.
 
     The unknowns are the filters' `taps` at knots, as one vector. Between knots the filters are interpolated.
     """
 
     def __init__(self, grid: Grid, gate: Gate, depths: Array) -> None:
-        self.grid, self.hops = grid, grid.hops(gate.aperture)
-        length = np.linalg.norm(self.hops.vectors, axis=1)
+        self.grid, self.legs = grid, grid.legs(gate.aperture)
+        length = np.linalg.norm(self.legs.vectors, axis=1)
         if gate.plain_gap is None:
-            there_and_back = 2 * np.sqrt(depths[self.hops.ends].prod(axis=0))
+            there_and_back = 2 * np.sqrt(depths[self.legs.ends].prod(axis=0))
             path = np.hypot(length, there_and_back)
             self.delays = (path / grid.velocity + gate.start).astype(np.float32)
             # Scaling by the fall of a true reflection's amplitude makes every unknown about as large.
@@ -223,30 +222,30 @@ class GatedOperator:
         else:
             self.delays, amplitude = np.full(len(length), gate.plain_gap, np.float32), np.ones(len(length))
         self.tap_times = grid.sampling.dt * np.arange(gate.taps)
-        axes = [(self.hops.positions, gate.line_step), *((axis, gate.hop_step) for axis in self.hops.vectors.T)]
+        axes = [(self.legs.positions, gate.line_step), *((axis, gate.leg_step) for axis in self.legs.vectors.T)]
         self.knots = _knot_weights(axes, amplitude)
         self.unknowns = self.knots.shape[1] * gate.taps
 
-    def filters(self, taps: Array, hops: Rows = slice(None)) -> Array:
-        """Return (tap, hop)."""
-        return _interpolated(self.knots[hops], taps)
+    def filters(self, taps: Array, legs: Rows = slice(None)) -> Array:
+        """Return (tap, leg)."""
+        return _interpolated(self.knots[legs], taps)
 
-    def spectra(self, filters: Array, omega: Array, hops: Rows = slice(None)) -> Array:
-        """Return g as (frequency, hop)."""
-        return self.echoes(omega, hops) * complex_times_real(phasors(np.outer(omega, self.tap_times)), filters)
+    def spectra(self, filters: Array, omega: Array, legs: Rows = slice(None)) -> Array:
+        """Return g as (frequency, leg)."""
+        return self.echoes(omega, legs) * complex_times_real(phasors(np.outer(omega, self.tap_times)), filters)
 
-    def echoes(self, omega: Array, hops: Rows) -> Array:
-        """Return the spectra (frequency, hop) of the spikes."""
-        return phasors(np.outer(omega.astype(np.float32), self.delays[hops]))
+    def echoes(self, omega: Array, legs: Rows) -> Array:
+        """Return the spectra (frequency, leg) of the spikes."""
+        return phasors(np.outer(omega.astype(np.float32), self.delays[legs]))
 
     def field(self, filters: Array, omega: Array) -> Wavefield:
-        return self.hops.field(self.spectra(filters, omega))
+        return self.legs.field(self.spectra(filters, omega))
 
     def at_middle(self, taps: Array) -> Traces:
-        """Return g at the middle station, as traces whose offsets are the hops."""
-        sampling, central = self.grid.sampling, self.hops.central
+        """Return g at the middle station, as traces whose offsets are the legs."""
+        sampling, central = self.grid.sampling, self.legs.central
         spectra = self.spectra(self.filters(taps, central), sampling.omega, central)
-        return Traces(sampling.in_time(spectra), sampling.dt, self.hops.inline[central])
+        return Traces(sampling.in_time(spectra), sampling.dt, self.legs.inline[central])
 
 
 class TapSystem:
@@ -256,23 +255,23 @@ class TapSystem:
     """
 
     def __init__(self, g: GatedOperator) -> None:
-        self._grid, self._hops = g.grid, g.hops
+        self._grid, self._legs = g.grid, g.legs
         self.unknowns, self.sampling = g.unknowns, g.grid.sampling.coarsest()
         omega = self.sampling.omega
-        self._values = np.empty((len(omega), *g.hops.fit_shape), np.complex64)
+        self._values = np.empty((len(omega), *g.legs.fit_shape), np.complex64)
         self._blocks = list(blocks(len(omega), self._values[0].size, FIT_BLOCK))
-        self._knots = g.knots[g.hops.fit_hops]
+        self._knots = g.knots[g.legs.fit_legs]
         self._fourier = phasors(np.outer(omega, g.tap_times))
-        self._echoes = np.empty((len(omega), len(g.hops.fit_hops)), np.complex64)
+        self._echoes = np.empty((len(omega), len(g.legs.fit_legs)), np.complex64)
         for some in blocks(*self._echoes.shape):
-            self._echoes[some] = g.echoes(omega[some], g.hops.fit_hops)
+            self._echoes[some] = g.echoes(omega[some], g.legs.fit_legs)
 
     def act_on(self, formula: Callable[..., Wavefield], inputs: list[Array]) -> None:
         """Hold the wavefield at the fitted sources that a formula makes of angular frequencies and some spectra."""
 
         def hold(some: slice) -> None:
             fields = (self._grid.extended_field(spectra[some]) for spectra in inputs)
-            self._values[some] = self._hops.fit_values(formula(self.sampling.omega[some], *fields))
+            self._values[some] = self._legs.fit_values(formula(self.sampling.omega[some], *fields))
 
         in_parallel(hold, self._grid.frequency_blocks())
 
@@ -283,7 +282,7 @@ class TapSystem:
         def predict(some: slice) -> Array:
             spectra = complex_times_real(self._fourier[some], filters)
             spectra *= self._echoes[some]
-            return self._hops.two_sided(self._values[some], spectra)
+            return self._legs.two_sided(self._values[some], spectra)
 
         return np.concatenate(in_parallel(predict, self._blocks))
 
@@ -296,7 +295,7 @@ class TapSystem:
         residual = self.sampling.in_time_adjoint(samples)
 
         def correlate(some: slice) -> Array:
-            spectra = self._hops.two_sided_adjoint(self._values[some], residual[some]) * self._echoes[some].conj()
+            spectra = self._legs.two_sided_adjoint(self._values[some], residual[some]) * self._echoes[some].conj()
             at_knots = self._knots.T @ np.ascontiguousarray(spectra.T).view(np.float32)
             return (at_knots.view(np.complex64) @ self._fourier[some].conj()).real
 

@@ -18,8 +18,8 @@ from ..signal.spectra import band
 from ..signal.windows import ramp
 from ..subtract.gain import checked_picks
 from ..survey.diagnosis import Kind
-from ..survey.door import Details, admit, each_gather
 from ..survey.protection import Protection, as_horizon, unprotected
+from ..survey.record import Details, each_gather, precondition
 from ..transforms.moveout import Nmo
 from ..transforms.panel import Panel, local_amplitude, reference_of, unsigned
 from ..transforms.picks import Velocity
@@ -112,7 +112,9 @@ def radon(
     power = CURVES[one_of("curve", curve, CURVES)]
     one_of("edge", edge, ("mute", "gain"))
     takes: tuple[Kind, ...] = ("corrected", *RAW) if curve == "linear" and cut is not None else ("corrected",)
-    record = admit(traces, usual="cdp", by=by, prepare=prepare, takes=takes if velocity is None else RAW, force=force)
+    record = precondition(
+        traces, default_by="cdp", by=by, prepare=prepare, takes=takes if velocity is None else RAW, force=force
+    )
     picks = None if velocity is None else checked_picks(record, velocity, force=force)
     traces = record.seismic
     reference = reference_of(traces, reference_offset)
@@ -188,7 +190,7 @@ def fk(
     """
     one_of("edge", edge, ("mute", "gain"))
     takes: tuple[Kind, ...] = ("corrected",) if velocity is None else RAW
-    record = admit(traces, usual="cdp", by=by, prepare=prepare, takes=takes, force=force)
+    record = precondition(traces, default_by="cdp", by=by, prepare=prepare, takes=takes, force=force)
     picks = None if velocity is None else checked_picks(record, velocity, force=force)
     duration = record.traces.duration
     law = _mute_law(within("cut", cut, -duration, duration, "seconds"), -np.inf, np.inf)

@@ -13,7 +13,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..core.arrays import Array
 from ..core.checks import switch, whole
-from ..survey.sampling import Sampling
+from ..survey.grid import Sampling
 from ..survey.wavefield import Wavefield
 
 DIVERGENCE = 1.02  # A misfit this many times the least so far.

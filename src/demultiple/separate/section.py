@@ -8,7 +8,7 @@ from ..core.arrays import Array, blocks
 from ..core.traces import Traces
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
-from ..survey.sampling import Sampling
+from ..survey.grid import Sampling
 from ..survey.wavefield import FlatField
 from .second_order import Fit, Iteration
 

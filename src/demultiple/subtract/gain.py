@@ -13,9 +13,9 @@ from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain, matching_scale
 from ..signal.windows import ramp
 from ..survey.diagnosis import FORCE, Kind
-from ..survey.door import Record, admit, live_gathers
 from ..survey.events import after_guided_waves
 from ..survey.picking import pick_gather
+from ..survey.record import WorkingRecord, live_gathers, precondition
 from ..transforms.moveout import Nmo
 from ..transforms.panel import Panel, local_amplitude, reference_of, unsigned
 from ..transforms.picks import Velocity, as_picks, velocities_at
@@ -27,7 +27,7 @@ SLOPES = -0.25, 1.15  # Of the direct wave's: the range of the linear transform,
 
 
 def gain(
-    traces: Traces | Record,
+    traces: Traces | WorkingRecord,
     model: Traces,
     *,
     domain: str = "parabolic",
@@ -96,7 +96,7 @@ def gain(
     takes: tuple[Kind, ...] = ("raw", "ocean-bottom")
     if velocity is None:
         takes = ("corrected",) if domain == "parabolic" else ("corrected", *takes)
-    record = admit(traces, usual="cdp", by=by, prepare=prepare, takes=takes, force=force)
+    record = precondition(traces, default_by="cdp", by=by, prepare=prepare, takes=takes, force=force)
     picks = velocity if velocity is None or callable(velocity) else checked_picks(record, velocity, force=force)
     reference, period = reference_of(record.seismic, None), record.period
     curve = "linear" if domain == "fk" else domain
@@ -143,7 +143,7 @@ def gain(
     return subtract_model(estimate, record, model)
 
 
-def checked_picks(record: Record, velocity: Velocity, *, force: bool) -> Array:
+def checked_picks(record: WorkingRecord, velocity: Velocity, *, force: bool) -> Array:
     """Refuse velocities so fast that the primaries would still curve after NMO, and so pass for multiples."""
     picks = as_picks(velocity, record.traces.headers)
     if force or record.kind != "raw":

@@ -11,7 +11,7 @@ from ..core.checks import one_of, within
 from ..core.gathers import is_too_small
 from ..core.traces import Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain, matching_scale
-from ..survey.door import admit
+from ..survey.record import precondition
 from ..transforms.local import LocalTauP
 from .model import subtract_model
 
@@ -111,7 +111,7 @@ def local_filter(
     alpha = usual.threshold if threshold is None else within("threshold", threshold, 1e-3, 100)
     periods = usual.smoothing if smoothing is None else within("smoothing", smoothing, 0, 100)
     floor = usual.noise_floor if noise_floor is None else within("noise_floor", noise_floor, 0, 100)
-    record = admit(traces, usual="shot", by=by, prepare=prepare)
+    record = precondition(traces, default_by="shot", by=by, prepare=prepare)
     stretch = max(WINDOW * record.period, 8 * record.seismic.dt) if window is None else window
     local_tau_p = partial(LocalTauP, width=width, window=stretch, iterations=iterations, damping=damping)
 

@@ -12,7 +12,7 @@ from ..core.checks import InputError, one_of, whole, within
 from ..core.traces import Separation, Traces
 from ..signal.matching import match
 from ..signal.spectra import band
-from ..survey.door import admit
+from ..survey.record import precondition
 from .blend import Windows, is_dense
 from .model import subtract_model
 
@@ -85,7 +85,7 @@ def matching(
     >>> dm.scores.snr(primary, dm.subtract.matching(primary + multiple, model)) > 30
     True
     """
-    record = admit(traces, usual="shot", by=by, prepare=prepare)
+    record = precondition(traces, default_by="shot", by=by, prepare=prepare)
     _check_lengths(record.traces, window=window, length=length, global_length=global_length)
     robust = one_of("norm", norm, ("l1", "l2")) == "l1"
     passes = SPARSE_ITERATIONS if iterations is None else whole("iterations", iterations, 1, 20)

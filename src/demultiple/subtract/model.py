@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..core.notices import notice
 from ..core.traces import Separation, Traces
 from ..signal.spectra import band
-from ..survey.door import Record, each_gather
+from ..survey.record import WorkingRecord, each_gather
 
 JUDGED_TRACES = 12
 ONSET = 0.01  # Of a trace's peak. The data is judged from where the model first exceeds this.
@@ -41,7 +41,7 @@ class Fit(NamedTuple):
 
 
 def subtract_model(
-    estimate: Callable[..., tuple[Array, dict[str, Any]]], record: Record, *models: Traces, masks: bool = True
+    estimate: Callable[..., tuple[Array, dict[str, Any]]], record: WorkingRecord, *models: Traces, masks: bool = True
 ) -> Separation:
     """Subtract `estimate(gather, *models) -> (multiples, details)` from each gather, and say whether the models fit.
 

@@ -9,7 +9,7 @@ from ..core.arrays import Array
 from ..core.checks import one_of, whole, within
 from ..core.traces import Separation, Traces
 from ..signal.spectra import band
-from ..survey.door import Record, admit
+from ..survey.record import WorkingRecord, precondition
 from ..transforms.morlet import MorletFrame
 from .model import subtract_model
 from .unary_kernels import adapt_in_place, add_turned
@@ -22,7 +22,7 @@ SLACK = 1e-6  # Keeps a time that is a whole number of coefficients from being r
 
 
 def unary(
-    traces: Traces | Record,
+    traces: Traces | WorkingRecord,
     model: Traces,
     *,
     window: float | None = None,
@@ -86,7 +86,7 @@ def unary(
     >>> dm.scores.snr(primary, dm.subtract.unary(primary + multiple, model)) > 20
     True
     """
-    record = admit(traces, usual="shot", by=by, prepare=prepare)
+    record = precondition(traces, default_by="shot", by=by, prepare=prepare)
     dt, duration = record.traces.dt, record.traces.duration
     one_of("criterion", criterion, ("correlation", "error"))
     for name, length in {"window": window or None, "delay_window": delay_window}.items():

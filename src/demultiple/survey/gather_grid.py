@@ -10,13 +10,11 @@ from scipy import fft, sparse
 from ..core.arrays import Array, fits_in_memory
 from ..core.checks import InputError
 from ..core.traces import Traces, offsets_of
-from ..signal.extrapolation import extend
+from ..signal.fx import extend
 from ..signal.spectra import band
-from .gap import fill_gap, gap_offsets
-from .grid import FADE, Grid, GridSettings
-from .hops import FlatHops
-from .interpolate import NmoCopy, weights
-from .sampling import Sampling
+from .grid import FADE, Grid, GridSettings, Sampling
+from .interpolate import NmoCopy, fill_gap, gap_offsets, weights
+from .legs import FlatLegs
 from .spread import typical_step
 from .wavefield import FlatField, Wavefield
 
@@ -56,7 +54,7 @@ class GatherGrid(Grid):
             raise InputError("A prediction needs live traces at two offsets or more.")
         self.spacing = self._unaliased(typical_step(recorded))
         self.reach = math.ceil(np.abs(live).max() / self.spacing - 0.25)
-        self.width = fft.next_fast_len(4 * (self.reach + FADE))  # Room for the whole spread and a hop as long.
+        self.width = fft.next_fast_len(4 * (self.reach + FADE))  # Room for the whole spread and a leg as long.
         size = BYTES_A_CELL * self.width * self.sampling.size
         fits_in_memory(size, "This gather's grid", "Are its offsets right?")
         self.offsets = self.spacing * np.arange(-self.reach, self.reach + 1)
@@ -121,9 +119,9 @@ class GatherGrid(Grid):
     def pairs_of(self, field: Wavefield) -> Array:
         return fft.ifft(field.values[:, 0])[:, self.columns]
 
-    def hops(self, aperture: float) -> FlatHops:
+    def legs(self, aperture: float) -> FlatLegs:
         cells = np.zeros_like(self.columns), self.columns
-        return FlatHops(aperture, (self.spacing,), (self.width,), cells, self.trusted)
+        return FlatLegs(aperture, (self.spacing,), (self.width,), cells, self.trusted)
 
 
 class TraceGrid(GatherGrid):

@@ -13,7 +13,7 @@ from scipy.ndimage import map_coordinates
 
 from ..core.arrays import Array
 from ..core.compiled import kernel
-from ..signal.convolution import Bands, convolve
+from ..signal.fx import Bands, convolve
 from ..signal.spectra import phasors
 from .gather_grid import GatherGrid
 from .line_grid import LineGrid

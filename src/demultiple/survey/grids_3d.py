@@ -12,10 +12,9 @@ from ..core.checks import InputError
 from ..core.gathers import normalised
 from ..core.traces import WATER_VELOCITY, Traces, offsets_of
 from ..signal.windows import ramp
-from .grid import Grid, GridSettings
-from .hops import FlatHops, StationHops
+from .grid import Grid, GridSettings, Sampling
 from .interpolate import NmoCopy, plane_weights
-from .sampling import Sampling
+from .legs import FlatLegs, StationLegs
 from .spread import Spread, cable_spacing
 from .wavefield import FlatField, StationField, Wavefield
 
@@ -85,8 +84,8 @@ class CableGrid(Grid):
     def pairs_of(self, field: Wavefield) -> Array:
         return fft.ifft2(field.values)[:, *self._cells]
 
-    def hops(self, aperture: float) -> FlatHops:
-        return FlatHops(aperture, self._steps, self._shape[1:], self._cells, self.trusted)
+    def legs(self, aperture: float) -> FlatLegs:
+        return FlatLegs(aperture, self._steps, self._shape[1:], self._cells, self.trusted)
 
 
 def _axis(recorded: Array, step: float, margin: float) -> Array:
@@ -159,8 +158,8 @@ class AreaGrid(Grid):
     def pairs_of(self, field: Wavefield) -> Array:
         return field.values[:, self._pairs[0], self._pairs[1]]
 
-    def hops(self, aperture: float) -> StationHops:
-        return StationHops(
+    def legs(self, aperture: float) -> StationLegs:
+        return StationLegs(
             aperture,
             points=self._points,
             places=np.zeros(self.width, int),

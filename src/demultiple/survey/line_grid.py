@@ -11,13 +11,12 @@ from ..core.arrays import Array, fits_in_memory
 from ..core.compiled import kernel
 from ..core.threads import in_parallel
 from ..core.traces import Traces, offsets_of
-from ..signal.extrapolation import extend
-from .gap import fill_gap, gap_offsets
+from ..signal.fx import extend
 from .gather_grid import GatherGrid
 from .grid import FADE, Grid, GridSettings
-from .hops import StationHops
-from .interpolate import NmoCopy, Rows, plane_weights
-from .spread import WIDEST_SHOT_STEP, Layout, Spread
+from .interpolate import NmoCopy, Rows, fill_gap, gap_offsets, plane_weights
+from .legs import StationLegs
+from .spread import WIDEST_SHOT_STEP, Acquisition, Spread
 from .wavefield import StationField, Wavefield
 
 WIDEST_STEP = 1 / 3  # Wavelengths at the band's centre. With longer steps, a sum aliases the band's upper half.
@@ -187,10 +186,10 @@ class LineGrid(Grid):
         sources, receivers = (np.outer(self.places[stations], [1, 0]) for stations in self.pairs[:, pairs])
         traces = Traces(self.samples(pairs), self.sampling.dt, self.offsets[pairs])
         settings = replace(self.settings, unaliased=False, least_offset=0.0)
-        return LineGrid(traces, Spread(Layout.LINE, [], sources, receivers, self.spacing), settings)
+        return LineGrid(traces, Spread(Acquisition.LINE, [], sources, receivers, self.spacing), settings)
 
-    def hops(self, aperture: float) -> StationHops:
-        return StationHops(
+    def legs(self, aperture: float) -> StationLegs:
+        return StationLegs(
             aperture,
             points=self.places[:, None],
             places=np.arange(self.width),

@@ -15,8 +15,8 @@ from ..core.notices import announce, tallied
 from ..core.traces import WATER_VELOCITY, Traces, offsets_of
 from ..signal.spectra import band
 from ..transforms.picks import velocities_at
-from .door import admit
 from .events import after_direct_wave
+from .record import precondition
 
 VELOCITIES = 1 / np.sqrt(np.linspace(1430.0**-2, 4000.0**-2, 90))  # Even steps of moveout.
 FEWEST_TRACES, MOST_TRACES = 12, 60  # In a velocity spectrum.
@@ -141,7 +141,7 @@ def _working_copy(gather: Traces) -> Traces:
     headers["cdp"] = headers["cdp"][0]
     with tallied():
         gather = replace(gather, headers=headers, offsets=np.abs(offsets_of(gather)))
-        return normalised(admit(gather, usual="cdp", by="cdp", prepare=True).seismic)[0]
+        return normalised(precondition(gather, default_by="cdp", by="cdp", prepare=True).seismic)[0]
 
 
 def pick_gather(gather: Traces, *, water_velocity: float = WATER_VELOCITY) -> Array:

@@ -9,8 +9,7 @@ from ..core.gathers import normalised
 from ..core.notices import counted, notice_traces
 from ..core.threads import in_parallel
 from ..core.traces import Traces
-from ..signal.channels import likeness, sensitivities, unlike_neighbours
-from ..signal.noise import bias_of, low_cut, swell_limit, without_spikes
+from ..signal.noise import bias_of, likeness, low_cut, sensitivities, swell_limit, unlike_neighbours, without_spikes
 from ..signal.spectra import wavelet_period
 from .spread import is_section
 
@@ -29,7 +28,7 @@ WARNINGS = {
 SPIKES = "traces have spikes, which were kept out of every fit, and are still in the output"
 
 
-class Mends(NamedTuple):
+class Edits(NamedTuple):
     """For each trace: what it was divided by, the hertz below which it was cut, the bias and the number of spikes that
     were removed, and the flaw for which it was set aside."""
 
@@ -40,11 +39,11 @@ class Mends(NamedTuple):
     flaws: Array
 
     @classmethod
-    def none(cls, count: int) -> "Mends":
+    def none(cls, count: int) -> "Edits":
         zeros = np.zeros(count, np.float32)
         return cls(zeros + 1, zeros.copy(), zeros.copy(), np.zeros(count, int), np.zeros(count, "U8"))
 
-    def put(self, rows: Array, part: "Mends") -> None:
+    def put(self, rows: Array, part: "Edits") -> None:
         for ours, theirs in zip(self, part, strict=True):
             ours[rows] = theirs
 
@@ -78,16 +77,16 @@ class Mends(NamedTuple):
         )
 
 
-def working_copy(traces: Traces, gathers: list[Array], *, are_shots: bool) -> tuple[Array, Mends]:
+def working_copy(traces: Traces, gathers: list[Array], *, are_shots: bool) -> tuple[Array, Edits]:
     """Return the prepared samples of one sensor's gathers, each given as its live rows in order of offset."""
-    samples, mends = traces.data.copy(), Mends.none(len(traces))
+    samples, edits = traces.data.copy(), Edits.none(len(traces))
     has_channels = not is_section(traces)  # Along a section, it is the earth that changes from trace to trace.
 
     def prepare(rows: Array) -> float:
         """Return the gather's strength, which one loud trace cannot sway."""
         prepared, own = _prepared_gather(traces[rows], has_channels=has_channels)
         samples[rows] = prepared
-        mends.put(rows, own)
+        edits.put(rows, own)
         return float(np.median(np.abs(prepared).max(axis=1)))
 
     strengths = np.array(in_parallel(prepare, gathers))
@@ -97,9 +96,9 @@ def working_copy(traces: Traces, gathers: list[Array], *, are_shots: bool) -> tu
             rows = gathers[index]
             shot = normalised(traces.with_data(samples)[rows])[0]
             if _can_be_judged(shot, period) and np.median(likeness(shot.data, period)[0]) < LEAST_LIKENESS:
-                samples[rows], mends.flaws[rows] = 0, MISFIRED
-    is_sound = not (mends.notes() or mends.spikes.any() or (mends.flaws != "").any())
-    return (traces.data if is_sound else samples), mends
+                samples[rows], edits.flaws[rows] = 0, MISFIRED
+    is_sound = not (edits.notes() or edits.spikes.any() or (edits.flaws != "").any())
+    return (traces.data if is_sound else samples), edits
 
 
 def _period(gather: Traces) -> float:
@@ -111,27 +110,27 @@ def _can_be_judged(gather: Traces, period: float) -> bool:
     return len(gather) >= FEWEST_TRACES and gather.data.shape[1] >= SHORTEST * period
 
 
-def _prepared_gather(gather: Traces, *, has_channels: bool) -> tuple[Array, Mends]:
+def _prepared_gather(gather: Traces, *, has_channels: bool) -> tuple[Array, Edits]:
     """Each step clears the way for the next: a filter would smear a spike, and swell would pass for a bad channel."""
-    mends, dt, is_live = Mends.none(len(gather)), gather.dt, gather.data != 0
-    mends.biases[:] = bias_of(gather.data)
-    samples = (gather.data - mends.biases[:, None]) * is_live if mends.biases.any() else gather.data
+    edits, dt, is_live = Edits.none(len(gather)), gather.dt, gather.data != 0
+    edits.biases[:] = bias_of(gather.data)
+    samples = (gather.data - edits.biases[:, None]) * is_live if edits.biases.any() else gather.data
     scale = np.float32(np.median(np.abs(samples).max(axis=1)))
     period = _period(gather.with_data(samples))
     if not _can_be_judged(gather, period) or not scale:
-        return samples, mends
+        return samples, edits
 
-    unit, mends.spikes[:] = without_spikes(samples / scale, period)
-    mends.low_cuts[:] = swell_limit(gather.with_data(unit), is_section=not has_channels)
-    unit = low_cut(unit, mends.low_cuts[0], dt)
-    if mends.spikes.any() or mends.low_cuts.any():
+    unit, edits.spikes[:] = without_spikes(samples / scale, period)
+    edits.low_cuts[:] = swell_limit(gather.with_data(unit), is_section=not has_channels)
+    unit = low_cut(unit, edits.low_cuts[0], dt)
+    if edits.spikes.any() or edits.low_cuts.any():
         samples = unit * scale
     if not has_channels:
-        return samples, mends
-    if mends.low_cuts.any():
+        return samples, edits
+    if edits.low_cuts.any():
         period = _period(gather.with_data(unit))
     is_noisy, is_reversed = unlike_neighbours(unit, period)
-    mends.flaws[is_noisy], mends.flaws[is_reversed] = NOISY, REVERSED
-    is_sound = mends.flaws == ""
-    mends.sensitivities[is_sound] = sensitivities(unit[is_sound], period)
-    return samples * (is_sound / mends.sensitivities)[:, None], mends
+    edits.flaws[is_noisy], edits.flaws[is_reversed] = NOISY, REVERSED
+    is_sound = edits.flaws == ""
+    edits.sensitivities[is_sound] = sensitivities(unit[is_sound], period)
+    return samples * (is_sound / edits.sensitivities)[:, None], edits

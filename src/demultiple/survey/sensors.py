@@ -1,17 +1,35 @@
-"""A record's traces by type of sensor, with their gathers told apart. Only the headers are read."""
+"""What the headers say: each type of sensor, its gathers, and its navigation without outliers or holes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
+import scipy  # Its parts load on first use, and `info` needs none.
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.arrays import Array
-from ..core.headers import sensor_groups
-from ..core.labels import SPARE, even_offsets, labelled
+from ..core.gathers import SPARE, even_offsets, labelled, rows_by_label
+from ..core.headers import lacks_coordinates, lacks_receivers, sensor_groups
+from ..core.notices import notice, notice_traces
 from ..core.outliers import sound_rows
 from ..core.traces import Traces
-from .mending import with_navigation_edited
-from .spread import Spread, is_section, spread_of
+from .spread import FEWEST_SHOTS, Spread, as_complex, is_section, spread_of, track_of
+
+DEEPEST, ALL_NINES = 11_000.0, 9999.0  # Metres. More than the first, or exactly the second, is a code for "unknown".
+MOST_LOST_SHOTS = 4  # In a row. Over so few, a boat keeps its course and speed.
+NEIGHBOURS, FEWEST_STATIONS = 15, 5  # Soundings that vote on each one; and the fewest that can.
+# An outlier differs by this share of the depth, and by so many usual deviations.
+OUTLIER_SHARE, OUTLIER_SCATTERS = 0.3, 6.0
+FALSE_SOUNDINGS = "water depths in the headers are wild, and were ignored."
+UNPLACED = "traces have no coordinates, and were placed between their neighbours."
+STEADY_SHARE = 0.5  # Of the moves from shot to shot. On a track, at least so many are like the usual one.
+NEAREST_STRAY_FIX = 2.0  # Shot intervals from its place on the track.
+LONGEST_GAP = 40.0  # Shot intervals by which the shots at the end of a line may stand off along it, and be believed.
+STRAY_FIX = "traces have a fix far off the ship's track, and were put back on it"
+TRAILED = "traces have no receiver coordinates, so the cable was taken to trail along the ship's track."
+COORDINATES = "source_x", "source_y", "receiver_x", "receiver_y"
+UNITS = "coordinate_scalar", "coordinate_unit"
 
 
 @dataclass(eq=False)
@@ -36,27 +54,32 @@ class Sensor:
 
 
 def sensors_of(
-    traces: Traces, *, usual: str, by: str | None, navigates: bool = False, offsets: Sequence[float] | None = None
+    traces: Traces,
+    *,
+    default_by: str,
+    by: str | None,
+    needs_positions: bool = False,
+    offsets: Sequence[float] | None = None,
 ) -> list[Sensor]:
     """Return each type of sensor, the commonest first. Only the headers are read, so a file need not be.
 
-    Gathers usually go by the word `usual`. With `navigates`, positions and soundings lose their outliers.
+    Gathers usually go by the word `default_by`. With `needs_positions`, positions and soundings lose their outliers.
     Traces with an impossible offset or delay belong to no sensor.
     """
     if offsets is not None:
-        traces = replace(traces, offsets=even_offsets(traces.headers, offsets, usual=usual, by=by))
+        traces = replace(traces, offsets=even_offsets(traces.headers, offsets, default_by=default_by, by=by))
     sensors = []
     for rows in sensor_groups(traces.headers):
         own = traces if len(rows) == len(traces) else traces[rows]
         if is_section(own):
             sensors.append(_section(rows, own, by))
             continue
-        headers, key, description = labelled(own.headers, usual, by)
+        headers, key, description = labelled(own.headers, default_by, by)
         if headers is not own.headers:
             own = replace(own, headers=headers)
-        if navigates:
+        if needs_positions:
             own = with_navigation_edited(own, key)
-        sound = sound_rows(own, key, navigates=navigates)
+        sound = sound_rows(own, key, needs_positions=needs_positions)
         sensors.append(Sensor(rows[sound], own if len(sound) == len(own) else own[sound], key, description))
     return sensors
 
@@ -69,3 +92,159 @@ def _section(rows: Array, traces: Traces, by: str | None) -> Sensor:
         headers, key, description = labelled(traces.headers, "shot", by)
     offsets = np.zeros(len(traces)) if traces.offsets is None else traces.offsets
     return Sensor(rows, replace(traces, headers=headers, offsets=offsets), key, description)
+
+
+def with_navigation_edited(traces: Traces, key: str) -> Traces:
+    """Return traces with working headers that lack these flaws, and count them in warnings."""
+    traces = _with_every_position(traces, key)
+    shots = rows_by_label(traces.headers[key])
+    if key != "shot":  # Field records count up as the ship sails. Other labels need not.
+        shots.sort(key=lambda rows: rows[0])
+    if len(shots) >= FEWEST_SHOTS and not lacks_coordinates(traces.headers).all():
+        traces = _with_track_edited(traces, shots)
+    return _without_outlying_soundings(traces, key)
+
+
+def _with_track_edited(traces: Traces, shots: list[Array]) -> Traces:
+    """Put stray fixes back on the track, and a cable that has no positions behind the ship. Places are x + iy."""
+    sources, receivers = as_complex(traces.sources), as_complex(traces.receivers)
+    track = np.array([_middle(sources[rows]) for rows in shots])
+    if np.median(np.abs(sources[shots[len(shots) // 2]] - track[len(shots) // 2])) > 1:  # These are not shots.
+        return traces
+    errors, is_ship_alone = _fix_errors(track), lacks_receivers(traces.headers)
+    if not is_ship_alone:  # A shot with no coordinates at all has no cable to put back.
+        errors *= [not lacks_coordinates(traces.headers[rows]).all() for rows in shots]
+    offsets = None if traces.offsets is None else traces.offsets.copy()
+    for index in np.flatnonzero(errors):
+        rows, neighbour = shots[index], shots[index - 1 if index else 1]
+        notice_traces(traces.headers[rows], STRAY_FIX)
+        were_measured = offsets is not None and np.allclose(abs(offsets[rows]), abs(receivers - sources)[rows])
+        sources[rows] -= errors[index]
+        cable_error = _middle(receivers[rows]) - _middle(receivers[neighbour])
+        if abs(cable_error - errors[index]) < abs(cable_error):  # The cable was placed from the same fix.
+            receivers[rows] -= errors[index]
+        elif offsets is not None and were_measured:
+            offsets[rows] = np.copysign(abs(receivers - sources)[rows], np.median(offsets))
+    heading, along, straying = track_of(track - errors)
+    if is_ship_alone:
+        if offsets is None or straying or not np.ptp(along):
+            return traces
+        astern = -heading * np.sign(along[-1] - along[0])
+        receivers = sources + astern * offsets * np.sign(np.median(offsets))
+        notice(len(traces), TRAILED)
+    elif not errors.any():
+        return traces
+    return replace(traces, headers=_placed(traces, sources, receivers), offsets=offsets)
+
+
+def _fix_errors(track: Array) -> Array:
+    """Return how far each stray fix is from where its neighbours put it, and zero for the others."""
+    moves = np.diff(track)
+    usual = _middle(moves)
+    if np.mean(np.abs(moves - usual) < abs(usual) / 2) < STEADY_SHARE:
+        return np.zeros_like(track)
+    heading = usual / abs(usual)
+    drift = (track - usual * np.arange(len(track))) / heading
+    # A running median keeps the steps that gaps and turns make, and drops one or two fixes that stand out.
+    along, across = (part - scipy.ndimage.median_filter(part, 5, mode="mirror") for part in (drift.real, drift.imag))
+    is_gap = np.zeros(len(track), bool)
+    is_gap[:2], is_gap[-2:] = along[:2] < 0, along[-2:] > 0
+    limit = max(NEAREST_STRAY_FIX * abs(usual), OUTLIER_SCATTERS * np.median(np.abs(moves - usual)))
+    is_outlier = (np.abs(across) > limit) | (
+        np.abs(along) > np.where(is_gap, max(limit, LONGEST_GAP * abs(usual)), limit)
+    )
+    return np.where(is_outlier, (along + 1j * across) * heading, 0)
+
+
+def _middle(places: Array) -> complex:
+    return complex(np.median(places.real), np.median(places.imag))
+
+
+def _placed(traces: Traces, sources: Array, receivers: Array) -> Array:
+    """Return headers with these positions as lengths, to as many as two decimals if the words can hold them."""
+    lengths = np.array([sources.real, sources.imag, receivers.real, receivers.imag]) / traces.header_unit
+    headers, largest = traces.headers.copy(), np.iinfo(np.int32).max
+    divisor = next((power for power in (100, 10) if power * np.abs(lengths).max() < largest), 1)
+    for word, values in zip(COORDINATES, lengths, strict=True):
+        headers[word] = (divisor * values).round().clip(-largest, largest)
+    headers["coordinate_scalar"], headers["coordinate_unit"] = -divisor, 1
+    return headers
+
+
+def _with_every_position(traces: Traces, key: str) -> Traces:
+    is_unplaced = lacks_coordinates(traces.headers)
+    if not is_unplaced.any() or is_unplaced.all():
+        return traces
+    headers, count = traces.headers.copy(), 0
+    along = headers["offset" if np.ptp(headers["offset"][is_unplaced]) or headers["offset"].all() else "channel"]
+    for rows in rows_by_label(headers[key]):
+        wanted, known = rows[is_unplaced[rows]], rows[~is_unplaced[rows]]
+        if len(wanted) and len(np.unique(along[known])) > 2 and np.median(np.abs(traces.sources[known]).sum(axis=1)):
+            for word in COORDINATES:
+                curve = np.polynomial.Polynomial.fit(along[known], headers[word][known], 2)
+                headers[word][wanted] = curve(along[wanted]).round()
+            for word in UNITS:
+                headers[word][wanted] = headers[word][known[0]]
+            count += len(wanted)
+    count += _place_lost_shots(headers, rows_by_label(headers[key]))
+    if not count:
+        return traces
+    notice(count, UNPLACED)
+    placed = replace(traces, headers=headers)
+    if traces.offsets is None:
+        return placed
+    distances = np.copysign(np.hypot(*(placed.receivers - placed.sources).T), np.median(traces.offsets))
+    return replace(placed, offsets=np.where(is_unplaced & (traces.offsets == 0), distances, traces.offsets))
+
+
+def _place_lost_shots(headers: Array, shots: list[Array]) -> int:
+    """Put shots that have no coordinates at all between the two that flank them, and count their traces."""
+    placed = [index for index, rows in enumerate(shots) if not lacks_coordinates(headers[rows]).all()]
+    count = 0
+    for first, last in pairwise(placed):
+        before, *lost, after = shots[first : last + 1]
+        if not 0 < len(lost) <= MOST_LOST_SHOTS or len({len(rows) for rows in (before, *lost, after)}) > 1:
+            continue
+        if len(before) < 2 or any((headers[word][before] != headers[word][after]).any() for word in UNITS):
+            continue
+        for step, rows in enumerate(lost, 1):
+            share = step / (last - first)
+            for word in COORDINATES:
+                headers[word][rows] = ((1 - share) * headers[word][before] + share * headers[word][after]).round()
+            for word in UNITS:
+                headers[word][rows] = headers[word][before]
+            count += len(rows)
+    return count
+
+
+def _without_outlying_soundings(traces: Traces, key: str) -> Traces:
+    depths = traces.water_depths
+    if not depths.any():
+        return traces
+    is_outlier = (depths > DEEPEST) | (depths == ALL_NINES)
+    for end, places in enumerate((traces.sources, traces.receivers)):
+        rows = np.flatnonzero((depths[:, end] > 0) & ~is_outlier[:, end])
+        if len(rows) and np.ptp(depths[rows, end]):
+            extents = np.ptp(places, axis=0)
+            stations = places[:, extents.argmax()].round() if extents.any() else traces.headers[key]
+            is_outlier[rows, end] = _is_outlier(depths[rows, end], stations[rows])
+    if not is_outlier.any():
+        return traces
+    notice(int(is_outlier.sum()), FALSE_SOUNDINGS)
+    headers = traces.headers.copy()
+    for end, word in enumerate(("source_water_depth", "receiver_water_depth")):
+        headers[word][is_outlier[:, end]] = 0
+    return replace(traces, headers=headers)
+
+
+def _is_outlier(depths: Array, stations: Array) -> Array:
+    """Compare each depth with the running median along the stations."""
+    _, station, counts = np.unique(stations, return_inverse=True, return_counts=True)
+    medians = depths[np.lexsort((depths, station))][counts.cumsum() - (counts + 1) // 2]
+    if len(medians) < FEWEST_STATIONS:
+        return np.zeros(len(depths), bool)
+    windows = sliding_window_view(medians, min(NEIGHBOURS, len(medians)))
+    windows = windows[np.clip(np.arange(len(medians)) - NEIGHBOURS // 2, 0, len(windows) - 1)]
+    usual = np.median(windows, axis=1)
+    scatter = np.median(np.abs(windows - usual[:, None]), axis=1)
+    return np.abs(depths - usual[station]) > np.maximum(OUTLIER_SHARE * usual, OUTLIER_SCATTERS * scatter)[station]

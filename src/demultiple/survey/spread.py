@@ -23,7 +23,7 @@ TOWING_SLACK = 0.25  # The share by which the offset of one channel may vary alo
 SAMPLED_RECEIVERS = 200  # Enough to find a cable's direction.
 
 
-class Layout(Enum):
+class Acquisition(Enum):
     """The kinds of acquisition, each with the sentence that tells the user of it."""
 
     SECTION = "The traces are taken as a section, with one trace at each place."
@@ -49,7 +49,7 @@ class Spread:
         Why several gathers were not taken as a line.
     """
 
-    layout: Layout
+    layout: Acquisition
     gathers: list[Array]
     sources: Array
     receivers: Array
@@ -65,7 +65,11 @@ class Spread:
 
     def groups(self) -> list[Array]:
         """Return the rows of the traces that share each grid."""
-        return self.gathers if self.layout in (Layout.GATHERS, Layout.SECTION) else [np.arange(len(self.sources))]
+        return (
+            self.gathers
+            if self.layout in (Acquisition.GATHERS, Acquisition.SECTION)
+            else [np.arange(len(self.sources))]
+        )
 
     def at(self, rows: Array) -> "Spread":
         """Return the geometry of some whole gathers, once the traces at these rows are put end to end."""
@@ -75,7 +79,7 @@ class Spread:
         return replace(self, gathers=gathers, sources=self.sources[rows], receivers=self.receivers[rows])
 
     def require_2d(self) -> None:
-        if self.layout in (Layout.CABLES, Layout.AREA):
+        if self.layout in (Acquisition.CABLES, Acquisition.AREA):
             raise InputError(
                 "The receivers lie on several cables, and this method is 2D. Select one cable, or use decon."
             )
@@ -110,10 +114,12 @@ def spread_of(traces: Traces, key: str = "shot") -> Spread:
     if is_section(traces):
         gathers = [rows[along_the_line(traces.headers[rows])] for rows in gathers]
         steps = np.abs(np.diff(as_complex(traces.sources + traces.receivers)[max(gathers, key=len)])) / 2
-        return Spread(Layout.SECTION, gathers, traces.sources, traces.receivers, np.median(steps) if len(steps) else 0)
+        return Spread(
+            Acquisition.SECTION, gathers, traces.sources, traces.receivers, np.median(steps) if len(steps) else 0
+        )
     fullest = max(gathers, key=len)
     spacing = typical_step(offsets_of(traces)[fullest]) if len(fullest) > 1 else 0.0
-    lone = Spread(Layout.GATHERS, gathers, traces.sources, traces.receivers, spacing)
+    lone = Spread(Acquisition.GATHERS, gathers, traces.sources, traces.receivers, spacing)
     receivers = np.unique(as_complex(lone.receivers[fullest]))
     if len(receivers) < 2:
         return _lone(lone, "The headers give no positions along a cable.")
@@ -212,7 +218,7 @@ def _as_line(lone: Spread, shots: Array) -> Spread:
         raise InputError(
             f"The shots stray {straying:.0f} m from a straight line. Split the file into straight 2D lines."
         )
-    return _turned(lone, Layout.LINE, heading)
+    return _turned(lone, Acquisition.LINE, heading)
 
 
 def _as_3d(lone: Spread, shots: Array, receivers: Array, heading: complex) -> Spread:
@@ -220,10 +226,10 @@ def _as_3d(lone: Spread, shots: Array, receivers: Array, heading: complex) -> Sp
         heading = -heading
     shots, receivers = shots / heading, receivers / heading
     shots_cover_area = np.ptp(shots.imag) > max(np.ptp(receivers.imag) / 2, 0.1 * np.ptp(shots.real))
-    return _turned(lone, Layout.AREA if shots_cover_area else Layout.CABLES, heading)
+    return _turned(lone, Acquisition.AREA if shots_cover_area else Acquisition.CABLES, heading)
 
 
-def _turned(spread: Spread, layout: Layout, heading: complex) -> Spread:
+def _turned(spread: Spread, layout: Acquisition, heading: complex) -> Spread:
     def turn(points: Array) -> Array:
         turned = as_complex(points) / heading
         return np.column_stack([turned.real, turned.imag])

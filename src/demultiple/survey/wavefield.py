@@ -14,7 +14,7 @@ from scipy import fft
 from scipy.linalg import lapack
 
 from ..core.arrays import Array
-from ..signal.convolution import Bands, convolve
+from ..signal.fx import Bands, convolve
 from ..signal.windows import ramp
 
 PADDING = 32  # Stations, so that a filter along a line does not join its two ends.

@@ -11,9 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from ..core.arrays import Array
 from ..core.checks import InputError, within
 from ..core.compiled import kernel
-from ..core.gathers import finite, nearest_rows, normalised, rows_by_label
+from ..core.gathers import finite, labelled, nearest_rows, normalised, rows_by_label
 from ..core.headers import factor, scaled, sensor_groups
-from ..core.labels import labelled
 from ..core.traces import Traces, offsets_of, require_traces
 from ..signal.resample import resample
 from ..signal.spectra import band

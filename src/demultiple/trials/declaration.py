@@ -115,7 +115,7 @@ MEASURES = {
 
 
 class Range(NamedTuple):
-    """A positive setting's `usual` value, and the span over which it is tuned, evenly in its logarithm.
+    """A positive setting's `default_by` value, and the span over which it is tuned, evenly in its logarithm.
 
     If `low` and `high` are ints, so are the values.
     """

@@ -12,15 +12,14 @@ import numpy as np
 
 from ..core.arrays import Array, blocks
 from ..core.checks import switch
-from ..core.gathers import finite, normalised, require_same_order, rows_by_label
+from ..core.gathers import SPARE, finite, normalised, require_same_order, rows_by_label
 from ..core.headers import PASSED, is_seismic, require_time
-from ..core.labels import SPARE
 from ..core.notices import listed, notice
 from ..core.threads import in_parallel
 from ..core.traces import Separation, Traces, require_alike, require_traces
 from ..signal.spectra import band
 from .diagnosis import Diagnosis, Kind, diagnose
-from .preparation import Mends, working_copy
+from .preparation import Edits, working_copy
 from .protection import after_onset, without_new_frequencies
 from .sensors import Sensor, sensors_of
 from .spread import Spread, along_the_line, is_section, sample_of
@@ -29,23 +28,23 @@ Details = dict[str, Any]
 
 
 @dataclass(eq=False)
-class Record:
+class WorkingRecord:
     """The caller's traces, with their working copy. Reports count them by `numbers`: their rows in the file.
 
-    Methods fit and predict on the sensors' traces, which are the working copy. `mends` says how that differs from the
+    Methods fit and predict on the sensors' traces, which are the working copy. `edits` says how that differs from the
     caller's. It is None until the copy has been prepared.
     """
 
     traces: Traces
     sensors: list[Sensor]
     numbers: Array
-    mends: Mends | None = None
+    edits: Edits | None = None
     diagnosed: Diagnosis | None = None
 
     @classmethod
-    def of_piece(
+    def of_chunk(
         cls, traces: Traces, *, key: str, spread: Spread | None, numbers: Array, diagnosis: Diagnosis | None = None
-    ) -> "Record":
+    ) -> "WorkingRecord":
         """Return a chunk of a file whose headers have been checked already, with the file's `diagnosis`."""
         traces = finite(traces)
         return cls(traces, [Sensor(np.arange(len(traces)), traces, key, settled=spread)], numbers, diagnosed=diagnosis)
@@ -93,40 +92,44 @@ class Record:
     def part_without(self, numbers: Array, multiples: Array) -> Traces:
         """Return some of the caller's traces, less these multiples of their working copy."""
         rows = self.rows_of(numbers)
-        sensitivities = 1 if self.mends is None else self.mends.sensitivities[rows, None]
+        sensitivities = 1 if self.edits is None else self.edits.sensitivities[rows, None]
         return self.traces[rows].with_data(self.traces.data[rows] - multiples * sensitivities)
 
     def as_recorded(self, multiples: Array) -> Array:
         """Give multiples of the working copy the channels' own sensitivities, in place."""
-        if self.mends is not None:
-            multiples *= self.mends.sensitivities[:, None]
+        if self.edits is not None:
+            multiples *= self.edits.sensitivities[:, None]
         return multiples
 
     @property
     def notes(self) -> list[str]:
-        return [] if self.mends is None else self.mends.notes()
+        return [] if self.edits is None else self.edits.notes()
 
 
-def admit(
-    traces: Traces | Record,
+def precondition(
+    traces: Traces | WorkingRecord,
     *,
-    usual: str,
+    default_by: str,
     by: str | None,
     prepare: bool,
-    navigates: bool = False,
+    needs_positions: bool = False,
     takes: Collection[Kind] | None = None,
     force: bool = False,
-) -> Record:
+) -> WorkingRecord:
     """Check traces, and `prepare` their working copy. No step is taken twice.
 
-    Gathers go by the header word `by`, or else by `usual` if that is set. A method that uses the positions of
-    sources and receivers says so with `navigates`, and gets them without their outliers.
+    Gathers go by the header word `by`, or else by `default_by` if that is set. A method that uses the positions of
+    sources and receivers says so with `needs_positions`, and gets them without their outliers.
     A method names the kinds of record that it `takes`. Any other, or one whose samples contradict its headers, is
     refused unless it is forced.
     """
-    record = traces if isinstance(traces, Record) else _settled(traces, usual=usual, by=by, navigates=navigates)
-    if record.mends is None:
-        record = _prepared(record, prepare=prepare, are_shots=usual == "shot")
+    record = (
+        traces
+        if isinstance(traces, WorkingRecord)
+        else _settled(traces, default_by=default_by, by=by, needs_positions=needs_positions)
+    )
+    if record.edits is None:
+        record = _prepared(record, prepare=prepare, are_shots=default_by == "shot")
     if takes is not None:
         record.diagnosis.require(takes, force=switch("force", force))
         if force:  # The methods that this one calls must not refuse it either.
@@ -134,18 +137,18 @@ def admit(
     return record
 
 
-def _prepared(record: Record, *, prepare: bool, are_shots: bool) -> Record:
-    mends = Mends.none(len(record.traces))
+def _prepared(record: WorkingRecord, *, prepare: bool, are_shots: bool) -> WorkingRecord:
+    edits = Edits.none(len(record.traces))
     if not switch("prepare", prepare):
-        return replace(record, mends=mends)
+        return replace(record, edits=edits)
     sensors = []
     for sensor in record.sensors:
         gathers = live_gathers(sensor.traces, sensor.key)
         samples, own = working_copy(sensor.traces, gathers, are_shots=are_shots)
-        mends.put(sensor.rows, own)
+        edits.put(sensor.rows, own)
         sensors.append(replace(sensor, traces=sensor.traces.with_data(samples)))
-    mends.warn(record.traces.headers)
-    return replace(record, sensors=sensors, mends=mends)
+    edits.warn(record.traces.headers)
+    return replace(record, sensors=sensors, edits=edits)
 
 
 def prepare(traces: Traces, *, by: str | None = None) -> Traces:
@@ -174,23 +177,23 @@ def prepare(traces: Traces, *, by: str | None = None) -> Traces:
     >>> dm.prepare(biased).details["notes"]
     ['For the fit alone, a bias was taken from 1 trace.']
     """
-    record = admit(traces, usual="shot", by=by, prepare=True)
+    record = precondition(traces, default_by="shot", by=by, prepare=True)
     samples = np.zeros_like(record.traces.data)
     for sensor in record.sensors:
         samples[sensor.rows] = sensor.traces.data
-    return record.traces.with_data(samples, None if record.mends is None else record.mends.details())
+    return record.traces.with_data(samples, None if record.edits is None else record.edits.details())
 
 
-def _settled(traces: Traces, *, usual: str, by: str | None, navigates: bool) -> Record:
+def _settled(traces: Traces, *, default_by: str, by: str | None, needs_positions: bool) -> WorkingRecord:
     require_traces(traces)
     require_time(traces.headers, "The record")
     traces = finite(traces)
-    sensors = sensors_of(traces, usual=usual, by=by, navigates=navigates)
+    sensors = sensors_of(traces, default_by=default_by, by=by, needs_positions=needs_positions)
     if passed := int((~is_seismic(traces.headers)).sum()):
         notice(passed, PASSED)
     for sensor in sensors:
         _warn_of_empty_gathers(sensor)
-    return Record(traces, sensors, np.arange(len(traces)))
+    return WorkingRecord(traces, sensors, np.arange(len(traces)))
 
 
 def _warn_of_empty_gathers(sensor: Sensor) -> None:
@@ -213,7 +216,7 @@ def live_gathers(traces: Traces, key: str) -> list[Array]:
 
 
 def each_gather(
-    estimate: Callable[..., tuple[Array, Details]], record: Record, *models: Traces, masks: bool = True
+    estimate: Callable[..., tuple[Array, Details]], record: WorkingRecord, *models: Traces, masks: bool = True
 ) -> Separation:
     """Run `estimate(gather, *models) -> (multiples, details)` on each gather, and subtract the multiples.
 
@@ -234,8 +237,8 @@ def each_gather(
         gather, peak = normalised(sensor.traces[rows])
         in_record = sensor.rows[rows]
         predicted = [normalised(gather.with_data(samples[in_record]))[0] for samples in modelled]
-        if record.mends is not None:
-            predicted = [record.mends.like_data(model, in_record) for model in predicted]
+        if record.edits is not None:
+            predicted = [record.edits.like_data(model, in_record) for model in predicted]
         estimated, details = estimate(gather, *predicted)
         period = band(gather).period
         if masks:

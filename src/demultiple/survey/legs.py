@@ -1,7 +1,7 @@
-"""An operator given hop by hop, as deconvolution estimates it. A hop is one trip through the water, station to station.
+"""An operator given leg by leg, as deconvolution estimates it. A leg is one trip through the water, station to station.
 
-The operator's spectra are (frequency, hop). To fit them, a solver needs the two-sided prediction at some pairs many
-times over, and its adjoint. Both kinds of hops give these without forming whole wavefields.
+The operator's spectra are (frequency, leg). To fit them, a solver needs the two-sided prediction at some pairs many
+times over, and its adjoint. Both kinds of legs give these without forming whole wavefields.
 """
 
 from abc import ABC, abstractmethod
@@ -21,19 +21,19 @@ FEWEST_SHOTS, MOST_SHOTS, SHOT_STEP = 12, 24, 4  # An operator is fitted on ever
 FIT_ELEMENTS = 2**26  # Of the wavefield that a fit holds at all frequencies: 0.5 GB. Beyond it, receivers are skipped.
 
 
-class Hops(ABC):
-    """Every hop within an aperture.
+class Legs(ABC):
+    """Every leg within an aperture.
 
     Attributes
     ----------
     vectors, inline
-        (hop, axis) in metres, and their component along the cables.
+        (leg, axis) in metres, and their component along the cables.
     positions, ends
-        Where each hop ends along the line; and which of the grid's places are its (start, end).
+        Where each leg ends along the line; and which of the grid's places are its (start, end).
     central
-        The hops that end at the middle station.
-    fit_sources, fit_pairs, fit_hops
-        The rows of a wavefield that a fit reads, the pairs that it predicts, and the hops that reach those.
+        The legs that end at the middle station.
+    fit_sources, fit_pairs, fit_legs
+        The rows of a wavefield that a fit reads, the pairs that it predicts, and the legs that reach those.
     fit_shape
         Of those rows at one frequency.
     """
@@ -45,7 +45,7 @@ class Hops(ABC):
     central: Array
     fit_sources: Array
     fit_pairs: Array
-    fit_hops: Array
+    fit_legs: Array
     fit_shape: tuple[int, ...]
 
     @abstractmethod
@@ -58,15 +58,15 @@ class Hops(ABC):
 
     @abstractmethod
     def two_sided(self, values: Array, spectra: Array) -> Array:
-        """Return d g + (d g)' at `fit_pairs`, from the `fit_values` of d, and g at `fit_hops`."""
+        """Return d g + (d g)' at `fit_pairs`, from the `fit_values` of d, and g at `fit_legs`."""
 
     @abstractmethod
     def two_sided_adjoint(self, values: Array, spectra: Array) -> Array:
-        """Return the adjoint of `two_sided` with respect to g, from (frequency, pair) to (frequency, hop)."""
+        """Return the adjoint of `two_sided` with respect to g, from (frequency, pair) to (frequency, leg)."""
 
 
-class FlatHops(Hops):
-    """The hops of periodic shot gathers, which are the same from every station.
+class FlatLegs(Legs):
+    """The legs of periodic shot gathers, which are the same from every station.
 
     `steps` and `shape` give the axes of offset, inline last. `cells` are the pairs' indices in (shot, offsets).
     """
@@ -84,12 +84,12 @@ class FlatHops(Hops):
         lags = lags[np.linalg.norm(lags * steps, axis=1) < aperture]
         self.vectors = lags * steps
         self.inline, self.positions, self.ends = self.vectors[:, -1], np.zeros(len(lags)), np.zeros((2, len(lags)), int)
-        self.central = self.fit_hops = np.arange(len(lags))
+        self.central = self.fit_legs = np.arange(len(lags))
         self.fit_sources, self.fit_pairs = np.unique(cells[0]), np.flatnonzero(trusted)
         self._shape, self._spacing, self._axes = shape, steps[-1], tuple(range(2, 2 + len(shape)))
-        self._hop_cells: Any = (slice(None), 0, *lags.T)
+        self._leg_cells: Any = (slice(None), 0, *lags.T)
 
-        # A fit reads only the stations within a hop of its pairs, which may be a small part of the grid.
+        # A fit reads only the stations within a leg of its pairs, which may be a small part of the grid.
         shot, *stations = (indices[self.fit_pairs] for indices in cells)
         self._read = []
         for axis, (count, size) in enumerate(zip(reach, shape, strict=True)):
@@ -104,7 +104,7 @@ class FlatHops(Hops):
 
     def _on_axes(self, spectra: Array, shape: tuple[int, ...]) -> FlatField:
         operator = np.zeros((len(spectra), 1, *shape), np.complex64)
-        operator[self._hop_cells] = spectra
+        operator[self._leg_cells] = spectra
         return FlatField.from_offsets(operator, self._spacing)
 
     def fit_values(self, field: Wavefield) -> Array:
@@ -119,11 +119,11 @@ class FlatHops(Hops):
         gathers = np.zeros_like(values)
         gathers[self._pair_cells] = 2 * spectra
         correlation = (fft.fftn(gathers, axes=self._axes, overwrite_x=True) * values.conj()).sum(axis=1, keepdims=True)
-        return fft.ifftn(correlation, axes=self._axes, overwrite_x=True)[self._hop_cells]
+        return fft.ifftn(correlation, axes=self._axes, overwrite_x=True)[self._leg_cells]
 
 
-class StationHops(Hops):
-    """The hops between `points` (station, x or y), each with a value of its own.
+class StationLegs(Legs):
+    """The legs between `points` (station, x or y), each with a value of its own.
 
     `pairs` is (source or receiver, pair) as stations, and `places` gives each station's place among the grid's.
     `as_field` makes a wavefield from values (frequency, station, station).
@@ -160,14 +160,14 @@ class StationHops(Hops):
         self.fit_shape = (len(self.fit_sources), self._width)
         chosen = np.isin(receiver, self.fit_sources)
         self.fit_pairs = pair[chosen]
-        self.fit_hops = np.flatnonzero(np.isin(self._end, self.fit_sources))
+        self.fit_legs = np.flatnonzero(np.isin(self._end, self.fit_sources))
 
         # From here on, stations are counted among `fit_sources`, and shots among `shots`.
         self._shots = np.searchsorted(self.fit_sources, shots)
         self._pair_shot = np.searchsorted(shots, shot[chosen])
         self._pair_receiver = np.searchsorted(self.fit_sources, receiver[chosen])
-        rows = np.searchsorted(self.fit_sources, self._end[self.fit_hops])
-        self._fit_cells = rows * self._width + self._start[self.fit_hops]
+        rows = np.searchsorted(self.fit_sources, self._end[self.fit_legs])
+        self._fit_cells = rows * self._width + self._start[self.fit_legs]
 
     def field(self, spectra: Array) -> StationField:
         by_end = _scatter(spectra, self._end * self._width + self._start, self._width, self._width)
@@ -205,6 +205,6 @@ def _spread_out(items: Array, count: int) -> Array:
 def _scatter(spectra: Array, cells: Array, rows: int, columns: int) -> Array:
     matrices = np.zeros((len(spectra), rows * columns), np.complex64)
     for f in range(len(spectra)):
-        for hop in range(len(cells)):
-            matrices[f, cells[hop]] = spectra[f, hop]
+        for leg in range(len(cells)):
+            matrices[f, cells[leg]] = spectra[f, leg]
     return matrices.reshape(len(spectra), rows, columns)

@@ -8,17 +8,17 @@ from ..core.arrays import Array
 from ..core.gathers import is_too_small
 from ..core.threads import in_parallel
 from ..core.traces import Traces, offsets_of
-from .door import Details, Record, Sensor
 from .gather_grid import GatherGrid, TraceGrid
 from .grid import Grid, GridSettings
 from .grids_3d import AreaGrid
 from .line_grid import LineGrid
-from .spread import Layout
+from .record import Details, Sensor, WorkingRecord
+from .spread import Acquisition
 
 
 def each_grid(
     predict: Callable[[Grid], Traces],
-    record: Record,
+    record: WorkingRecord,
     settings: GridSettings,
     *,
     on_section: Callable[[Traces], Traces] | None = None,
@@ -34,7 +34,7 @@ def each_grid(
         offsets, is_live = offsets_of(sensor.traces), np.asarray(sensor.traces.data.any(axis=1))
         sensor.spread.require_2d()
         groups = live_groups(sensor.spread.groups(), is_live)
-        if sensor.spread.layout is Layout.SECTION and on_section is not None:
+        if sensor.spread.layout is Acquisition.SECTION and on_section is not None:
             return [(sensor.rows[rows], on_section(sensor.traces[rows])) for rows in groups]
         groups = [rows for rows in groups if not is_too_small(offsets[rows[is_live[rows]]])]
 
@@ -63,9 +63,9 @@ def live_groups(groups: list[Array], is_live: Array) -> list[Array]:
 def grid_of(sensor: Sensor, rows: Array, settings: GridSettings) -> Grid:
     """Return the grid of one of the groups of a sensor's spread."""
     grid: Grid
-    if len(rows) > 1 and sensor.spread.layout is Layout.LINE:
+    if len(rows) > 1 and sensor.spread.layout is Acquisition.LINE:
         grid = LineGrid(sensor.traces, sensor.spread, settings)
-    elif len(rows) > 1 and sensor.spread.layout is Layout.AREA:
+    elif len(rows) > 1 and sensor.spread.layout is Acquisition.AREA:
         grid = AreaGrid(sensor.traces, sensor.spread, settings)
     else:
         grid = (GatherGrid if len(rows) > 1 else TraceGrid)(sensor.traces[rows], settings)
@@ -73,7 +73,7 @@ def grid_of(sensor: Sensor, rows: Array, settings: GridSettings) -> Grid:
     return grid
 
 
-def assembled(record: Record, parts: Sequence[tuple[Array, Array]]) -> Array:
+def assembled(record: WorkingRecord, parts: Sequence[tuple[Array, Array]]) -> Array:
     """Put each part's multiples at its rows of the record, with the record's sensitivities. Other rows are zero."""
     if len(parts) == 1 and np.array_equal(parts[0][0], np.arange(len(record.traces))):
         return record.as_recorded(parts[0][1])  # A line is too large to copy for nothing.
@@ -83,7 +83,7 @@ def assembled(record: Record, parts: Sequence[tuple[Array, Array]]) -> Array:
     return record.as_recorded(data)
 
 
-def with_geometry(record: Record, details: Details) -> Details:
+def with_geometry(record: WorkingRecord, details: Details) -> Details:
     """Return details whose first notes say how the geometry was taken, and what was prepared."""
     geometry = [str(sensor.spread) for sensor in record.sensors[:1]]
     return details | {"notes": [*geometry, *record.notes, *details.get("notes", [])]}
