@@ -44,8 +44,9 @@ def test_the_tail_of_a_long_record_has_no_say():
     assert depth_of(long) == pytest.approx(150, abs=2) == depth_of(long.between(0, 3))
 
 
-def test_a_record_that_ends_before_the_first_multiple_has_the_depth_of_its_echo():
-    assert depth_of(ringing_shot(600, duration=1.3)) == pytest.approx(600, abs=25)
+@pytest.mark.parametrize(("depth", "direct"), [(600, 0), (330, 1)])
+def test_a_record_that_ends_before_the_first_multiple_has_the_depth_of_its_echo(depth, direct):
+    assert depth_of(ringing_shot(depth, direct=direct, duration=3.6 * depth / 1500)) == pytest.approx(depth, rel=0.08)
 
 
 @pytest.mark.parametrize("trouble", ["none", "direct wave", "bursts and dead traces", "gain", "late wavelet"])

@@ -25,6 +25,7 @@ FURTHER_WAVELENGTHS, FURTHER_GAPS = 12, 3  # An offset at which the direct wave 
 LEAST_COSINE = 0.35  # Of the angle in the water. Flatter waves hardly feel the depth.
 STRONG = 0.25  # Of a trace's greatest envelope: its first break.
 AUDIBLE = 0.07  # Of the same: above noise, and above a direct wave that has faded.
+LONGEST_LULL = 3  # Periods of quiet between the arrivals of a shallow floor. Open water gives more.
 SHALLOW_WATER = 10  # Wavelengths
 DIRECT_PERIODS = 3.2  # After the direct wave's time: the earliest echo that its mute leaves whole.
 # The weights of a depth's rhythm if its echo could lie among other arrivals, and if the record shows no such echo.
@@ -62,7 +63,8 @@ def depth_candidates(grid: GatherGrid, *, count: int, must_be_first: bool = Fals
     mute = _blind_direct_wave_mute(grid)
     weights = _echo_weights(grid, mute, depths)
     echoed = depths[weights > 0] if weights.any() else depths[[0, -1]]
-    by_echo = np.average(depths, weights=weights) if weights.any() else 0.0
+    is_shown = weights > HIDDEN_ECHO
+    by_echo = depths[is_shown].mean() if is_shown.any() else 0.0
     if not (must_be_first and weights.any()):
         weights = np.maximum(weights, NO_ECHO)
 
@@ -120,7 +122,7 @@ def _echo_weights(grid: GatherGrid, mute: Array, depths: Array) -> Array:
     The near traces time it best, but there the tail of a direct wave can pass for it. That wave fades with the square
     of the offset, and a reflection does not. So if traces further out show only a deeper floor, they are believed.
     In shallow water the echo may also go with the direct wave's `mute`, or be far weaker than its own multiples at
-    wide angles. There an earlier echo is ruled out only where the record is quiet.
+    wide angles. So there it may be any earlier one, back to where the record falls quiet.
     """
     near, gain = _nearest(grid), np.sqrt(grid.sampling.times)
     gap = np.abs(grid.offsets[near]).min()
@@ -129,22 +131,24 @@ def _echo_weights(grid: GatherGrid, mute: Array, depths: Array) -> Array:
     by_further = _matches_break(grid, further, grid.samples(further) * gain, depths)
     is_deeper = by_further.any() and depths[by_further > 0].min() > depths[by_near > 0].max(initial=0)
     weights = by_further if is_deeper else by_near
-    deepest = float(depths[weights > 0].max(initial=0))
-    if deepest < SHALLOW_WATER * grid.wavelength:
-        is_hidden = _is_loud(grid, near, depths, deepest) & _is_loud(grid, further, depths, deepest)
-        return np.maximum(weights, HIDDEN_ECHO * is_hidden)
+    if not weights.any() or depths[weights.argmax()] > SHALLOW_WATER * grid.wavelength:
+        return weights
+    earlier = depths[: weights.argmax()]
+    is_loud = _is_loud(grid, near, earlier) & _is_loud(grid, further, earlier)
+    is_hidden = np.logical_and.accumulate(is_loud[::-1])[::-1]
+    weights[: len(earlier)] = np.maximum(weights[: len(earlier)], HIDDEN_ECHO * is_hidden)
     return weights
 
 
-def _is_loud(grid: GatherGrid, pairs: Array, depths: Array, deepest: float) -> Array:
-    """Say for which depths, down to the `deepest`, most of some traces are far from quiet just after the echo."""
+def _is_loud(grid: GatherGrid, pairs: Array, depths: Array) -> Array:
+    """Say for which depths most of some traces are far from quiet about the echo's time."""
     sampling = grid.sampling
     envelopes = np.abs(analytic(grid.samples(pairs) * np.sqrt(sampling.times)))
     is_loud = envelopes > AUDIBLE * envelopes.max(axis=1, keepdims=True)
-    is_loud = maximum_filter1d(is_loud, round(sampling.period / sampling.dt) | 1)
+    is_loud = maximum_filter1d(is_loud, round(LONGEST_LULL * sampling.period / sampling.dt) | 1)
     echoes = np.hypot(grid.offsets[pairs, None], 2 * depths) / grid.velocity + sampling.period / 2
     samples = np.minimum(echoes / sampling.dt, len(sampling.times) - 1).astype(int)
-    return (np.take_along_axis(is_loud, samples, axis=1).mean(axis=0) >= 0.5) & (depths <= deepest)
+    return np.take_along_axis(is_loud, samples, axis=1).mean(axis=0) >= 0.5
 
 
 def _matches_break(grid: GatherGrid, pairs: Array, samples: Array, depths: Array) -> Array:
