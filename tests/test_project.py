@@ -40,8 +40,16 @@ def test_each_layer_imports_only_from_those_before_it():
 
 
 def test_the_files_that_the_book_sends_a_reader_to_exist():
-    named = set(re.findall(r"\w+/[\w/]+\.py\b", CODE_PAGE)) - {"predict/toy.py"}  # The reader writes that one.
+    named = set(re.findall(r"\w+/[\w/]+\.py\b", CODE_PAGE))
     assert named and not [name for name in named if not (PACKAGE / name).exists() and not (ROOT / name).exists()]
+
+
+def test_the_equations_are_where_the_book_says():
+    rows = re.findall(r"\| `([\w/]+\.py)` \| (`.*`) \|", CODE_PAGE)
+    assert len(rows) > 10
+    for file, names in rows:
+        source = (PACKAGE / file).read_text(encoding="utf-8")
+        assert all(re.search(rf"(def|class) {name}\b", source) for name in re.findall(r"\w+", names)), file
 
 
 @pytest.mark.parametrize("shots", [1, 12], ids=["lone", "line"])
