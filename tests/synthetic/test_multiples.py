@@ -23,8 +23,9 @@ def test_a_peg_leg_has_the_time_and_strength_that_are_worked_by_hand():
     impedance = CHALK.beds.velocity * CHALK.beds.density
     floor, top, base = np.diff(impedance) / (impedance[1:] + impedance[:-1])
     spreading = (300 * 1500 + 1000 * 2000 + 720 * 3500) / (600 * 1500 + 1000 * 2000)
-    target, (peg_leg, *_), _, offset = multiples_at(CHALK, 1012)
-    assert (target.path, target.ratio, target.moveout, target.turns) == ("top of Sand", 1, 0, [0, 1010, 0])
+    target, (peg_leg, *_), _ = multiples_at(CHALK, 1012)
+    offset = 1500.0
+    assert (target.path, target.ratio, target.turns) == ("top of Sand", 1, [0, 1010, 0])
     assert (target.time, peg_leg.time) == pytest.approx((0.7 + 720 / 3500, 0.9), abs=3e-4)
     assert peg_leg.polarity * peg_leg.ratio == pytest.approx(-2 * floor * top / (1 - top**2) / base * spreading, 0.002)
     assert (peg_leg.kind, peg_leg.generator, peg_leg.turns) == ("peg-leg", "the sea floor", [0, 150, 0, 650, 0])
@@ -34,8 +35,7 @@ def test_a_peg_leg_has_the_time_and_strength_that_are_worked_by_hand():
 
     late = traced((1, 0, 2), [1500, 1500, 1500, 2000, 2000, 1500])
     assert peg_leg.times([offset]) == pytest.approx([late], abs=3e-4)
-    behind = late - traced((3,), [1500, 2000, 3500, 3500, 2000, 1500])
-    assert peg_leg.moveout == pytest.approx(behind + target.time - peg_leg.time, abs=5e-4)
+    assert target.times([offset]) == pytest.approx([traced((3,), [1500, 2000, 3500, 3500, 2000, 1500])], abs=3e-4)
 
 
 def test_every_kind_is_named():
@@ -52,7 +52,7 @@ def test_every_kind_is_named():
 def test_the_listed_arrivals_add_up_to_the_modelled_record(earth):
     beds = CHALK.beds if earth == "layers" else draw("hard floor", 1)[0]
     beds = beds.acoustic()  # Converted waves are no multiples, and are not listed.
-    target, multiples, primaries, _ = multiples_at(beds, 1010, BOAT, window=0.3, weakest=0.005)
+    target, multiples, primaries = multiples_at(beds, 1010, BOAT, window=0.3, weakest=0.005)
     record = shoot(beds, BOAT)[0]
     near = np.abs(record.truth.times - target.time) < 0.1
     surface = sum(multiple.trace for multiple in multiples if multiple.kind != "internal multiple")
@@ -69,7 +69,7 @@ def test_nothing_arrives_with_a_target_above_the_first_multiple():
     ("earth", "depth", "cause"),
     [
         (CHALK, 800, "nearest interface is at 650 m"),
-        (CHALK, 3300, "deepest at 1010 m"),
+        (CHALK, 3300, "deepest at 1010 m.*feet"),
         (read_well([(150, 2000), (650, 2000)]), 650, "same impedance"),
     ],
 )

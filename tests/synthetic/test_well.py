@@ -91,8 +91,13 @@ def test_what_a_log_lacks_is_filled_without_a_false_reflector_and_said(read):
     assert np.abs(np.diff(np.log(impedance)))[well.beds.thickness.cumsum()[1:] < 490].max() < 0.01
     assert (well.beds.velocity[1], well.beds.density[1]) == pytest.approx((1700, 1800), rel=0.005)
     assert well.filled["velocity"].sum() == pytest.approx(2 * 200 / 1850 / 0.004, abs=1.5)
-    notes = " ".join(well.notes)
-    assert "straight trend: from 100 to 299 m" in notes and "Gardner" in notes and "25.0 m above sea level" in notes
+    assert well.filled["shear"][1:].all() and "25.0 m above sea level" in " ".join(well.notes)
+
+
+@pytest.mark.parametrize("gap", [(510, 525), (475, 490)])
+def test_a_gap_beside_a_boundary_is_filled_with_its_own_rock(gap, read):
+    well = read(las(MD, where((gap[0] < DEPTH) & (gap[1] > DEPTH), -999.25, DT), RHOB))
+    assert at(well, np.arange(*gap)) == pytest.approx(2000 if gap[0] < 500 else 3000, rel=0.002)
 
 
 def test_a_log_keeps_its_traveltime_and_its_shear(read):

@@ -26,7 +26,6 @@ from .well import Well
 FEW_INTERFACES = 30  # Up to so many, each is a reflector of its own.
 MOST_PATHS = 20_000  # The strongest are followed down through each reflector, and a quarter as many worked out in full.
 MOST_TRIPS = 40  # Through any one layer.
-USABLE_OFFSET = 1.5  # Times the target's depth: about where a stack mutes it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +45,6 @@ class Arrival:
         At zero offset, in seconds.
     ratio, polarity
         The peak of its envelope over the target's, at zero offset; and 1 if its sign is the target's, else -1.
-    moveout
-        By how many seconds it falls further behind the target, from zero offset to `Arrivals.offset`.
     turns
         The depths at which the simplest of its paths turns, in metres, from the source to the receiver.
     trace
@@ -62,23 +59,25 @@ class Arrival:
     time: float
     ratio: float
     polarity: int
-    moveout: float
     turns: list[float]
     trace: Array
     legs: Array
 
     def times(self, offsets: ArrayLike) -> Array:
         """Return its time in seconds at some `offsets` in metres, by Snell's law."""
-        return self.time + _moveout(self.legs, offsets)
+        length, velocity = self.legs.T
+        slowness = np.sin(np.linspace(0, np.pi / 2, 300)) / velocity.max()
+        intercept = np.sqrt(np.maximum(velocity**-2 - slowness[:, None] ** 2, 0)) @ length
+        latest = (intercept + np.outer(np.abs(offsets), slowness)).max(axis=1)  # Of all plane waves, that is the ray.
+        return self.time + latest - intercept[0]
 
 
 class Arrivals(NamedTuple):
-    """The `target`; the `multiples` and `primaries` near it, strongest first; and the `offset` of their moveout."""
+    """The `target`, and the `multiples` and `primaries` near it, strongest first."""
 
     target: Arrival
     multiples: list[Arrival]
     primaries: list[Arrival]
-    offset: float
 
 
 def multiples_at(
@@ -95,7 +94,7 @@ def multiples_at(
     depth
         Of the target, in metres below sea level. The nearest interface is taken, and in a log the beds around it too.
     boat
-        It gives the wavelet, the sampling and the cable. By default `Boat()`.
+        It gives the wavelet and the sampling. By default `Boat()`.
     window
         How far before or after the target an arrival may be, in seconds. By default one period of the wavelet.
     weakest
@@ -119,11 +118,9 @@ def multiples_at(
     window = period if window is None else within("window", window, 0, 1, "seconds")
     within("weakest", weakest, 1e-4, 100)
     stack = _Reflectors(beds, boat, _nearest_interface(beds, depth, period), tops)
-    offset = min(boat.near_offset + boat.cable, max(USABLE_OFFSET * depth, boat.near_offset))
 
     primary = (np.arange(len(stack.centres)) <= stack.target).astype(int)[None]
-    target_spectrum = stack.spectra(primary)
-    (target_time,), (target_peak,) = stack.peaks(target_spectrum, reach=period)
+    (target_time,), (target_peak,) = stack.peaks(stack.spectra(primary), reach=period)
     if abs(target_peak) < 1e-5 * stack.wavelet.sum() * stack.spreading(primary)[0]:
         raise InputError(f"Nothing reflects at {depth:g} m: the beds above and below it have the same impedance.")
     # A reflector's echo may peak a period from its centre, so the search is wider than the window.
@@ -133,10 +130,8 @@ def multiples_at(
     spectra = stack.spectra(trips)
     times, peaks = stack.peaks(spectra, reach=window + 3 * period)
     ratios = peaks / target_peak
-    target_moveout = _moveout(stack.legs(primary[0]), offset)[0]
 
     def arrival(row: int) -> Arrival:
-        legs = stack.legs(trips[row])
         return Arrival(
             kind=_kind(trips[row]),
             path=stack.in_words(trips[row]),
@@ -144,16 +139,15 @@ def multiples_at(
             time=float(times[row]),
             ratio=float(abs(ratios[row])),
             polarity=1 if ratios[row].real >= 0 else -1,
-            moveout=float(_moveout(legs, offset)[0] - target_moveout),
             turns=stack.turns(trips[row]),
             trace=stack.trace(spectra[row]),
-            legs=legs,
+            legs=stack.legs(trips[row]),
         )
 
     is_listed = (np.abs(ratios) >= weakest) & (np.abs(times - times[0]) <= window)
     others = [arrival(row) for row in np.argsort(-np.abs(ratios)) if row and is_listed[row]]
     multiples = [other for other in others if other.kind != "primary"]
-    return Arrivals(arrival(0), multiples, [other for other in others if other.kind == "primary"], offset)
+    return Arrivals(arrival(0), multiples, [other for other in others if other.kind == "primary"])
 
 
 def _nearest_interface(beds: Beds, depth: float, period: float) -> int:
@@ -164,17 +158,10 @@ def _nearest_interface(beds: Beds, depth: float, period: float) -> int:
     if abs(depths[nearest] - depth) > quarter_wavelength:
         raise InputError(
             f"Nothing reflects at the target's depth of {depth:g} m below sea level. The nearest interface is at "
-            f"{depths[nearest]:.0f} m, and the deepest at {depths[-1]:.0f} m."
+            f"{depths[nearest]:.0f} m, and the deepest at {depths[-1]:.0f} m. Give the depth in metres, "
+            "even if the file is in feet."
         )
     return nearest
-
-
-def _moveout(legs: Array, offsets: ArrayLike) -> Array:
-    """Return a ray's time less that at zero offset. Of its plane waves, the one that obeys Snell's law is latest."""
-    length, velocity = legs.T
-    slowness = np.sin(np.linspace(0, np.pi / 2, 300)) / velocity.max()
-    intercept = np.sqrt(np.maximum(velocity**-2 - slowness[:, None] ** 2, 0)) @ length
-    return (intercept + np.outer(np.abs(offsets), slowness)).max(axis=1) - intercept[0]
 
 
 def _kind(trips: Array) -> str:

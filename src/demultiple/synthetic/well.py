@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import median_filter
 
 from ..core.arrays import Array
 from ..core.checks import InputError, one_of, within
@@ -22,14 +22,9 @@ THINNEST_LAYER = 0.1  # Metres
 FINEST_STEP = 0.1  # Metres. No tool resolves less.
 SPIKE_WINDOW, SPIKE = 3.0, 0.25  # A sample is a spike if it departs from the median of so many metres by this share.
 CASING, CASING_TOLERANCE, SHORTEST_CASING = 5350.0, 0.04, 5.0  # In steel the sonic reads 57 µs/ft; a share; metres.
-JOIN = 40.0  # Metres of log whose average a fill must meet, so that the join reflects nothing.
+JOIN = 40.0  # The most metres of log whose median a fill must meet, so that the join reflects nothing.
 FASTEST_SHEAR, USUAL_SHEAR = 0.75, 0.58  # Over the P velocity: what a solid can have, and what hard rocks level off at.
-LONG_GAP = 10.0  # Metres. Shorter gaps are filled too, but not listed one by one.
-FILLS = {
-    "velocity": "a straight trend",
-    "density": "Gardner's rule, 310 times the fourth root of the velocity",
-    "shear": "the line that mud rocks follow",
-}
+CURVES = "velocity", "density", "shear"  # The velocity is first, since the others are filled in from it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +40,10 @@ class Well:
     measured
         For "velocity", "density" and "shear": rows of (depth, value) as the file has them, in m/s and kg/m3.
     filled
-        For the same three: whether each bed's value was filled in.
+        For the same three: whether each bed's value was filled in. A velocity is filled by a straight trend, a
+        density by Gardner's rule, and a shear velocity by the mudrock line.
     notes
-        Sentences on how the file was read, and on all that was left out or filled in.
+        Sentences on how the file was read, and on all that was left out.
     """
 
     beds: Beds
@@ -97,7 +93,7 @@ def read_well(
     Returns
     -------
     Well
-        The `beds`, with `notes` on all that was assumed.
+        The `beds`, with what was `filled` in, and `notes` on all else that was assumed.
 
     Examples
     --------
@@ -127,9 +123,8 @@ def read_well(
         log.curves.setdefault(quantity, np.full(len(log.depth), np.nan))
     beds, filled = _from_samples(log, floor, bed_time) if log.lines is None else _from_layers(log, floor)
 
-    depth = np.r_[0, beds.thickness.cumsum()]
-    notes = [f"The water is {beds.water_depth:.1f} m deep.", *log.notes, *_fills_in_words(depth, filled)]
-    measured = {quantity: np.column_stack([log.depth, log.curves[quantity]]) for quantity in FILLS}
+    notes = [f"The water is {beds.water_depth:.1f} m deep.", *log.notes]
+    measured = {quantity: np.column_stack([log.depth, log.curves[quantity]]) for quantity in CURVES}
     return Well(beds, sorted(top for top in log.tops if top[0] >= beds.water_depth), measured, filled, notes)
 
 
@@ -166,7 +161,7 @@ def _from_layers(log: Log, floor: Mapping[str, float]) -> tuple[Beds, dict[str, 
     first = max(int(np.searchsorted(top, water_depth + THINNEST_LAYER)) - 1, 0)
     top, layers = np.r_[water_depth, top[first + 1 :]], {name: values[first:] for name, values in layers.items()}
 
-    filled = {quantity: ~(layers[quantity] > 0) for quantity in FILLS}
+    filled = {quantity: ~(layers[quantity] > 0) for quantity in CURVES}
     for quantity in "density", "shear":
         layers[quantity] = np.where(filled[quantity], _expected(quantity, layers["velocity"]), layers[quantity])
     filled["velocity"][0] |= is_added
@@ -225,7 +220,7 @@ def _from_samples(log: Log, floor: Mapping[str, float], bed_time: float) -> tupl
         )
     steps = np.diff(np.unique(log.depth))
     step = max(float(np.median(steps)), FINEST_STEP) if len(steps) else FINEST_STEP
-    sound = {quantity: _sound_samples(log, quantity, step) for quantity in FILLS}
+    sound = {quantity: _sound_samples(log, quantity, step) for quantity in CURVES}
     if sound["velocity"].sum() < 2:
         raise InputError(f"{log.name} has no velocities below the sea floor, at {log.water_depth:g} m.")
     base = within(f"The depth of the base of {log.name}", log.depth[sound["velocity"]][-1], 1, 2e4, "metres")
@@ -234,7 +229,7 @@ def _from_samples(log: Log, floor: Mapping[str, float], bed_time: float) -> tupl
 
     cells: dict[str, Array] = {}
     is_gap: dict[str, Array] = {}
-    for quantity in FILLS:
+    for quantity in CURVES:
         at, values = log.depth[sound[quantity]], log.curves[quantity][sound[quantity]]
         logged = 1 / _resampled(depth, at, 1 / values, reach=max(1.5 * step, cell))  # Slownesses keep the traveltime.
         expected = np.ones_like(depth) if quantity == "velocity" else _expected(quantity, cells["velocity"])
@@ -242,7 +237,7 @@ def _from_samples(log: Log, floor: Mapping[str, float], bed_time: float) -> tupl
             logged[logged > FASTEST_SHEAR * cells["velocity"]] = np.nan
         is_gap[quantity] = np.isnan(logged)
         at_floor = floor[quantity] / expected[0] if quantity in floor else 1.0
-        cells[quantity] = np.where(is_gap[quantity], expected * _trend(depth, logged / expected, at_floor), logged)
+        cells[quantity] = expected * _bridged(logged / expected, cell, at_floor)
     if is_gap["velocity"][0] or is_gap["density"][0]:
         log.notes.append(_floor_in_words({quantity: cells[quantity][0] for quantity in floor}))
 
@@ -297,17 +292,21 @@ def _resampled(depth: Array, at: Array, values: Array, *, reach: float) -> Array
     return np.where(np.abs(nearest - depth) <= reach, np.interp(depth, at, values), np.nan)
 
 
-def _trend(depth: Array, values: Array, at_floor: float) -> Array:
-    """Return straight lines across the gaps of a curve, between its averages beside them, and up to the sea floor.
+def _bridged(values: Array, cell: float, at_floor: float) -> Array:
+    """Return a curve of cells `cell` metres thick, with straight lines across its gaps and up to the sea floor.
 
     The curve is a velocity, or another quantity over what is expected of it. With no samples, that ratio tends to 1.
+    Each end of a line meets a stretch of log as long as the gap, so that a short gap takes nothing from other beds.
     """
-    is_known = ~np.isnan(values)
-    if not is_known.any():
-        return np.interp(depth, depth[0] + np.array([0, 10 * JOIN]), [at_floor, 1])
-    window = 2 * round(JOIN / np.ptp(depth[:2]).clip(FINEST_STEP)) + 1
-    sums, counts = (uniform_filter1d(part, window) for part in (np.nan_to_num(values), is_known.astype(float)))
-    return np.interp(depth, np.r_[depth[0], depth[is_known]], np.r_[at_floor, sums[is_known] / counts[is_known]])
+    if np.isnan(values).all():
+        return np.interp(cell * np.arange(len(values)), [0, 10 * JOIN], [at_floor, 1])
+    bridged = values.copy()
+    for first, end in np.flatnonzero(np.diff(np.isnan(values), prepend=False, append=False)).reshape(-1, 2):
+        reach = round(np.clip(end - first, SPIKE_WINDOW / cell, JOIN / cell))
+        above = np.nanmedian(values[max(first - reach, 0) : first]) if first else at_floor
+        below = np.nanmedian(values[end : end + reach]) if end < len(values) else above
+        bridged[first:end] = np.linspace(above, below, end - first)
+    return bridged
 
 
 def _floor_in_words(floor: Mapping[str, float]) -> str:
@@ -315,19 +314,3 @@ def _floor_in_words(floor: Mapping[str, float]) -> str:
         f"The file does not reach the sea floor, which is taken to have {floor['velocity']:.0f} m/s and "
         f"{floor['density']:.0f} kg/m3 (see floor_velocity and floor_density)."
     )
-
-
-def _fills_in_words(top: Array, filled: Mapping[str, Array]) -> list[str]:
-    notes = []
-    for quantity, flags in filled.items():
-        runs = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-        spans = [
-            f"below {top[first]:.0f} m" if end == len(top) else f"from {top[first]:.0f} to {top[end]:.0f} m"
-            for first, end in runs
-            if end == len(top) or top[end] - top[first] > LONG_GAP
-        ]
-        if len(spans) < len(runs):
-            spans.append(f"in gaps of under {LONG_GAP:g} m")
-        if spans:
-            notes.append(f"The {IN_WORDS[quantity]} is filled in by {FILLS[quantity]}: {', '.join(spans)}.")
-    return notes
