@@ -232,3 +232,11 @@ def test_nothing_changes_before_the_first_multiple(method):
     result = method(record.recorded, source="line")
     assert not result.multiples.between(0, 0.45).data.any()
     assert snr(record.truth, result) > snr(record.truth, record.recorded) + 3
+
+
+def test_the_kernel_that_scatters_an_operator_is_numpys_indexing():
+    rng = np.random.default_rng(0)
+    spectra, cells = rng.normal(size=(3, 14)).astype("f4").view(np.complex64), rng.permutation(20)[:7]
+    expected = np.zeros((3, 20), np.complex64)
+    expected[:, cells] = spectra
+    assert np.array_equal(hops._scatter(spectra, cells, 4, 5), expected.reshape(3, 4, 5))
