@@ -23,5 +23,13 @@ const start = (root, { label, values, frames }) => {
   control.max = frames.length - 1;
   control.value = frames.indexOf(null);
   control.addEventListener("input", show);
+  // In JupyterLab the arrow keys do not move a slider by themselves.
+  control.addEventListener("keydown", (event) => {
+    const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (!step || event.altKey || event.metaKey) return;
+    event.preventDefault();
+    control.stepUp(step);
+    show();
+  });
   show();
 };
