@@ -33,29 +33,6 @@ def test_forms_of_one_table(tmp_path, raw):
     assert read_velocity(tmp_path / "v") == pytest.approx(np.array(PICKS), rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("0 1500\n50 1600", "s or ms"),
-        ("0 4900\n2 8000", "m/s or ft/s"),
-        ("0 1500\n1 2O00\n2 2500", "line 2"),
-        ("0 15OO\n1 2000\n2 2500", "line 1"),
-        ("0 1500\n1\n2 2500", "line 2"),
-        ("cdp,t,v\n1,NaN,1500\n1,2,2500", "line 2"),
-        ("t,v\n,1500\n1,2000\n2,2500", "line 2"),
-        (",1500\n1,2000\n2,2500", "line 1"),
-        ("#DIV/0!,1500\n1,2000\n2,2500", "line 1"),
-        ("1 1500\n1 1600", "Two velocities"),
-        ("0 1500\n1 -1600", "velocity is -1600"),
-        ("time velocity", "no rows"),
-    ],
-)
-def test_refusals(tmp_path, text, cause):
-    (tmp_path / "v").write_text(text)
-    with pytest.raises(dm.InputError, match=cause):
-        read_velocity(tmp_path / "v")
-
-
 @given(st.binary(max_size=60) | st.text('0123456789.,;e- \t\n"#', max_size=60).map(str.encode))
 def test_any_bytes_give_usable_picks_or_a_refusal(tmp_path_factory, raw):
     path = tmp_path_factory.mktemp("picks") / "v"
@@ -104,6 +81,18 @@ def test_feet(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("0 1500\n50 1600", "s or ms"),
+        ("0 4900\n2 8000", "m/s or ft/s"),
+        ("0 1500\n1 2O00\n2 2500", "line 2"),
+        ("0 15OO\n1 2000\n2 2500", "line 1"),
+        ("0 1500\n1\n2 2500", "line 2"),
+        ("cdp,t,v\n1,NaN,1500\n1,2,2500", "line 2"),
+        ("t,v\n,1500\n1,2000\n2,2500", "line 2"),
+        (",1500\n1,2000\n2,2500", "line 1"),
+        ("#DIV/0!,1500\n1,2000\n2,2500", "line 1"),
+        ("1 1500\n1 1600", "Two velocities"),
+        ("0 1500\n1 -1600", "velocity is -1600"),
+        ("time velocity", "no rows"),
         ("depth (m),velocity (m/s)\n0,1500\n600,1800", "in depth"),
         ("cdp z vrms\n1 0 1500\n1 600 1800", "in depth"),
         ("Velocity;TVDSS\n1500;400\n1800;600", "in depth"),
@@ -111,7 +100,7 @@ def test_feet(tmp_path, text):
         ("time,vint\n0,1500\n1,1800", "interval velocities"),
         ("Time (s)  Interval velocity (m/s)\n0 1500\n1 1800", "interval velocities"),
         ("twt,velocity (interval)\n0,1500\n1,1800", "interval velocities"),
-        ("SP,time\n1,400\n2,800", "Add one of RMS"),
+        ("SP,time\n1,400\n2,800", "time and RMS velocity"),
         ("x,t,v\n0,0,1500\n900,1,1800", "several places"),
         ("well,t,v\nA,0,1500\nA,2,1800\nB,1,1600\nB,3,1900", "several places"),
         ("line,sp,t,v\n1,5,0,1500\n1,6,0,1500\n2,5,1,1800", "several places"),
@@ -126,6 +115,7 @@ def test_feet(tmp_path, text):
         ("HANDVEL 1\n0 1500 1000", "line 2 has 3"),
         ("HANDVEL 1\n0 15OO", "line 2: '15OO'"),
         ("HANDVEL\n0 1500", "CDP number"),
+        ("HANDVEL 10 200\n0 1500", "and no other"),
         ("HANDVEL 1\n0 1500\nEND\n900 1800", "line 4"),
         ("HANDVEL 1\n0 1500\nHANDVEL 1\n900 1800", "two different functions"),
         ("Interval velocities, line 7\nt,v\n0,1500", "interval velocities"),
@@ -139,11 +129,6 @@ def test_feet(tmp_path, text):
 def test_what_would_be_misread_is_refused(tmp_path, text, cause):
     with pytest.raises(dm.InputError, match=cause):
         read(tmp_path, text)
-
-
-def test_a_second_number_on_a_card_is_said(tmp_path):
-    with pytest.warns(UserWarning, match="the first was taken"):
-        assert read(tmp_path, "HANDVEL 10 200\n0 1500").tolist() == [[10, 0, 1500]]
 
 
 def test_a_long_table_keeps_its_order_and_its_line_numbers(tmp_path):
@@ -200,7 +185,6 @@ def as_headed_table(functions):
 SLIPS = [*'\n\r\t\0 ,;.-"#*=\\0e', "", "1e999", "nan", "\u0663", "END", "HANDVEL", "cdp=", "vnmo=", "CDP 5\n", "depth"]
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("written", [as_table, as_headed_table, as_par, as_cards])
 @settings(max_examples=60)
 @given(FUNCTIONS, st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), st.sampled_from(SLIPS)), max_size=5))

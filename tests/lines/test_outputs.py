@@ -13,7 +13,6 @@ from records import corrected, raw_file
 import demultiple as dm
 from demultiple.files.drafts import whole_files
 from demultiple.files.streams import on_disk
-from demultiple.lines import pipeline
 from demultiple.lines.info import describe
 
 RADON = {"moveout": (-0.1, 0.4), "cut": 0.06, "method": "ls", "prepare": False}
@@ -147,7 +146,7 @@ def test_a_full_folder_for_copies_is_named(gather):
 
 
 def test_a_picture_that_fails_costs_only_a_warning(monkeypatch):
-    monkeypatch.setattr(pipeline, "picture", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(dm.plot.steps, "picture", lambda *_, **__: 1 / 0)
     with pytest.warns(UserWarning, match="older was not written"):
         dm.lines.process("radon", "in.sgy", "out.sgy", RADON, qc="older")
     assert len(dm.read("out.sgy")) == 12 and contents()["older"] == b"older" and len(contents()) == 3

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 from PIL import Image
-from records import corrected, read_velocity
+from records import read_velocity
 from test_cli import command
 
 import demultiple as dm
@@ -39,7 +39,7 @@ def test_the_command_cleans_a_shot_and_radon_reads_its_picks(tmp_path):
     assert np.allclose(read_velocity(table["velocity"]), picks, rtol=1e-4, atol=1e-3)
     by_radon = lines.process("radon", tmp_path / "in.sgy", None, table, by="shot").example
     assert dm.scores.snr(dm.separate.radon(shot.recorded, velocity=picks, by="shot").primaries, by_radon.primaries) > 30
-    again = lines.process("clean", tmp_path / "in.sgy", None, table | {"water_depth": 200}, qc=tmp_path / "qc.png")
+    again = lines.process("clean", tmp_path / "in.sgy", None, table | {"water_depth": 200})
     assert dm.scores.snr(dm.read(tmp_path / "out.su"), again.example.primaries) > 30
 
 
@@ -90,7 +90,7 @@ def test_a_mistake_leaves_every_file_as_it_was(tmp_path, monkeypatch, flow, opti
 
 def test_shots_at_one_cdp_share_their_median():
     shots = [{"row": row, "picks": np.array([[0, 1500], [2, speed]])} for row, speed in enumerate([2000, 2900, 2100])]
-    assert picks_of_shots(shots, corrected()[0]).tolist() == [[1, 0, 1500], [1, 2, 2100]]
+    assert picks_of_shots(shots, np.arange(3), np.ones(3)).tolist() == [[1, 0, 1500], [1, 2, 2100]]
 
 
 def test_the_summary_counts_what_was_left_alone():

@@ -14,10 +14,6 @@ EARTH = Earth.layers([300, 350, 400, 450], [1500, 1750, 2000, 2300, 2700])
 PICKS = EARTH.rms_velocity(0)
 
 
-def stack_file(input_file, output_file, **settings):
-    return dm.lines.stack(input_file, output_file=output_file, **settings)
-
-
 def events(*paths):
     """Thirty shots into 40 channels, shuffled."""
     survey = Survey.streamer(25 * np.arange(30), 50, 25, 40, duration=1.8, frequency=20)
@@ -33,12 +29,12 @@ def line():
 def test_a_shuffled_line_stacks_in_order_and_its_own_picks_remake_it(line, tmp_path):
     dm.write(tmp_path / "in.sgy", line)
     command(tmp_path, "stack in.sgy own.sgy --picks picks.csv")
-    stack_file(tmp_path / "in.sgy", tmp_path / "again.su", velocity=tmp_path / "picks.csv")
+    again = dm.lines.stack(tmp_path / "in.sgy", tmp_path / "picks.csv")
     own = dm.read(tmp_path / "own.sgy")
     cdps, folds = np.unique(line.headers["cdp"], return_counts=True)
     assert np.array_equal(own.headers["cdp"], cdps) and np.array_equal(own.headers["fold"], folds)
     assert np.allclose(np.abs(np.diff(own.sources[:, 0])), 12.5) and not own.headers["offset"].any()
-    assert snr(own, dm.read(tmp_path / "again.su")) > 100
+    assert snr(own, again) > 100
     exact = dm.transforms.stack(dm.transforms.nmo(line, PICKS, stretch=0.5))
     assert snr(exact[:70], own[:70]) > 15  # Further on only far offsets are live, and the mutes differ.
 
@@ -74,9 +70,9 @@ def test_corrected_gathers_and_stacks_are_not_corrected_again(line, tmp_path):
     flat, files = dm.transforms.nmo(line, PICKS), (tmp_path / "in.sgy", tmp_path / "out.sgy")
     dm.write(files[0], flat)
     with pytest.raises(dm.InputError, match="corrected already"):
-        stack_file(*files, velocity=PICKS)
+        dm.lines.stack(files[0], PICKS, output_file=files[1])
     assert not files[1].exists()
-    stack_file(*files)
+    dm.lines.stack(files[0], output_file=files[1])
     assert snr(dm.transforms.stack(flat), dm.read(files[1])) > 100
     assert snr(dm.read(files[1]), dm.lines.stack(files[1])) > 100
 
@@ -91,6 +87,15 @@ def test_raw_gathers_are_not_stacked_as_they_are_nor_feet_as_metres(line, tmp_pa
     dm.write(tmp_path / "in.sgy", in_feet)
     with pytest.raises(dm.InputError, match="feet"):
         dm.lines.stack(tmp_path / "in.sgy")
+
+
+def test_velocities_that_the_events_contradict_are_refused_unless_forced(line, tmp_path):
+    dm.write(tmp_path / "in.sgy", line)
+    in_feet = PICKS / (1, 0.3048)
+    with pytest.raises(dm.InputError, match=r"3\.\d times"):
+        dm.lines.stack(tmp_path / "in.sgy", in_feet)
+    expected = dm.transforms.stack(dm.transforms.nmo(line, in_feet, stretch=0.5))
+    assert snr(expected, dm.lines.stack(tmp_path / "in.sgy", in_feet, force=True)) > 100
 
 
 def test_the_stacks_of_a_run_are_those_of_its_files_and_radon_spares_the_sea_floor(line, tmp_path):
@@ -118,7 +123,4 @@ def test_radon_changes_nothing_above_a_protected_time(line, is_corrected):
 def test_given_offsets_are_those_of_the_channels_in_a_file_of_shots(line, tmp_path):
     shots = line[np.lexsort([line.headers["channel"], line.headers["shot"]])]
     dm.write(tmp_path / "in.su", shots)
-    np.savetxt(tmp_path / "picks.txt", PICKS)
-    for name, offsets in ("headers.su", None), ("given.su", (50, 25)):
-        stack_file(tmp_path / "in.su", tmp_path / name, velocity=tmp_path / "picks.txt", offsets=offsets)
-    assert snr(dm.read(tmp_path / "headers.su"), dm.read(tmp_path / "given.su")) > 100
+    assert snr(*(dm.lines.stack(tmp_path / "in.su", PICKS, offsets=given) for given in (None, (50, 25)))) > 100

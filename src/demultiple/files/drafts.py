@@ -17,7 +17,6 @@ from .streams import (
     STANDARD_OUTPUT,
     Name,
     as_path,
-    closing_quietly,
     is_standard_output,
     is_stream,
     naming,
@@ -37,40 +36,32 @@ class Draft:
         folder = self._target.parent
         if is_stream(path) or is_standard_output(path):
             descriptor = STANDARD_OUTPUT if is_standard_output(path) else None
-            self.stream, folder = (
-                cleanup.enter_context(open_stream(path, "ab", descriptor)),
-                Path(tempfile.gettempdir()),
-            )
+            self.stream = cleanup.enter_context(open_stream(path, "ab", descriptor))
+            folder = Path(tempfile.gettempdir())
             self.name = f"the output's copy in {folder} (TMPDIR)"
         else:
             _require_writable(path)
         with naming(self.name):
             hidden = tempfile.TemporaryDirectory(".partial", f".{path.name[:50]}.", folder, ignore_cleanup_errors=True)
             self.partial = Path(cleanup.enter_context(hidden), "new")
-            self.file: BinaryIO = cleanup.enter_context(closing_quietly(self.partial.open("x+b")))
+            self.partial.touch()
 
-    def write(self, data: bytes | memoryview, *, at: int = 0) -> None:
-        with naming(self.name):
-            self.file.seek(at)
-            self.file.write(data)
-            self.file.flush()
+    @contextmanager
+    def opened(self) -> Iterator[BinaryIO]:
+        with naming(self.name), self.partial.open("r+b") as file:
+            yield file
 
-    def secure(self) -> None:
-        """See that the bytes are on the disk, which may only now say that it is full."""
-        with naming(self.name):
-            self.file.flush()
-            if self.stream is None:
-                os.fsync(self.file.fileno())
-                self.file.close()
+    def write(self, data: bytes) -> None:
+        with self.opened() as file:
+            file.write(data)
 
     def deliver(self, undo: ExitStack) -> None:
         """Add the bytes to the stream, or replace the file and tell `undo` how to bring the older one back."""
         if self.stream is not None:
-            with naming("standard output" if is_standard_output(self.path) else str(self.path)):
-                self.file.seek(0)
+            name = "standard output" if is_standard_output(self.path) else str(self.path)
+            with naming(name), self.stream, self.partial.open("rb") as file:
                 sys.stdout.flush()
-                shutil.copyfileobj(self.file, self.stream)
-                self.stream.flush()
+                shutil.copyfileobj(file, self.stream)
             return
         if self._target.exists():
             self._inherit(self._target.stat())
@@ -106,33 +97,39 @@ def _require_writable(path: Path) -> None:
 
 
 @contextmanager
-def whole_files(paths: Mapping[str, Path]) -> Iterator[dict[str, Draft]]:
-    """Give a draft of each output. On success, all that are still in the dictionary are delivered."""
+def whole_files(outputs: Mapping[str, Name | None], *, inputs: Iterable[object] = ()) -> Iterator[dict[str, Draft]]:
+    """Give a draft of each output that is not None. On success, all that are still in the dictionary are delivered.
+
+    An output is refused if it is the same file as another, or as one of those `inputs` that are names.
+    """
+    paths = {key: as_path(name) for key, name in outputs.items() if name is not None}
+    _require_distinct([Path(name) for name in inputs if isinstance(name, str | os.PathLike)], list(paths.values()))
     with ExitStack() as cleanup:
-        drafts = {part: Draft(path, cleanup) for part, path in paths.items()}
+        drafts = {key: Draft(path, cleanup) for key, path in paths.items()}
         yield drafts
-        for draft in drafts.values():
-            draft.secure()
+        files = [draft for draft in drafts.values() if draft.stream is None]
+        streams = [draft for draft in drafts.values() if draft.stream is not None]
+        for draft in files:
+            with draft.opened() as file:
+                os.fsync(file.fileno())  # The disk may only now say that it is full.
         with ExitStack() as undo:
-            # Streams go first, since they are the likeliest to fail and cannot be taken back.
-            for draft in sorted(drafts.values(), key=lambda draft: draft.stream is None):
+            for draft in streams + files:  # Streams are the likeliest to fail, and cannot be taken back.
                 draft.deliver(undo)
             undo.pop_all()
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[BinaryIO]:
+def whole_file(path: Name, *, inputs: Iterable[object] = ()) -> Iterator[BinaryIO]:
     """Give the open draft of a lone output."""
-    with whole_files({"only": path}) as drafts, naming(drafts["only"].name):
-        yield drafts["only"].file
+    with whole_files({"only": path}, inputs=inputs) as drafts, drafts["only"].opened() as file:
+        yield file
 
 
-def require_distinct(inputs: Iterable[Name], outputs: Mapping[str, Path]) -> None:
-    """Refuse an output that is an input, or another output."""
-    if sum(is_standard_output(path) and not path.is_char_device() for path in outputs.values()) > 1:
+def _require_distinct(inputs: list[Path], outputs: list[Path]) -> None:
+    if sum(is_standard_output(path) and not path.is_char_device() for path in outputs) > 1:
         raise InputError("Only one output can go to standard output. Give the others the names of files.")
-    taken = [_identity(as_path(name), dash=STANDARD_INPUT) for name in inputs]
-    for path in outputs.values():
+    taken = [_identity(path, dash=STANDARD_INPUT) for path in inputs]
+    for path in outputs:
         identity = _identity(path, dash=STANDARD_OUTPUT)
         if identity is not None and identity in taken:
             raise InputError(f"{path} is the same file as an input or another output. Choose a new name.")

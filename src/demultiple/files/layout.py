@@ -19,8 +19,9 @@ FORMATS = {
 }  # fmt: skip
 FLOAT_CODES = 1, 5, 6
 REFUSED_FORMATS = {4: "fixed point with gain", 7: "3-byte integer", 15: "3-byte unsigned integer"}
-MOST_TEXT_HEADERS = 10_000
+TEXT_CODES = "latin-1", "cp037"
 MOST_SAMPLES = 2**24  # In a trace. Revision 2's wide word could ask for gigabytes.
+USUAL_INTERVAL = 2000  # Microseconds
 FEWEST_JUDGED = 200  # Samples
 UNNORMALISED = 0.01  # The share of IBM mantissas that start with a zero digit. It is 0 in nearly all true files.
 SMOOTHER = 0.85  # The ratio of roughnesses below which the reading as IEEE wins.
@@ -43,6 +44,12 @@ class Layout:
     @property
     def is_segy(self) -> bool:
         return bool(self.file_header)
+
+    @property
+    def text_header(self) -> str:
+        """Its 40 lines, from ASCII or EBCDIC: whichever gives more blanks."""
+        text = max((self.file_header[:3200].decode(code) for code in TEXT_CODES), key=lambda text: text.count(" "))
+        return "\n".join(text[start : start + 80] for start in range(0, len(text), 80))
 
     @property
     def wide_interval(self) -> float:
@@ -72,8 +79,6 @@ def is_revision_2(head: bytes) -> bool:
 
 def find_layout(path: Path, name: str) -> Layout:
     """Return the layout of a SEG-Y or SU file that messages call `name`, or refuse it with the reason."""
-    if not path.is_file():
-        raise InputError(f"{name} is {'not a file' if path.exists() else 'not there'}. Check the name.")
     size = path.stat().st_size
     with path.open("rb") as file:
         head = file.read(3600)
@@ -85,16 +90,10 @@ def find_layout(path: Path, name: str) -> Layout:
                 return _as_segy(name, file, head, size, order)
     if su and su.count > 1:
         raise _truncated(name, size, su.record.itemsize)
-    if size == 3600 and _is_text(head[:3200]):
-        raise InputError(f"{name} has SEG-Y file headers but no traces.")
     raise InputError(
         f"{name} is neither SEG-Y nor Seismic Unix, or is truncated within its first traces ({size} bytes). "
         "Export it as SEG-Y."
     )
-
-
-def _is_text(raw: bytes) -> bool:
-    return any(raw.decode(code).count(" ") > len(raw) / 10 for code in ("latin-1", "cp037"))
 
 
 def _truncated(name: str, size: int, record: int) -> InputError:
@@ -106,26 +105,28 @@ def _truncated(name: str, size: int, record: int) -> InputError:
 
 def _as_su(file: BinaryIO, head: bytes, size: int) -> Layout | None:
     """Return the best reading as SU: the sample count must recur in the headers that follow."""
-    found = []
+    if b"\0" not in head[:240]:  # Every trace header has a zero byte somewhere, and text has none.
+        return None
+    readings = {}
     for order in "<>":
         samples = word(head, 115, order)
         record = 240 + 4 * samples
         count = size // record
-        # Every trace header has a zero byte somewhere, and text has none.
-        if not samples or not count or b"\0" not in head[:240]:
-            continue
-        later = []
-        for index in {min(1, count - 1), count // 2, count - 1}:
-            file.seek(index * record + 114)
-            later.append(word(file.read(2), 1, order))
-        if set(later) == {samples}:
+        later = min(1, count - 1), count // 2, count - 1
+        if samples and count and all(_count_at(file, index * record, order) == samples for index in later):
             file.seek(count // 2 * record)
             raw = file.read(record)
-            # Counts such as 257 or 1028 read alike both ways; the wrong order gives wild numbers.
+            # Counts such as 257 or 1028 read alike both ways. In the wrong order, the samples' exponents leap about.
             exponents = np.frombuffer(raw[240:], order + "u4") >> 23 & 255
-            wildness = np.abs(np.diff(exponents.astype(int))).sum(), abs(word(raw, 117, order) - 2000)
-            found.append((size % record > 0, -count, wildness, Layout(order, 5, samples, count)))
-    return min(found, key=lambda each: each[:3])[3] if found else None
+            oddness = np.abs(np.diff(exponents.astype(int))).sum(), abs(word(raw, 117, order) - USUAL_INTERVAL)
+            readings[Layout(order, 5, samples, count)] = size % record > 0, -count, oddness
+    return min(readings, key=readings.__getitem__, default=None)
+
+
+def _count_at(file: BinaryIO, start: int, order: str) -> int:
+    """Return the sample count of the trace header that starts at this byte."""
+    file.seek(start)
+    return word(file.read(240), 115, order)
 
 
 def _as_segy(name: str, file: BinaryIO, head: bytes, size: int, order: str) -> Layout:
@@ -139,11 +140,10 @@ def _as_segy(name: str, file: BinaryIO, head: bytes, size: int, order: str) -> L
     extended = word(head, 3505, order, signed=True)
     if extended == -1:
         extended = _count_text_headers(name, file)
-    if extended > MOST_TEXT_HEADERS and size > 3600 + 3200 * extended and _is_text(file.read(3200)):
-        raise InputError(f"{name} has {extended} extended text headers, and the limit is {MOST_TEXT_HEADERS}.")
-    # Before revision 1 that word was free for any use, so try the file without extended headers too.
-    starts = [3600 + 3200 * extended, 3600] if 0 < extended <= MOST_TEXT_HEADERS else [3600]
-    text_end = starts[0]
+    text_end = 3600 + 3200 * max(extended, 0)
+    # Before revision 1 that word was free for any use. So try both starts, with the likelier first: it wins a tie.
+    trace_follows = 0 < _count_at(file, 3600, order) == word(head, 3221, order)
+    starts = [3600, text_end] if trace_follows else [text_end, 3600]
     if is_new and 3600 < (first_trace := word(head, 3521, order, 8)) <= size:
         starts = [first_trace]
     if size == starts[0]:
@@ -151,18 +151,16 @@ def _as_segy(name: str, file: BinaryIO, head: bytes, size: int, order: str) -> L
     width = int(FORMATS[code][0][1])
     readings = []
     for start in starts:
-        file.seek(start)
-        in_trace = word(file.read(240), 115, order)
+        in_trace = _count_at(file, start, order)
         wide = word(head, 3269, order, 4) if is_new else 0
         for samples in (count for count in (wide, word(head, 3221, order), in_trace) if 0 < count <= MOST_SAMPLES):
             record = 240 + width * samples
             end = _end_of_traces(head, order, size=size, start=start, record=record) if is_new else size
-            file.seek(start + record)
-            recurs = word(file.read(240), 115, order) in (in_trace, samples) or end == start + record
+            recurs = _count_at(file, start + record, order) in (in_trace, samples) or end == start + record
             readings.append((not recurs, end <= start or (end - start) % record > 0, start, samples, end))
     if not readings:
         raise InputError(f"{name} gives no sample count in any SEG-Y header. Export it again.")
-    _, left_over, start, samples, end = min(readings, key=lambda each: each[:2])
+    _, left_over, start, samples, end = min(readings, key=lambda reading: reading[:2])
     record = 240 + width * samples
     if left_over:
         raise _truncated(name, max(end - start, 0), record)
@@ -181,9 +179,9 @@ def _end_of_traces(head: bytes, order: str, *, size: int, start: int, record: in
 
 def _count_text_headers(name: str, file: BinaryIO) -> int:
     file.seek(3600)
-    for count in range(1, MOST_TEXT_HEADERS + 1):
+    for count in range(1, 2**15):  # As many as their word could have said.
         block = file.read(3200)
-        if any("endtext" in block.decode(code).lower() for code in ("latin-1", "cp037")):
+        if any("endtext" in block.decode(code).lower() for code in TEXT_CODES):
             return count
     raise InputError(f"{name} is truncated or damaged: its extended SEG-Y text headers have no EndText.")
 

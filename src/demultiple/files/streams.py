@@ -4,9 +4,9 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO
 
 from ..core.checks import InputError
 
@@ -41,6 +41,8 @@ def on_disk(name: Name) -> Iterator[Path]:
     """Give a file that any process can read an input from: itself, or else a copy that is deleted afterwards."""
     path = as_path(name)
     if not is_stream(path):
+        if not path.is_file():
+            raise InputError(f"{name_of(path)} is {'not a file' if path.exists() else 'not there'}. Check the name.")
         yield path
         return
     with tempfile.TemporaryDirectory(prefix="demultiple-") as folder:
@@ -71,18 +73,15 @@ def naming(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def open_stream(path: Path, mode: str, descriptor: int | None) -> Iterator[BinaryIO]:
-    with closing_quietly(open(path if descriptor is None else descriptor, mode, closefd=descriptor is None)) as file:
-        if file.isatty():
-            raise InputError(f"{path} is a terminal, and traces are binary. Use a pipe or a file.")
-        yield file
-
-
-@contextmanager
-def closing_quietly(file: Any) -> Iterator[BinaryIO]:
-    """Close a file that its writer flushes. Closing would only repeat the failure of a write, without the name."""
+def about(name: str) -> Iterator[None]:
+    """Start a refusal with this file's name, unless it has it already."""
     try:
-        yield file
-    finally:
-        with suppress(OSError):
-            file.close()
+        yield
+    except InputError as error:
+        raise (error if name in str(error) else InputError(f"{name}: {error}")) from None
+
+
+def open_stream(path: Path, mode: str, descriptor: int | None) -> IO[bytes]:
+    if descriptor is not None and os.isatty(descriptor):
+        raise InputError(f"{path} is a terminal, and traces are binary. Use a pipe or a file.")
+    return open(path if descriptor is None else descriptor, mode, closefd=descriptor is None)

@@ -116,8 +116,6 @@ def read_text(path: Name, name: str = "") -> str:
     """Return the text of a file or a pipe, with plain digits, signs, blanks and line ends."""
     name = name or name_of(path)
     with on_disk(path) as local:
-        if not local.is_file():
-            raise InputError(f"{name} is {'not a file' if local.exists() else 'not there'}. Check the name.")
         if local.stat().st_size > MOST_BYTES:
             raise InputError(f"{name} is over 100 MB, which is too large for a table. Keep fewer rows.")
         raw = local.read_bytes()

@@ -5,17 +5,15 @@ before them, if any, say where each pick is, by such a heading as "CDP" or "SP".
 """
 
 import re
-import warnings
-from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.checks import InputError
+from ..core.checks import InputError, within
 from ..core.traces import FOOT
-from .streams import Name, as_path, name_of, on_disk
+from .reader import open_headers
+from .streams import Name, about, as_path, name_of, on_disk
 from .tables import (
     DECIMAL,
     TIMES,
@@ -32,6 +30,7 @@ from .tables import (
 from .velocity_field import PLACE_WORDS, TO_RMS, changes, read_field
 
 Columns = dict[str, Array]  # The places by their heading, then TIME and VELOCITY, not yet checked.
+Function = tuple[float, list[float], list[float]]  # A CDP, its times and its velocities, in the file's units.
 
 TIME, VELOCITY = "time (s)", "RMS velocity (m/s)"
 LATEST = 40  # Seconds: longer than the records of deep crustal surveys.
@@ -80,19 +79,11 @@ CARD_HEADING = re.compile(r"^[ \t]*+HANDVEL(?![a-z])[ \t,]*+(?=[\d+-]|$)", re.I 
 CARD_FIELD = 8  # Columns
 
 
-class Function(NamedTuple):
-    """The picks at one CDP, in the file's units."""
-
-    cdp: float
-    times: list[float]
-    velocities: list[float]
-
-
 def read_picks(path: Name) -> Array:
     """Read a velocity file of any kind, whatever its name."""
     name = name_of(path)
     with on_disk(path) as local, np.errstate(over="ignore", invalid="ignore"):  # Ranges are checked below.
-        if local.is_file() and is_binary(local):
+        if is_binary(local):
             columns = _from_field(local, name)
         elif CARD_HEADING.search(text := read_text(local, name)):
             columns = _from_cards(name, text)
@@ -100,10 +91,8 @@ def read_picks(path: Name) -> Array:
             columns = _from_par(name, text)
         else:
             columns = _from_table(parse_table(name, text, ROLES, headed_by=PLACE_WORDS))
-    try:
+    with about(name):
         return from_columns(columns)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def read_horizon(path: Name) -> Array:
@@ -135,10 +124,11 @@ def place_names(picks: Array) -> tuple[str, ...]:
 
 def from_columns(columns: Columns) -> Array:
     """Return picks sorted and without repeats, or refuse values that cannot be seconds and m/s."""
-    if not all(np.isfinite(column).all() for column in columns.values()):
-        raise InputError("A number is too large to be a place, a time or a velocity. Mend it.")
-    _require_within("time", columns[TIME], -LATEST, LATEST, "seconds")
-    _require_within("velocity", columns[VELOCITY], SLOWEST, FASTEST, "m/s")
+    limits = {TIME: ("time", -LATEST, LATEST, "seconds"), VELOCITY: ("velocity", SLOWEST, FASTEST, "m/s")}
+    for heading, column in columns.items():
+        name, low, high, unit = limits.get(heading, (heading, -(2**31), 2**31, ""))  # As a header word holds.
+        for value in column.min(), column.max():
+            within(f"A picked {name}", value, low, high, unit)
 
     order = np.lexsort([column for name, column in reversed(columns.items()) if name != VELOCITY])
     picks = np.empty(len(order), [(name, float) for name in columns])
@@ -153,12 +143,6 @@ def from_columns(columns: Columns) -> Array:
         cure = "Keep one." if place else "Keep one, or add a CDP column."
         raise InputError(f"Two velocities are picked at {pick[TIME]:g} s{place}. {cure}")
     return picks if is_new.all() else picks[is_new]
-
-
-def _require_within(name: str, values: Array, low: float, high: float, unit: str) -> None:
-    outside = values[(values < low) | (values > high)]
-    if len(outside):
-        raise InputError(f"A picked {name} is {outside[0]:g}, but must be from {low} to {high} {unit}.")
 
 
 # Units: as the file states them, or else by the size of its values.
@@ -195,26 +179,30 @@ def _require_time(name: str, remarks: str) -> None:
 
 
 def _from_field(path: Path, name: str) -> Columns:
-    field = read_field(path, name)
-    _require_time(name, field.text_header)
-    _require_rms(name, field.text_header)
-    cure = "Write 'm/s' or 'ft/s' in a SEG-Y text header."
-    unit = stated_unit(field.text_header, VELOCITIES)
-    if unit is None and field.has_lengths_in_feet:  # That need not hold for its samples.
-        if SLOWEST_FEET <= field.velocities.min() <= FASTEST_TOP:
+    try:
+        file = open_headers(path, name=name)
+    except InputError as error:
+        raise InputError(f"{name} is not text, and cannot be read as a velocity field in time. {error}") from None
+    places, times, velocities = read_field(file)
+    remarks, cure = file.layout.text_header, "Write 'm/s' or 'ft/s' in a SEG-Y text header."
+    _require_time(name, remarks)
+    _require_rms(name, remarks)
+    unit = stated_unit(remarks, VELOCITIES)
+    if unit is None and file.unit == FOOT:  # That of its lengths need not hold for its samples.
+        if SLOWEST_FEET <= velocities.min() <= FASTEST_TOP:
             raise InputError(f"The velocities in {name} could be m/s or ft/s. {cure}")
-        unit = FOOT if field.velocities.min() > FASTEST_TOP else None
-    velocities = _in_metres_a_second(name, field.velocities, unit, cure=cure)
+        unit = FOOT if velocities.min() > FASTEST_TOP else None
+    velocities = _in_metres_a_second(name, velocities, unit, cure=cure)
 
-    steps = np.diff(field.times)
-    is_one_function = (steps > 0) & ~changes([np.zeros(len(velocities)), *field.places.values()])[1:]
-    squared_dix = np.diff(velocities**2 * field.times)[is_one_function] / steps[is_one_function]
-    if (np.abs(squared_dix) > FASTEST**2).any() and not SAYS_RMS.search(field.text_header):
+    steps = np.diff(times)
+    is_one_function = (steps > 0) & ~changes([np.zeros(len(times)), *places.values()])[1:]
+    squared_dix = np.diff(velocities**2 * times)[is_one_function] / steps[is_one_function]
+    if (np.abs(squared_dix) > FASTEST**2).any() and not SAYS_RMS.search(remarks):
         raise InputError(
             f"{name} has steps in time, as interval velocities do. {TO_RMS} If they are RMS, smooth them, or say so in "
             "a SEG-Y text header."
         )
-    return field.places | {TIME: field.times, VELOCITY: velocities}
+    return places | {TIME: times, VELOCITY: velocities}
 
 
 # A table.
@@ -248,12 +236,10 @@ def _roles_in(table: Table) -> list[str | None]:
         raise InputError(f"{has_columns}: velocities in depth. {TO_RMS}")
     if table.column("time") is not None and table.column("velocity") is not None:
         return roles
-    if roles[-1] == "time" and "velocity" not in roles:
-        raise InputError(f"{has_columns}. Add one of RMS velocities.")
     if len(roles) not in (2, 3) or roles[-2] not in (None, "time") or roles[-1] not in (None, "velocity"):
         raise InputError(
-            f"{table.name} has values in {len(roles)} columns. "
-            "Give time and velocity, or CDP, time and velocity, or a name for every column."
+            f"{table.name} has {len(roles)} columns, and no pair that is known as time and RMS velocity. "
+            "Give those two, or CDP, time and velocity, or a name for every column."
         )
     is_named = any(roles[-2:])  # Otherwise the names may be a title of three words.
     return [*(role if role and is_named else "CDP" for role in roles[:-2]), "time", "velocity"]
@@ -332,25 +318,24 @@ def _several_places(table: Table, names: list[str]) -> InputError:
 # Seismic Unix's parameters for sunmo, and HANDVEL cards. Both list one function after another.
 
 
-def _from_functions(name: str, functions: Iterable[Function], *, remarks: str, comment: str) -> Columns:
+def _from_functions(name: str, functions: list[Function], *, remarks: str, comment: str) -> Columns:
     """Return functions end to end, with their times as listed. `comment` is the sign that starts one."""
-    by_cdp: dict[float, Function] = {}
-    for function in functions:
-        if by_cdp.setdefault(function.cdp, function) != function:
-            raise InputError(
-                f"{name} has two different functions for CDP {function.cdp:.10g}. Keep one, or give each line a file."
-            )
-        if function.times not in (sorted(function.times), sorted(function.times, reverse=True)):
-            place = f" at CDP {function.cdp:.10g}" if function.cdp else ""
+    by_cdp: dict[float, tuple[list[float], list[float]]] = {}
+    rows: list[tuple[float, float, float]] = []
+    for cdp, times, velocities in functions:
+        if by_cdp.setdefault(cdp, (times, velocities)) != (times, velocities):
+            raise InputError(f"{name} has two different functions for CDP {cdp:.10g}. Keep one.")
+        if times not in (sorted(times), sorted(times, reverse=True)):
+            place = f" at CDP {cdp:.10g}" if cdp else ""
             raise InputError(f"{name} has times that are out of order{place}. One is probably mistyped: mend it.")
-    rows = [(cdp, *pick) for cdp, times, velocities in by_cdp.values() for pick in zip(times, velocities, strict=True)]
+        rows += [(cdp, *pick) for pick in zip(times, velocities, strict=True)]
     if not rows:
         raise InputError(f"{name} holds no picks. Give pairs of time and velocity.")
     _require_rms(name, remarks)
-    cdps, times, velocities = np.array(rows).T
+    columns = dict(zip(("CDP", TIME, VELOCITY), np.array(rows).T, strict=True))
     cure = f"Add the comment '{comment} m/s' or '{comment} ft/s'."
-    velocities = _in_metres_a_second(name, velocities, stated_unit(remarks, VELOCITIES), cure=cure)
-    return {"CDP": cdps, TIME: times, VELOCITY: velocities}
+    columns[VELOCITY] = _in_metres_a_second(name, columns[VELOCITY], stated_unit(remarks, VELOCITIES), cure=cure)
+    return columns
 
 
 def _floats(name: str, line: int, cells: list[str]) -> list[float]:
@@ -389,7 +374,7 @@ def _from_par(name: str, text: str) -> Columns:
                 f"{name}, line {line}: vnmo= has {len(velocities)} values, and its tnmo= has {len(times)}. "
                 "Give a time for each velocity, with commas between values only."
             )
-        functions.append(Function(cdp, times, velocities))
+        functions.append((cdp, times, velocities))
     columns = _from_functions(name, functions, remarks=remarks, comment="#")
     columns[TIME] = _in_seconds(name, columns[TIME], None, cure="Give tnmo in seconds.")
     if not cdps:
@@ -399,40 +384,33 @@ def _from_par(name: str, text: str) -> Columns:
 
 def _from_cards(name: str, text: str) -> Columns:
     """Read cards that name a CDP, each followed by pairs of time in ms and velocity."""
-    title = text[: next(CARD_HEADING.finditer(text)).start()]
-    remarks = "\n".join([title, *CARD_COMMENT.findall(text)])
-    columns = _from_functions(name, list(_card_functions(name, text)), remarks=remarks, comment="*")
-    if columns[TIME].max() > MOST_SECONDS:
-        columns[TIME] /= 1000
-    return columns
-
-
-def _card_functions(name: str, text: str) -> Iterator[Function]:
-    """Yield each function at its heading. It is filled as the cards after that are read."""
-    function = None
+    functions: list[Function] = []
+    is_open = False
     for line, whole_card in numbered_lines(text):
         card = CARD_COMMENT.sub("", whole_card).rstrip()
         if heading := CARD_HEADING.match(card):
-            cdp, *more = card[heading.end() :].split(maxsplit=1) or [""]
+            cdp = re.sub(r"\s+[^\d\s].*", "", card[heading.end() :])  # A remark may follow it.
             if not DECIMAL.fullmatch(cdp):
-                raise InputError(f"{name}, line {line}: HANDVEL is not followed by a CDP number. Give one.")
-            if more and more[0][0].isdigit():
-                warnings.warn(
-                    f"{name} has several numbers after HANDVEL, and the first was taken as the CDP.", stacklevel=1
-                )
-            yield (function := Function(float(cdp), [], []))
+                raise InputError(f"{name}, line {line}: HANDVEL must be followed by a CDP number, and no other.")
+            functions.append((float(cdp), [], []))
+            is_open = True
         elif card.lstrip().upper() == "END":
-            function = None
-        elif function and card:
-            values = _floats(name, line, _card_fields(card))
+            is_open = False
+        elif is_open and card:
+            values, (_, times, velocities) = _floats(name, line, _card_fields(card)), functions[-1]
             if len(values) % 2:
                 raise InputError(f"{name}, line {line} has {len(values)} values. Give pairs of time and velocity.")
             for time, velocity in zip(values[::2], values[1::2], strict=True):
                 if time or velocity:  # Zeros fill a last card.
-                    function.times.append(time)
-                    function.velocities.append(velocity)
+                    times.append(time)
+                    velocities.append(velocity)
         elif re.fullmatch(r"[\d\s.]+", card):  # Anything else outside a function is a title.
             raise InputError(f"{name}, line {line}: these picks belong to no CDP. Put a HANDVEL card before them.")
+    remarks = "\n".join([CARD_HEADING.split(text, 1)[0], *CARD_COMMENT.findall(text)])
+    columns = _from_functions(name, functions, remarks=remarks, comment="*")
+    if columns[TIME].max() > MOST_SECONDS:
+        columns[TIME] /= 1000
+    return columns
 
 
 def _card_fields(card: str) -> list[str]:

@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.checks import InputError
 from ..core.headers import DEAD
-from .reader import SeismicFile, interval_of, open_headers
+from .reader import SeismicFile, interval_of
 
 # The header word for each heading of places. SEG-Y has none for a station, but source points are numbered by them.
 PLACE_WORDS = {
@@ -21,8 +19,6 @@ TO_RMS = "Convert them to RMS velocities against two-way time."
 
 MOST_PLACES = 4096  # A function every 25 m along 100 km, or a grid of 64 by 64.
 MOST_PICKS = 2**20  # Under 40 MB, and still 256 times at each of the most places.
-TEXT_HEADER = 3200  # Bytes.
-CARD = 80  # Characters in a line of the text header.
 SU_AXIS = slice(180, 188)  # The bytes of d1 and f1, two floats: the step and the start of SU's first axis.
 # A step of metres, read as microseconds, gives a field that is finer and briefer than any in time.
 FINEST_STEP, BRIEFEST = 1e-4, 0.1  # Seconds
@@ -30,47 +26,37 @@ COARSEST_STEP = 1.0  # Seconds. A d1 as large is in metres or feet.
 NOT_IN_TIME = 22, 23, 24, 25, 130  # Trace codes: SEG-Y's three kinds of pairs and its depth traces, and SU's.
 
 
-class Field(NamedTuple):
-    """The places of each pick by their heading, its time in seconds, and its velocity as stored."""
-
-    places: dict[str, Array]
-    times: Array
-    velocities: Array
-    text_header: str
-    has_lengths_in_feet: bool
-
-
-def read_field(path: Path, name: str) -> Field:
-    """Read a file that messages call `name`. A large one is thinned evenly."""
-    try:
-        file = open_headers(path, name=name)
-    except InputError as error:
-        raise InputError(f"{name} is not text, and cannot be read as a velocity field in time. {error}") from None
+def read_field(file: SeismicFile) -> tuple[dict[str, Array], Array, Array]:
+    """Return each pick's place by heading, its time in seconds, and its stored velocity. Large fields are thinned."""
+    name = file.name
     if np.isin(file.headers["trace_id"], NOT_IN_TIME).any():
         raise InputError(f"{name} holds velocities in depth or in pairs, by its bytes 29-30. {TO_RMS}")
-    live = np.flatnonzero(~np.isin(file.headers["trace_id"], DEAD))
-    if not len(live):
-        raise _empty(name)
-    starts, axis = _time_axis(file, live)
-
-    places = _places(file.headers, live, is_segy=file.layout.is_segy)
-    firsts, lasts = _ends_of_each_place(places, len(live))
-    kept = _thinned([numbers[firsts] for numbers in places.values()], len(firsts))
+    empty = InputError(f"{name} holds no velocities: its traces are dead or zero. Export it again.")
+    file = file[~np.isin(file.headers["trace_id"], DEAD)]
+    if not len(file):
+        raise empty
+    starts, axis = _time_axis(file)
+    places = _places(file)
+    # A field that was made for gathers repeats its trace at each place.
+    keys = list(places.values()) or [np.zeros(len(file))]
+    order = np.lexsort(keys[::-1])
+    is_first = changes(key[order] for key in keys)
+    firsts, lasts = order[is_first], order[np.roll(is_first, -1)]
+    kept = _thinned([key[firsts] for key in keys])
     functions = []
     for first, last in zip(firsts[kept], lasts[kept], strict=True):
-        samples = file[live[[first]]].samples()[0]
+        samples, repeat = file[np.array([first, last])].samples()
         functions.append(_function(name, starts[first] + axis, samples, most=MOST_PICKS // len(kept)))
-        if last != first and not np.array_equal(samples, file[live[[last]]].samples()[0], equal_nan=True):
+        if not np.array_equal(samples, repeat, equal_nan=True):
             raise InputError(
                 f"{name} has different traces at one place, so it is not a velocity field. "
                 "Give one trace for each CDP (bytes 21-24), or for each inline and crossline (bytes 189-196)."
             )
-    counts = [len(function) for function in functions]
-    if not any(counts):
-        raise _empty(name)
+    rows = np.repeat(firsts[kept], [len(function) for function in functions])
+    if not len(rows):
+        raise empty
     times, velocities = np.concatenate(functions).T
-    of_picks = {heading: np.repeat(numbers[firsts[kept]], counts) for heading, numbers in places.items()}
-    return Field(of_picks, times, velocities, _text_header(file), file.unit != 1)
+    return {heading: numbers[rows] for heading, numbers in places.items()}, times, velocities
 
 
 def changes(columns: Iterable[Array]) -> Array:
@@ -78,14 +64,10 @@ def changes(columns: Iterable[Array]) -> Array:
     return np.append(True, np.any([column[1:] != column[:-1] for column in columns], axis=0))
 
 
-def _empty(name: str) -> InputError:
-    return InputError(f"{name} holds no velocities: its traces are dead or zero. Export it again.")
-
-
-def _time_axis(file: SeismicFile, live: Array) -> tuple[Array, Array]:
-    """Return the start of each live trace, and the times of samples from there. Refuse an axis that is a length."""
-    starts, count = file.starts[live], file.layout.samples
-    step, start = np.frombuffer(file.headers[live[:1]].tobytes()[SU_AXIS], file.layout.order + "f4").tolist()
+def _time_axis(file: SeismicFile) -> tuple[Array, Array]:
+    """Return the start of each trace, and the times of samples from there. Refuse an axis that is a length."""
+    starts, count = file.starts, file.layout.samples
+    step, start = np.frombuffer(file.headers[:1].tobytes()[SU_AXIS], file.layout.order + "f4").tolist()
     if not file.layout.is_segy and not file.headers["interval"].any() and step > 0:
         starts = starts if starts.any() else starts + start
     else:
@@ -98,33 +80,20 @@ def _time_axis(file: SeismicFile, live: Array) -> tuple[Array, Array]:
     return starts, step * np.arange(count)
 
 
-def _text_header(file: SeismicFile) -> str:
-    raw = file.layout.file_header[:TEXT_HEADER]
-    text = max(raw.decode("latin-1"), raw.decode("cp037"), key=lambda each: each.count(" ")).lower()
-    return "\n".join(text[start : start + CARD] for start in range(0, len(text), CARD))
-
-
-def _places(headers: Array, live: Array, *, is_segy: bool) -> dict[str, Array]:
-    """Return the numbers that tell the live traces apart, by their heading; none if no word does."""
-    headings = ["CDP", "Crossline", "Inline", "SP", "FFID"] if is_segy else ["CDP", "SP", "FFID"]  # SU has no bins.
-    numbers = {heading: headers[PLACE_WORDS[heading]][live].astype(float) for heading in headings}
+def _places(file: SeismicFile) -> dict[str, Array]:
+    """Return the numbers that tell the traces apart, by their heading; none if no word does."""
+    bins = ["Crossline", "Inline"] if file.layout.is_segy else []  # SU has none.
+    headings = ["CDP", *bins, "SP", "FFID"]
+    numbers = {heading: file.headers[PLACE_WORDS[heading]].astype(float) for heading in headings}
     varying = [heading for heading in headings if np.ptp(numbers[heading])]
     # In 3D, neighbours across the lines are far apart in CDP number.
     chosen = ["Inline", "Crossline"] if {"Inline", "Crossline"} <= set(varying) else varying[:1]
     return {heading: numbers[heading] for heading in chosen}
 
 
-def _ends_of_each_place(places: dict[str, Array], count: int) -> tuple[Array, Array]:
-    """Return the first and the last trace at each place. A field made for gathers repeats its traces."""
-    if not places:
-        return np.array([0]), np.array([count - 1])
-    order = np.lexsort(list(places.values())[::-1])
-    starts = np.flatnonzero(changes(numbers[order] for numbers in places.values()))
-    return order[starts], order[np.append(starts[1:], count) - 1]
-
-
-def _thinned(axes: list[Array], count: int) -> Array:
-    """Return which of `count` sorted places to keep: evenly spread lines, and evenly spread places along each."""
+def _thinned(axes: list[Array]) -> Array:
+    """Return which of some sorted places to keep: evenly spread lines, and evenly spread places along each."""
+    count = len(axes[0])
     if count <= MOST_PLACES or len(axes) == 1:
         return _spread(count, MOST_PLACES)
     lines = np.split(np.arange(count), np.flatnonzero(changes(axes[:1]))[1:])

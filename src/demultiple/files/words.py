@@ -18,7 +18,7 @@ SCALED_BY = {
     "coordinate_scalar": ("source_x", "source_y", "receiver_x", "receiver_y"),
     "depth_scalar": ("source_water_depth", "receiver_water_depth", "source_depth", "receiver_elevation"),
 }
-SCALARS = -10000, -1000, -100, -10, 1, 10, 100, 1000, 10000
+SCALARS = np.array([-10000, -1000, -100, -10, 1, 10, 100, 1000, 10000])
 
 ROUNDING = 1.0  # In the headers' unit: the offset word is whole.
 LONGEST_OFFSET = 1e6  # Metres. The bytes of a float, read as an integer, give more.
@@ -47,14 +47,14 @@ def with_values(headers: Array, values: Mapping[str, Array]) -> Array:
             lengths = {
                 name: values[name] if name in floats else values.get(name, headers[name]) * old for name in names
             }
-            largest = max(np.abs(each).max() for each in lengths.values())
-            new = np.array(next((each for each in SCALARS if largest < 2**31 * factor(np.array(each))), SCALARS[-1]))
-            values |= {name: each / factor(new) for name, each in lengths.items()} | {scalar: new}
-    for name, each in values.items():
+            largest = max(np.abs(length).max() for length in lengths.values())
+            new = next((finest for finest in SCALARS if largest < 2**31 * factor(finest)), SCALARS[-1])
+            values |= {name: length / factor(new) for name, length in lengths.items()} | {scalar: new}
+    for name, column in values.items():
         limits = np.iinfo(headers.dtype[name])
-        if each.min() < limits.min or each.max() > limits.max:
-            raise InputError(f"The word {name} reaches {np.abs(each).max():.3g} there. Check its byte and its type.")
-        headers[name] = np.round(each)
+        if column.min() < limits.min or column.max() > limits.max:
+            raise InputError(f"The word {name} reaches {np.abs(column).max():.3g} there. Check its byte and its type.")
+        headers[name] = np.round(column)
     return headers
 
 

@@ -48,9 +48,8 @@ def write(path: Name, traces: Traces) -> None:
     >>> dm.read("gather.su").offsets.tolist()
     [100.0, 112.5, 125.0]
     """
-    path = as_path(path)
-    require_traces(traces)
-    with whole_files({"traces": path}) as drafts:
+    with whole_files({"traces": as_path(path)}) as drafts:
+        require_traces(traces)
         write_whole(drafts["traces"], traces)
 
 
@@ -139,8 +138,10 @@ class Output:
             records["header"], records["data"] = self._headers[rows[some]], data[some]
             records["header"]["samples"], records["header"]["interval"] = self.layout.samples, self._interval
             raw = records.view(np.uint8).reshape(len(records), -1)
-            for run in runs(rows[some]):
-                self._draft.write(raw[run].data, at=self.layout.start + int(rows[some][run.start]) * records.itemsize)
+            with self._draft.opened() as file:
+                for run in runs(rows[some]):
+                    file.seek(self.layout.start + int(rows[some][run.start]) * records.itemsize)
+                    file.write(raw[run].data)
 
     def _warn(self, loss: str) -> None:
         warnings.warn(f"{self._draft.path}: {loss}", stacklevel=2)

@@ -102,16 +102,12 @@ def _settle_radon(geometry: Traces, gather: Traces, options: Options) -> tuple[O
     reference = reference_of(geometry, options.get("reference_offset"))
     curve = options.get("curve", "parabolic")
     moveout, cut = default_moveouts(gather, options.get("moveout"), options.get("cut"), reference, curve)
-    options = (
-        {"widen": options.get("cut") is None}
-        | options
-        | {"moveout": moveout, "cut": cut, "reference_offset": reference}
-    )
+    options = {"widen": options.get("cut") is None} | options
+    options |= {"moveout": moveout, "cut": cut, "reference_offset": reference}
     low, high = moveout_range(gather, moveout)
     where = f"at {cut:.3g} s" if isinstance(cut, int | float) else "as picked"
     where += ", or further out where few offsets are live" if options["widen"] else ""
-    notes = [f"Moveout from {low:.3g} to {high:.3g} s at {reference:.0f} m, cut {where}."]
-    return options, notes
+    return options, [f"Moveout from {low:.3g} to {high:.3g} s at {reference:.0f} m, cut {where}."]
 
 
 def _longest_offset(geometry: Traces, gather: Traces, options: Options) -> float:

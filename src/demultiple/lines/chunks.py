@@ -1,19 +1,21 @@
 """Splitting a file into chunks that can be processed alone, and running a flow on each."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array, blocks
 from ..core.checks import within
+from ..core.gathers import SPARE
 from ..core.notices import Tally, tallied
 from ..core.traces import Separation, Traces
 from ..files.cluster import Mapper
 from ..files.reader import SeismicFile, opened
 from ..files.streams import Name
-from ..flows.table import FLOWS, Options
+from ..flows.table import FLOWS, Flow, Options
 from ..survey.diagnosis import Diagnosis, Kind, diagnose
 from ..survey.record import WorkingRecord, precondition
 from ..survey.spread import Acquisition, Spread, sample_of
@@ -35,7 +37,7 @@ class Chunk(NamedTuple):
     is_kept: Array
 
 
-class Done(NamedTuple):
+class ChunkResult(NamedTuple):
     """What comes back from a chunk.
 
     Attributes
@@ -46,6 +48,8 @@ class Done(NamedTuple):
         The flow's report on each shot, its warnings, and the labels of gathers that hold only zeros.
     energies
         Of the input and of the primaries, from where removal begins in each trace.
+    example
+        The result on the file's typical gather, if this chunk has it.
     """
 
     rows: Array
@@ -54,103 +58,88 @@ class Done(NamedTuple):
     noticed: Tally
     empty: list[int]
     energies: Array
+    example: Separation | None
 
 
-class Task(NamedTuple):
-    """All that a worker needs for one chunk. It reads the samples itself."""
+def run_chunks(
+    name: str, part: Part, options: Options, *, model: SeismicFile | None, wanted: list[str], run_tasks: Mapper
+) -> Iterator[ChunkResult]:
+    """Yield each chunk as it is done. That of a typical gather goes first, and settles what the others share."""
+    flow = FLOWS[name]
+    with tallied():  # Bad samples are counted when their own chunk is run.
+        typical, gather = _typical(part)
+        options, notes = flow.settle(part.sensor.traces, gather, options)
+        chunks = _chunks(flow, part, typical, gather, options)
+        first, *rest = sorted(chunks, key=lambda chunk: typical[0] not in chunk.rows[chunk.is_kept])
+        diagnosis = diagnosis_of(part.file, part.gathers) if rest else None  # A lone chunk is its own sample.
 
-    flow: str
-    options: Options
-    file: SeismicFile
-    model: SeismicFile | None
-    is_kept: Array
-    key: str
-    spread: Spread | None
-    diagnosis: Diagnosis | None
-    wanted: list[str]
+    def task(chunk: Chunk, options: Options) -> Callable[..., ChunkResult]:
+        file = part.file[chunk.rows]
+        spread = None if flow.reach is None or part.is_section else part.sensor.spread.at(chunk.rows)
+        as_record = partial(WorkingRecord.of_chunk, key=part.sensor.key, spread=spread, diagnosis=diagnosis)
+        own_model = None if model is None else model[file.rows]
+        return partial(_run, name, options, file, own_model, chunk.is_kept, as_record, wanted)
 
-    def run(self) -> Done:
-        return self.run_and_show()[0]
-
-    def run_and_show(self) -> tuple[Done, Separation]:
-        with tallied() as noticed:
-            traces = self.file.read()
-            if not self.is_kept.all():  # Bad samples of the neighbours belong to another chunk's count.
-                traces.data[~np.isfinite(traces.data) & ~self.is_kept[:, None]] = 0
-            record = WorkingRecord.of_chunk(
-                traces, key=self.key, spread=self.spread, numbers=self.file.rows, diagnosis=self.diagnosis
-            )
-            model = {} if self.model is None else {"model": self.file.aligned(self.model.samples())}
-            result = FLOWS[self.flow].run(record, **self.options, **model)
-        kept = slice(None) if self.is_kept.all() else self.is_kept  # A slice needs no copy.
-        samples = {name: self._as_recorded(result, name)[kept] for name in self.wanted}
-        rows = self.file.rows[kept]
-        shots = [shot for shot in result.details.get("shots", []) if shot["row"] in rows]
-        labels, is_live = traces.headers[self.key][kept], np.asarray(record.traces.data.any(axis=1))[kept]
-        empty = np.setdiff1d(labels, labels[is_live]).tolist()
-        energies = np.zeros(2) if shots else _energies(result, np.flatnonzero(self.is_kept))
-        return Done(rows, samples, shots, noticed, empty, energies), result
-
-    def _as_recorded(self, result: Separation, name: str) -> Array:
-        """Give each trace its own delay back. Only the multiples are moved, so the primaries are never interpolated."""
-        if not np.ptp(self.file.starts):
-            return getattr(result, name).data
-        recorded = np.nan_to_num(self.file.samples(), nan=0, posinf=0, neginf=0)
-        multiples = self.file.as_recorded(result.multiples.data) * (recorded != 0)
-        return multiples if name == "multiples" else recorded - multiples
+    done = task(first, options)(typical=part.file.rows[typical])
+    details = done.example.details if done.example else {}
+    details["notes"] = [*details.get("notes", []), *notes]
+    yield done
+    yield from run_tasks(operator.call, (task(chunk, options | details.get("settings", {})) for chunk in rest))
 
 
-class Run:
-    """One flow over the traces of one sensor. Once its results are taken, it has its `notes` and an `example`."""
+def _run(
+    flow: str,
+    options: Options,
+    file: SeismicFile,
+    model: SeismicFile | None,
+    is_kept: Array,
+    as_record: Callable[..., WorkingRecord],
+    wanted: list[str],
+    typical: Array | None = None,
+) -> ChunkResult:
+    """Read one chunk and run a flow on it, as a worker does. `typical` are the rows in the file of an example."""
+    with tallied() as noticed:
+        traces = file.read()
+        if not is_kept.all():  # Bad samples of the neighbours belong to another chunk's count.
+            traces.data[~np.isfinite(traces.data) & ~is_kept[:, None]] = 0
+        record = as_record(traces, numbers=file.rows)
+        if model is not None:
+            options = options | {"model": file.aligned(model.samples())}
+        result = FLOWS[flow].run(record, **options)
+    kept = slice(None) if is_kept.all() else is_kept  # A slice needs no copy.
+    samples = {name: _as_recorded(file, result, name)[kept] for name in wanted}
+    rows = file.rows[kept]
+    shots = [shot for shot in result.details.get("shots", []) if shot["row"] in rows]
+    labels, is_live = traces.headers[record.sensors[0].key][kept], np.asarray(record.traces.data.any(axis=1))[kept]
+    empty = np.setdiff1d(labels, labels[is_live]).tolist()
+    energies = np.zeros(2) if shots else _energies(result, np.flatnonzero(is_kept))
+    # A flow that reports on one gather has chosen the example itself.
+    example = None if typical is None else _excerpt(result, file.rows, result.details.get("typical", typical))
+    return ChunkResult(rows, samples, shots, noticed, empty, energies, example)
 
-    example: Separation
 
-    def __init__(self, flow: str, part: Part, *, model: SeismicFile | None, wanted: list[str]) -> None:
-        self.flow, self.part, self._model, self._wanted = flow, part, model, wanted
-        self.notes: list[str] = []
+def _as_recorded(file: SeismicFile, result: Separation, name: str) -> Array:
+    """Give each trace its own delay back. Only the multiples are moved, so the primaries are never interpolated."""
+    if not np.ptp(file.starts):
+        return getattr(result, name).data
+    recorded = np.nan_to_num(file.samples(), nan=0, posinf=0, neginf=0)
+    multiples = file.as_recorded(result.multiples.data) * (recorded != 0)
+    return multiples if name == "multiples" else recorded - multiples
 
-    def results(self, options: Options, run_tasks: Mapper) -> Iterator[Done]:
-        """Yield each chunk as it is done. That of a typical gather goes first, and settles what the others share."""
-        part = self.part
-        with tallied():  # Bad samples are counted when their own chunk is run.
-            typical, gather = _typical(part)
-            options, settling_notes = FLOWS[self.flow].settle(part.sensor.traces, gather, options)
-            first, *rest = self._chunks(typical, gather, options)
-            diagnosis = diagnosis_of(part.file, part.gathers) if rest else None  # A lone chunk is its own sample.
-        done, result = self._task(first, options, diagnosis).run_and_show()
-        # A flow that reports on one gather has chosen the example itself.
-        shown = result.details.get("typical", part.file.rows[typical])
-        self.example = _excerpt(result, np.searchsorted(part.file.rows[first.rows], shown), done.shots, shown)
-        self.notes = [*result.details.get("notes", []), *settling_notes]
-        options = options | result.details.get("settings", {})
-        yield done
-        del done, result  # They are as large as the chunk.
-        yield from run_tasks(Task.run, (self._task(chunk, options, diagnosis) for chunk in rest))
 
-    def _task(self, chunk: Chunk, options: Options, diagnosis: Diagnosis | None) -> Task:
-        file, sensor = self.part.file[chunk.rows], self.part.sensor
-        model = None if self._model is None else self._model[file.rows]
-        has_spread = FLOWS[self.flow].reach is not None and not self.part.is_section
-        spread = sensor.spread.at(chunk.rows) if has_spread else None
-        return Task(self.flow, options, file, model, chunk.is_kept, sensor.key, spread, diagnosis, self._wanted)
-
-    def _chunks(self, typical: Array, gather: Traces, options: Options) -> list[Chunk]:
-        """Split the file into chunks, of which the first holds the typical gather."""
-        part, reach = self.part, FLOWS[self.flow].reach
-        layout = Acquisition.GATHERS if reach is None else part.sensor.spread.layout
-        if part.is_section:
-            chunks = list(_stretches(part))
-        elif layout is Acquisition.AREA:
-            chunks = [_entire([np.arange(len(part.file))])]
-        elif layout is Acquisition.LINE and reach is not None:
-            metres = within("aperture", reach(part.sensor.traces, gather, options), 1, unit="metres")
-            chunks = list(_shot_blocks(part.sensor.spread, metres))
-        else:
-            sample = sample_of(part.gathers) if layout is Acquisition.CABLES else []
-            leading = {rows[0]: rows for rows in [typical, *sample]}
-            others = [rows for rows in part.gathers if rows[0] not in leading]
-            chunks = [_entire(list(leading.values())), *map(_entire, batches(part.file, others))]
-        return sorted(chunks, key=lambda chunk: typical[0] not in chunk.rows[chunk.is_kept])
+def _chunks(flow: Flow, part: Part, typical: Array, gather: Traces, options: Options) -> Iterable[Chunk]:
+    layout = Acquisition.GATHERS if flow.reach is None else part.sensor.spread.layout
+    if part.is_section:
+        return _stretches(part)
+    if layout is Acquisition.AREA:
+        return [_entire(part.gathers)]
+    if layout is Acquisition.LINE and flow.reach is not None:
+        metres = within("aperture", flow.reach(part.sensor.traces, gather, options), 1, unit="metres")
+        return _shot_blocks(part.sensor.spread, metres)
+    sample = sample_of(part.gathers) if layout is Acquisition.CABLES else []
+    leading = {rows[0]: rows for rows in [typical, *sample]}
+    others = [rows for rows in part.gathers if rows[0] not in leading]
+    return map(_entire, [list(leading.values()), *batches(part.file, others)])
 
 
 def kind_of(input_file: Name, *, by: str | None = None, **reading: Any) -> Kind:
@@ -175,15 +164,15 @@ def kind_of(input_file: Name, *, by: str | None = None, **reading: Any) -> Kind:
 
 def diagnosis_of(file: SeismicFile, gathers: list[Array]) -> Diagnosis:
     """Return what a file is, to judge by the working copies of three of its fuller gathers."""
+    return diagnose([record_of(file, rows).seismic for rows in sample_of(gathers)])
+
+
+def record_of(file: SeismicFile, rows: Array) -> WorkingRecord:
+    """Return some rows as one gather, with its working copy. It is only a sample of the file, so nothing is said."""
+    gather = file[np.sort(rows)].read()
+    gather.headers[SPARE] = 1
     with tallied():
-        samples = (file[np.sort(rows)].read() for rows in sample_of(gathers))
-        return diagnose([_working_copy(gather) for gather in samples])
-
-
-def _working_copy(gather: Traces) -> Traces:
-    headers = gather.headers.copy()
-    headers["spare"] = 1
-    return precondition(replace(gather, headers=headers), default_by="cdp", by="spare", prepare=True).seismic
+        return precondition(gather, default_by="cdp", by=SPARE, prepare=True)
 
 
 def batches(file: SeismicFile, gathers: list[Array]) -> Iterator[list[Array]]:
@@ -238,16 +227,16 @@ def _typical(part: Part) -> tuple[Array, Traces]:
     return gathers[index], traces
 
 
-def _excerpt(result: Separation, rows: Array, shots: list[dict[str, Any]], numbers: Array) -> Separation:
-    """Return some rows of a chunk, which have these `numbers` in the file, as a result of their own."""
-    count = len(result.primaries)
+def _excerpt(result: Separation, numbers: Array, shown: Array) -> Separation:
+    """Return the traces to be `shown` as a result of their own. They and `numbers` are rows of the file."""
+    rows, count = np.searchsorted(numbers, shown), len(numbers)
     details = {
         name: value[rows] if isinstance(value, Traces) and len(value) == count else value
         for name, value in result.details.items()
     }
     if "shots" in details:
-        places = {number: place for place, number in enumerate(numbers.tolist())}
-        details["shots"] = [shot | {"row": places[shot["row"]]} for shot in shots if shot["row"] in places]
+        places = {number: place for place, number in enumerate(shown.tolist())}
+        details["shots"] = [shot | {"row": places[shot["row"]]} for shot in details["shots"] if shot["row"] in places]
         details["typical"] = np.arange(len(rows))
     return Separation(result.primaries[rows], result.multiples[rows], details)
 

@@ -11,12 +11,11 @@ from ..core.gathers import labelled
 from ..core.headers import NOT_TIME, is_seismic, lacks_coordinates, sensor_groups
 from ..core.notices import counted
 from ..core.traces import Traces
-from ..files.drafts import require_distinct, whole_file
+from ..files.drafts import whole_file
 from ..files.layout import FORMATS
 from ..files.reader import SeismicFile, opened
 from ..files.streams import Name
 from ..files.words import Words
-from ..survey.sensors import Sensor
 from .opening import parts_of
 
 MOST_DRAWN = 20_000  # Points of each kind on a map.
@@ -32,7 +31,6 @@ def describe(
     map_file: Name | None = None,
 ) -> dict[str, str]:
     """Return a file's format, sampling and geometry, from its headers alone."""
-    require_distinct([name], {} if map_file is None else {"map": Path(map_file)})
     with opened(name, dt=dt, offsets=offsets, words=words, by=by) as file:
         layout = file.layout
     kind = "SEG-Y" if layout.is_segy else "Seismic Unix"
@@ -57,9 +55,13 @@ def describe(
         rows["unit"] = "feet in the headers, metres here"
     if not part.is_section:
         rows |= {"for radon": _gathers(file.headers, "cdp", by), "for others": _gathers(file.headers, "shot", by)}
-    rows["geometry"] = _geometry(sensor)
+    try:
+        rows["geometry"] = str(sensor.spread)
+    except InputError as error:
+        rows["geometry"] = f"Nothing can be predicted. {error}"
     if map_file is not None:
-        _draw_map(geometry, sensor.key, Path(map_file), title=file.name)
+        with whole_file(map_file, inputs=[name]) as output:
+            output.write(_map(geometry, sensor.key, Path(map_file), title=file.name))
     return rows
 
 
@@ -81,20 +83,12 @@ def _numbers(labels: Array) -> str:
 def _gathers(headers: Array, default_by: str, by: str | None) -> str:
     headers, key, description = labelled(headers, default_by, by)
     count = len(np.unique(headers[key]))
-    reason = (
-        "" if by or description.startswith(default_by) else f", since the {default_by} word does not tell them apart"
-    )
-    return f"{counted(count, 'gathers')}, by {description}{reason}"
+    gathers = f"{counted(count, 'gathers')}, by {description}"
+    is_usual = by or description.startswith(default_by)
+    return gathers if is_usual else f"{gathers}, since the {default_by} word does not tell them apart"
 
 
-def _geometry(sensor: Sensor) -> str:
-    try:
-        return str(sensor.spread)
-    except InputError as error:
-        return f"Nothing can be predicted. {error}"
-
-
-def _draw_map(geometry: Traces, key: str, path: Path, *, title: str) -> None:
+def _map(geometry: Traces, key: str, path: Path, *, title: str) -> bytes:
     import matplotlib.pyplot as plt  # Half a second that a run with no picture can do without.
 
     from ..plot.steps import rendered
@@ -119,10 +113,9 @@ def _draw_map(geometry: Traces, key: str, path: Path, *, title: str) -> None:
     ax.ticklabel_format(useOffset=False, style="plain")
     ax.set_title(title, parse_math=False)
     ax.legend()
-    with whole_file(path) as file:
-        file.write(rendered(figure, path))
+    return rendered(figure, path)
 
 
 def _span(values: Array) -> str:
-    low, high = (f"{round(float(each), 6):.10g}" for each in (values.min(), values.max()))
+    low, high = (f"{round(float(end), 6):.10g}" for end in (values.min(), values.max()))
     return low if low == high else f"{low} to {high}"

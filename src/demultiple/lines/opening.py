@@ -12,7 +12,7 @@ from ..core.gathers import SPARE, nearest_rows, require_same_order, rows_by_labe
 from ..core.headers import IGNORE_CODES, require_time
 from ..core.traces import Traces
 from ..files.reader import SeismicFile, opened
-from ..files.streams import Name
+from ..files.streams import Name, about
 from ..files.words import Words
 from ..survey.sensors import Sensor, sensors_of
 from ..survey.spread import Acquisition, Spread, along_the_line, is_section
@@ -96,10 +96,8 @@ def require_matching(file: SeismicFile, model: SeismicFile, *, compare_offsets: 
         raise InputError(f"{file.name} has {ours}, but {model.name} has {theirs}. Predict the model from this file.")
     if not np.allclose(file.starts, model.starts, rtol=0, atol=1e-7):
         raise InputError(f"{file.name} and {model.name} have different delays. Predict the model from this file.")
-    try:
+    with about(model.name):
         require_same_order(file.headers, model.headers, file.offsets, model.offsets if compare_offsets else None)
-    except InputError as error:
-        raise InputError(f"{model.name}: {error}") from None
 
 
 def near_traces(

@@ -2,37 +2,33 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import blocks
+from ..core.arrays import Array, blocks
 from ..core.checks import InputError
+from ..core.gathers import finite
 from ..core.headers import PASSED, is_seismic
 from ..core.notices import Tally, counted, listed, notice, tallied, warn_of
-from ..core.traces import WATER_VELOCITY, Separation
-from ..files.cluster import Mapper, mapper
-from ..files.drafts import Draft, require_distinct, whole_files
+from ..core.traces import Traces
+from ..files.cluster import mapper
+from ..files.drafts import Draft, whole_files
 from ..files.progress import progress_of
 from ..files.reader import SeismicFile, opened
-from ..files.streams import Name, as_path
-from ..files.velocities import picks_text
+from ..files.streams import Name, about
 from ..files.words import Words
 from ..files.writer import Output, require_format
 from ..flows.table import FLOWS, Options, checked
-from ..survey.picking import pick_line
 from ..survey.protection import as_horizon
-from ..survey.spread import Acquisition
 from ..transforms.picks import as_picks
-from .chunks import Run
+from .chunks import ChunkResult, run_chunks
 from .opening import Part, parts_of, require_matching, with_cdps
-from .report import FEWEST_SHOWN, Report, Result, picks_of_shots, picture, result_note, shots_note
-from .stacking import picking_note
+from .report import Reader, Report, report_of, reviewed
 
 
 def process(
@@ -107,76 +103,54 @@ def process(
     if output_file is None and multiples is None:  # Stacks and pictures are made from a written result.
         output_file = os.devnull
     named = {"primaries": output_file, "multiples": multiples, "qc": qc, "picks": picks}
-    paths = {name: as_path(path) for name, path in named.items() if path is not None}
-    wanted: list[str] = [name for name in ("primaries", "multiples") if name in paths]
-    require_format(format, [paths[name] for name in wanted])
-    inputs = [options.get(name) for name in ("model", "velocity", "protect")]
-    require_distinct([input_file, *(name for name in inputs if isinstance(name, str | PathLike))], paths)
+    inputs = [input_file, *map(options.get, ("model", "velocity", "protect"))]
+    reading: dict[str, Any] = {"dt": dt, "offsets": offsets, "words": words, "by": by}
+    has_views = stacks or qc is not None
 
-    with ExitStack() as contexts:
-        noticed = contexts.enter_context(tallied())
-        file = contexts.enter_context(
-            opened(input_file, dt=dt, offsets=offsets, words=words, default_by=method.key, by=by)
-        )
-        model = None
-        if "model" in options:
-            model = contexts.enter_context(opened(options.pop("model"), dt=dt, offsets=offsets, words=words, by=by))
+    with tallied() as noticed, whole_files(named, inputs=inputs) as drafts, ExitStack() as contexts:
+        wanted: list[str] = [name for name in ("primaries", "multiples") if name in drafts]
+        require_format(format, [drafts[name].path for name in wanted])
+        file = contexts.enter_context(opened(input_file, default_by=method.key, **reading))
+        model = contexts.enter_context(opened(options.pop("model"), **reading)) if "model" in options else None
+        if model is not None:
             require_matching(file, model, compare_offsets=offsets is None)
-        drafts = contexts.enter_context(whole_files(paths))
-        of_samples = {name: drafts[name] for name in wanted}
-        outputs = _outputs(
-            file, of_samples, format=format, by=by, has_words=bool(words), has_offsets=offsets is not None
-        )
-        try:
-            parts, binning = _parts(flow, file, by=by)
-            options = _with_files_read(options, parts[0].file)
-            run_tasks = contexts.enter_context(mapper(workers, scheduler))
-            advance = contexts.enter_context(progress_of(len(file), shown=progress))
-            advance(_pass_through(file, parts, outputs))
-            runs = [Run(flow, part, model=model, wanted=wanted) for part in parts]
-            report, *others = [_written(run, options, run_tasks, outputs, advance, noticed) for run in runs]
-        except InputError as error:
-            raise error if file.name in str(error) else InputError(f"{file.name}: {error}") from None
+        like = replace(file, offsets=None if offsets is None else file.offsets)  # Only given offsets are written.
+        outputs = {name: _output(drafts[name], like, format=format, by=by, has_words=bool(words)) for name in wanted}
+        contexts.enter_context(about(file.name))
+        parts, binning = _parts(flow, file, by=by)
+        options = _with_files_read(options, parts[0].file)
+        run_tasks = contexts.enter_context(mapper(workers, scheduler))
+        advance = contexts.enter_context(progress_of(len(file), shown=progress))
+        advance(_pass_through(file, parts, outputs))
+        is_model = wanted == ["multiples"] and options.get("subtraction") == "straight"
+        reports = []
+        for part in parts:
+            chunks = run_chunks(flow, part, options, model=model, wanted=wanted, run_tasks=run_tasks)
+            reports.append(report_of(flow, part, _written(chunks, part, outputs, advance, noticed), is_model=is_model))
+
+        report, *others = reports
         for part, other in zip(parts[1:], others, strict=True):
             report.notes.append(f"Sensor type {part.file.headers['trace_id'][0]}, apart: {' '.join(other.notes)}")
-        if "protect" in options or stacks or qc is not None or picks is not None:
+        if "protect" in options or has_views or picks is not None:
             report.notes.extend(binning)
-        if stacks or qc is not None or picks is not None:
-            draft, layout = drafts[wanted[0]], outputs[wanted[0]].layout
-            output = replace(file, path=draft.partial, layout=layout, weights=np.zeros_like(file.weights))
+        if has_views or picks is not None:
+            written = replace(file, path=drafts[wanted[0]].partial, layout=outputs[wanted[0]].layout)
+            read = _reader(parts[0].file, written, holds=wanted[0])
             with tallied():  # Bad samples have been counted already.
-                result = Result(parts[0], output, wanted[0])
-                report = _reviewed(report, result, flow, options, drafts, views=stacks or qc is not None)
+                report = reviewed(report, flow, parts[0], options, read, table=drafts.get("picks"), has_views=has_views)
         if qc is not None:
-            try:
-                drafts["qc"].write(
-                    picture(report.views, title=Path(file.name).name, notes=report.notes, path=paths["qc"])
-                )
-            except Exception as error:  # Whatever it is, the samples are worth more than their picture.
-                del drafts["qc"]
-                warnings.warn(f"The picture failed, so {qc} was not written: {error}", stacklevel=2)
+            _draw(report, drafts, title=Path(file.name).name)
     warn_of(noticed)
     return report
 
 
-def _outputs(
-    file: SeismicFile,
-    drafts: Mapping[str, Draft],
-    *,
-    format: str | None,
-    by: str | None,
-    has_words: bool,
-    has_offsets: bool,
-) -> dict[str, Output]:
-    """Return outputs with the file's own headers, and with the offsets if the user has given those."""
-    like, stored = (file if has_offsets else replace(file, offsets=None)).geometry(), None
+def _output(draft: Draft, file: SeismicFile, *, format: str | None, by: str | None, has_words: bool) -> Output:
+    stored = None
     if has_words:
         stored = file.stored_headers()
         stored["weight"] = file.headers["weight"]  # It is cleared once it has been applied.
-    return {
-        name: Output(draft, like, samples=file.layout.samples, starts=file.starts, format=format, by=by, stored=stored)
-        for name, draft in drafts.items()
-    }
+    like = file.geometry()
+    return Output(draft, like, samples=file.layout.samples, starts=file.starts, format=format, by=by, stored=stored)
 
 
 def _parts(flow: str, file: SeismicFile, *, by: str | None) -> tuple[list[Part], list[str]]:
@@ -216,79 +190,41 @@ def _pass_through(file: SeismicFile, parts: list[Part], outputs: Mapping[str, Ou
 
 
 def _written(
-    run: Run,
-    options: Options,
-    run_tasks: Mapper,
-    outputs: Mapping[str, Output],
-    advance: Callable[[int], object],
-    noticed: Tally,
-) -> Report:
-    """Write each chunk as it is done, make sure that none is lost, and sum them up."""
-    part, shots, empty, energies = run.part, [], [], np.zeros(2)
-    missing, chunks = len(part.file), 0
-    for done in run.results(options, run_tasks):
+    chunks: Iterable[ChunkResult], part: Part, outputs: dict[str, Output], advance: Callable, noticed: Tally
+) -> list[ChunkResult]:
+    """Write each chunk as it is done, and make sure that none is lost. Return them without their samples."""
+    written = []
+    for done in chunks:
         for name, output in outputs.items():
-            output.put(done.rows, done.samples[name])
+            output.put(done.rows, done.samples.pop(name))
         for key, count in done.noticed.items():  # Chunks overlap, so two may name one trace.
             noticed[key] = noticed[key] + count if isinstance(key, str) else count
-        shots += done.shots
-        empty += done.empty
-        energies += done.energies
-        missing, chunks = missing - len(done.rows), chunks + 1
         advance(len(done.rows))
-    if missing:
+        written.append(done)
+    if missing := len(part.file) - sum(len(done.rows) for done in written):
         raise InputError(f"{counted(missing, 'traces')} never came back from the workers, so nothing was written.")
-    if empty:
-        where = "some stretches" if part.is_section else listed(part.noun, sorted(empty))
-        warnings.warn(f"{part.file.name} has only zeros in {where}, so nothing was done there.", stacklevel=4)
-    shots.sort(key=lambda shot: shot["row"])
-
-    # The first of clean's own notes is its result, on the one chunk that it is told of.
-    notes = list(run.notes)
-    if run.flow != "clean" or not (shots or energies.any()):
-        is_model = "primaries" not in outputs and options.get("subtraction") == "straight"
-        notes.insert(0, ("If the model is subtracted as it stands: " if is_model else "") + result_note(energies))
-    elif len(shots) > 1 or chunks > 1:
-        overall = shots_note(shots, total=len(part.gathers)) if shots else result_note(energies)
-        is_told_twice = chunks == 1 or run.example.details.get("shots")
-        notes[0] = overall if is_told_twice else f"{overall} Near the middle of the file: {notes[0]}"
-    if len(part.gathers) > 1 and not part.is_section:
-        gathers = f"{counted(len(part.file), 'traces')} in {len(part.gathers)} gathers, by {part.sensor.description}."
-        notes.append(gathers)
-    return Report(list(dict.fromkeys(notes)), run.example, shots)
+    if empty := sorted(label for done in written for label in done.empty):
+        where = "some stretches" if part.is_section else listed(part.noun, empty)
+        warnings.warn(f"{part.file.name} has only zeros in {where}, so nothing was done there.", stacklevel=3)
+    return written
 
 
-def _reviewed(
-    report: Report, result: Result, flow: str, options: Options, drafts: Mapping[str, Draft], *, views: bool
-) -> Report:
-    """Read the result again, to pick and save its velocities, and to make the `views` of it."""
-    part, velocity, picks = result.part, options.get("velocity"), None
-    if FLOWS[flow].reach is not None:
-        is_line = part.sensor.spread.layout is Acquisition.LINE
-        if is_line and velocity is None:
-            velocity = picks = pick_line(
-                part.file.geometry(),
-                read=lambda rows: result.input_and_primaries(rows)[1],
-                water_velocity=options.get("water_velocity", WATER_VELOCITY),
-            )
-            report.notes.extend([] if picks is None else [picking_note(picks)])
-        is_line = is_line and velocity is not None
-    else:
-        is_line = FLOWS[flow].key == part.sensor.key == "cdp" and len(part.gathers) >= FEWEST_SHOWN
+def _reader(recorded: SeismicFile, written: SeismicFile, *, holds: str) -> Reader:
+    """Return a function that reads the input and its primaries again, given what the output `holds`."""
+    written = replace(written, weights=np.zeros_like(written.weights))
 
-    if "picks" in drafts:
-        picks = picks_of_shots(report.shots, result.output) if picks is None else picks
-        drafts["picks"].write(picks_text(picks).encode())
-        report.notes.extend(["No velocities were picked, so the table of picks is empty."] if picks is None else [])
-    if not views:
-        return report
+    def read(rows: Array) -> tuple[Traces, Traces]:
+        file = recorded[rows]
+        before, output = finite(file.read()), file.aligned(written[file.rows].samples())
+        return before, output if holds == "primaries" else before - output
 
-    shown: dict[str, Separation] = {}
-    if is_line:
-        shown["Stack"] = result.stacks(None if velocity is None else as_picks(velocity))
-    elif near := result.near_traces():
-        shown["Section" if part.is_section else "Nearest traces"] = near
-    if not part.is_section:
-        noun = "CDP" if part.noun == "cdp" else part.noun.capitalize()
-        shown[f"{noun} {report.example.primaries.headers[part.sensor.key][0]}"] = report.example
-    return replace(report, stacks=shown.get("Stack"), views=shown)
+    return read
+
+
+def _draw(report: Report, drafts: dict[str, Draft], *, title: str) -> None:
+    from ..plot.steps import picture  # Half a second that a run with no picture can do without.
+
+    try:
+        drafts["qc"].write(picture(report.views, title=title, notes=report.notes, path=drafts["qc"].path))
+    except Exception as error:  # Whatever it is, the samples are worth more than their picture.
+        warnings.warn(f"The picture failed, so {drafts.pop('qc').path} was not written: {error}", stacklevel=3)

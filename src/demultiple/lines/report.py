@@ -1,21 +1,25 @@
 """What became of a file: in a few sentences, as stacks and sections to look at, and as a table of velocities."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.gathers import finite, rows_by_label
+from ..core.gathers import rows_by_label
 from ..core.notices import announce, counted
-from ..core.traces import Separation, Traces
-from ..files.reader import SeismicFile
-from ..transforms.picks import Velocity
+from ..core.traces import WATER_VELOCITY, Separation, Traces
+from ..files.drafts import Draft
+from ..files.velocities import picks_text
+from ..flows.table import FLOWS, Options
+from ..survey.picking import pick_line
+from ..survey.spread import Acquisition
+from .chunks import ChunkResult
 from .opening import Part
-from .stacking import stacks_of
+from .stacking import picking_note, stacks_of
 
+Reader = Callable[[Array], tuple[Traces, Traces]]  # From some rows to their input and their primaries.
 Shots = list[dict[str, Any]]
 
 FEWEST_SHOWN, MOST_SHOWN = 12, 2000  # Traces of a stack or section. Fewer make no picture, and more have no pixels.
@@ -47,47 +51,70 @@ class Report:
     views: dict[str, Separation] = field(default_factory=dict, repr=False)
 
 
-@dataclass(frozen=True)
-class Result:
-    """A finished output of a file's `part`, which is read again since it was made by shots and is wanted by CDPs.
+def report_of(flow: str, part: Part, chunks: list[ChunkResult], *, is_model: bool) -> Report:
+    """Sum up the chunks of one sensor. `is_model` says that only a prediction was written."""
+    (example,) = (done.example for done in chunks if done.example)
+    shots = sorted((shot for done in chunks for shot in done.shots), key=lambda shot: shot["row"])
+    before, after = np.sum([done.energies for done in chunks], axis=0)
+    result = "Nothing was removed."
+    if before:
+        fall = 10 * np.log10(before / max(after, 1e-10 * before))
+        result = f"Energy from the first removed event on {_change(fall)}."
 
-    `holds` says whether the output has the "primaries" or the "multiples".
-    """
+    notes = list(example.details["notes"])
+    if flow != "clean" or not (shots or before):
+        notes.insert(0, f"If the model is subtracted as it stands: {result}" if is_model else result)
+    elif shots and len(part.gathers) > 1:  # The first of clean's own notes is its result, but on one chunk only.
+        notes[:1] = [shots_note(shots, total=len(part.gathers))]
+    elif len(chunks) > 1:
+        notes[:1] = [" Near the middle of the file: ".join([result, *notes[:1]])]
+    if len(part.gathers) > 1 and not part.is_section:
+        traces = counted(len(part.file), "traces")
+        notes.append(f"{traces} in {len(part.gathers)} gathers, by {part.sensor.description}.")
+    return Report(list(dict.fromkeys(notes)), example, shots)
 
-    part: Part
-    output: SeismicFile
-    holds: str
 
-    def input_and_primaries(self, rows: Array) -> tuple[Traces, Traces]:
-        file = self.part.file[rows]
-        recorded, written = finite(file.read()), file.aligned(self.output[file.rows].samples())
-        return recorded, written if self.holds == "primaries" else recorded - written
+def reviewed(
+    report: Report, flow: str, part: Part, options: Options, read: Reader, *, table: Draft | None, has_views: bool
+) -> Report:
+    """Read the result again by CDPs: to pick its velocities, to save them in a `table`, and to make its views."""
+    file, velocity, picks = part.file, options.get("velocity"), None
+    if FLOWS[flow].reach is None:
+        is_line = FLOWS[flow].key == part.sensor.key == "cdp" and len(part.gathers) >= FEWEST_SHOWN
+    else:
+        is_line = part.sensor.spread.layout is Acquisition.LINE
+        if is_line and velocity is None:
+            water_velocity = options.get("water_velocity", WATER_VELOCITY)
+            velocity = picks = pick_line(
+                file.geometry(), read=lambda rows: read(rows)[1], water_velocity=water_velocity
+            )
+            is_line = picks is not None
+    if picks is not None:
+        report.notes.append(picking_note(picks))
+    if table is not None:
+        picks = picks_of_shots(report.shots, file.rows, file.headers["cdp"]) if picks is None else picks
+        table.write(picks_text(picks).encode())
+        if picks is None:
+            report.notes.append("No velocities were picked, so the table of picks is empty.")
+    if not has_views:
+        return report
 
-    def stacks(self, velocity: Velocity | None) -> Separation:
+    pairs: dict[str, Sequence[Traces]] = {}
+    if is_line:
         announce("stacking")
-        file = self.part.file
         gathers = _thinned(rows_by_label(file.headers["cdp"]))
-        before, after = stacks_of(file, gathers, self.input_and_primaries, key="cdp", velocity=velocity)
-        return Separation(after, before - after)
-
-    def near_traces(self) -> Separation | None:
-        rows = self.part.near_rows()
-        if len(rows) < FEWEST_SHOWN and not self.part.is_section:
-            return None
-        before, after = self.input_and_primaries(_thinned(rows))
-        return Separation(after, before - after)
+        pairs["Stack"] = stacks_of(file, gathers, read, key="cdp", velocity=velocity)
+    elif part.is_section or len(part.gathers) >= FEWEST_SHOWN:
+        pairs["Section" if part.is_section else "Nearest traces"] = read(_thinned(part.near_rows()))
+    views = {title: Separation(after, before - after) for title, (before, after) in pairs.items()}
+    if not part.is_section:
+        noun = "CDP" if part.noun == "cdp" else part.noun.capitalize()
+        views[f"{noun} {report.example.primaries.headers[part.sensor.key][0]}"] = report.example
+    return replace(report, stacks=views.get("Stack"), views=views)
 
 
 def _thinned(items: Any) -> Any:
     return items[:: -(-len(items) // MOST_SHOWN)]
-
-
-def result_note(energies: Array) -> str:
-    """Say what became of the energy before, from where removal begins."""
-    before, after = energies
-    if not before:
-        return "Nothing was removed."
-    return f"Energy from the first removed event on {_change(10 * np.log10(before / max(after, 1e-10 * before)))}."
 
 
 def shots_note(shots: Shots, *, total: int) -> str:
@@ -110,27 +137,19 @@ def _span(values: Array, form: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def picks_of_shots(shots: Shots, file: SeismicFile) -> Array | None:
+def picks_of_shots(shots: Shots, numbers: Array, cdps: Array) -> Array | None:
     """Return rows of (CDP, time, velocity). A lone shot's picks stand at the CDP of its nearest trace.
 
-    Shots that share that number get their median, at the times of the one with most picks.
+    Shots that share that number get their median, at the times of the one with most picks. `numbers` and `cdps` are
+    each trace's row in the file, and its CDP.
     """
     picked = [shot for shot in shots if shot["picks"] is not None]
     if not picked:
         return None
-    cdps, rows = file.headers["cdp"][[shot["row"] for shot in picked]], []
+    cdps, rows = cdps[np.searchsorted(numbers, [shot["row"] for shot in picked])], []
     for members in rows_by_label(cdps):
         functions = [picked[member]["picks"] for member in members]
         times = max(functions, key=len)[:, 0]
         velocities = np.median([np.interp(times, *function.T) for function in functions], axis=0)
         rows.append(np.column_stack([np.full(len(times), cdps[members[0]]), times, velocities]))
     return np.vstack(rows)
-
-
-def picture(views: Mapping[str, Separation], *, title: str, notes: list[str], path: Path) -> bytes:
-    """Return the picture by which a run is judged, in the format of a path's suffix."""
-    from ..plot import steps  # Half a second that a run with no picture can do without.
-
-    if path.suffix.lower() in (".html", ".htm"):
-        return steps.quality_page(views, title=title, notes=notes).encode()
-    return steps.rendered(steps.quality_figure(views, title=title, notes=notes), path)

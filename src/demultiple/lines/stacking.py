@@ -1,9 +1,7 @@
 """The CDP stack of a file, a few gathers at a time."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
-from os import PathLike
 
 import numpy as np
 
@@ -14,20 +12,21 @@ from ..core.gathers import SPARE, finite, rows_by_label
 from ..core.headers import byte_order
 from ..core.notices import counted, tallied, warn_of
 from ..core.traces import Traces, offsets_of
-from ..files.drafts import require_distinct, whole_files
+from ..files.drafts import whole_files
 from ..files.progress import progress_of
 from ..files.reader import SeismicFile, opened
-from ..files.streams import Name, as_path
+from ..files.streams import Name
 from ..files.velocities import picks_text
 from ..files.words import Words
 from ..files.writer import require_format, with_binary_words, write_whole
 from ..signal.shifts import delayed
+from ..subtract.gain import checked_picks
 from ..survey.diagnosis import FORCE
 from ..survey.picking import pick_line
-from ..survey.spread import spread_of
+from ..survey.spread import sample_of, spread_of
 from ..transforms.moveout import Nmo
 from ..transforms.picks import Velocity, as_picks
-from .chunks import batches, diagnosis_of
+from .chunks import batches, diagnosis_of, record_of
 from .opening import Part, lacks_cdps, parts_of, with_cdps
 
 STRETCH = 0.5  # The usual mute of a stack. A wider one lets in the direct and guided waves.
@@ -84,30 +83,32 @@ def stack(
         raise InputError("--velocity and --no-nmo contradict each other. Leave one out.")
     if picks is not None and (velocity is not None or nmo is False):
         raise InputError("No velocities are picked with --velocity or --no-nmo, so there are none for --picks to save.")
-    outputs = {part: as_path(name) for part, name in (("stack", output_file), ("picks", picks)) if name is not None}
-    require_format(format, [outputs["stack"]] if "stack" in outputs else [])
-    require_distinct([name for name in (input_file, velocity) if isinstance(name, str | PathLike)], outputs)
 
-    with ExitStack() as contexts:
-        noticed = contexts.enter_context(tallied())
-        whole = contexts.enter_context(opened(input_file, dt=dt, offsets=offsets, words=words, default_by="cdp", by=by))
-        drafts = contexts.enter_context(whole_files(outputs))
+    with (
+        tallied() as noticed,
+        whole_files({"stack": output_file, "picks": picks}, inputs=[input_file, velocity]) as drafts,
+        opened(input_file, dt=dt, offsets=offsets, words=words, default_by="cdp", by=by) as whole,
+        progress_of(len(whole), shown=progress) as advance,
+    ):
+        require_format(format, [drafts["stack"].path] if "stack" in drafts else [])
         file, key, notes = _by_cdp(parts_of(whole, default_by="cdp", by=by)[0], is_named=by is not None)
-        gathers = rows_by_label(file.headers[key])
-        advance = contexts.enter_context(progress_of(len(file), shown=progress))
-        picked = None
-        if not _needs_nmo(file, gathers, asked=True if velocity is not None else nmo, force=force):
+        gathers, picked = rows_by_label(file.headers[key]), None
+        joined = -(-JUDGED_FOLD // max(map(len, gathers)))
+        supergathers = [np.concatenate(gathers[first : first + joined]) for first in range(0, len(gathers), joined)]
+        if not _needs_nmo(file, supergathers, asked=True if velocity is not None else nmo, force=force):
             notes.append("No NMO correction was needed." if nmo is None else "No NMO correction was made.")
         elif velocity is None:
             velocity = picked = _picked(file, key)
             notes.append(picking_note(picked))
-        used = None if velocity is None else as_picks(velocity, file.headers)
+        else:
+            velocity, sample = as_picks(velocity, file.headers), sample_of(supergathers)
+            checked_picks(record_of(file, sample[len(sample) // 2]), velocity, force=force)
 
         def read(rows: Array) -> list[Traces]:
             advance(len(rows))
             return [finite(file[rows].read())]
 
-        (section,) = stacks_of(file, gathers, read, key=key, velocity=used, stretch=stretch)
+        (section,) = stacks_of(file, gathers, read, key=key, velocity=velocity, stretch=stretch)
         if "picks" in drafts:
             drafts["picks"].write(picks_text(picked).encode())
         if "stack" in drafts:
@@ -129,12 +130,12 @@ def stacks_of(
     stretch: float = STRETCH,
 ) -> list[Traces]:
     """Return the stack of each version of a file's traces that `read` gives. With no velocity there is no NMO."""
-    pieces = []
+    stacked, picks = [], None if velocity is None else as_picks(velocity)
     for batch in batches(file, gathers):
         versions = read(np.sort(np.concatenate(batch)))
-        correction = Nmo(versions[0], velocity, stretch=stretch)
-        pieces.append([transforms.stack(correction.flat(traces.data), by=key) for traces in versions])
-    return [_joined(stacks, file) for stacks in zip(*pieces, strict=True)]
+        correction = Nmo(versions[0], picks, stretch=stretch)
+        stacked.append([transforms.stack(correction.flat(traces.data), by=key) for traces in versions])
+    return [_joined(stacks, file) for stacks in zip(*stacked, strict=True)]
 
 
 def picking_note(picks: Array) -> str:
@@ -174,9 +175,7 @@ def _needs_nmo(file: SeismicFile, gathers: list[Array], *, asked: bool | None, f
     if file.offsets is None and asked is False:
         return False
     offsets_of(file.geometry())
-    joined = -(-JUDGED_FOLD // max(map(len, gathers)))
-    supergathers = [np.concatenate(gathers[first : first + joined]) for first in range(0, len(gathers), joined)]
-    diagnosis = diagnosis_of(file, supergathers)
+    diagnosis = diagnosis_of(file, gathers)
     diagnosis.require([diagnosis.kind], force=force)
     if asked and diagnosis.kind == "corrected" and not force:
         raise InputError(f"{file.name} is NMO-corrected already. Leave out --velocity and --nmo. {FORCE}")

@@ -4,7 +4,7 @@ import io
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -75,47 +75,53 @@ def stacks(result: Separation) -> Figure:
     Figure
     """
     require_separation(result)
-    view = _View.of(result.input)
-    figure, axes = plt.subplots(2, 2, figsize=(14, 9.6), layout="constrained")
-    spectra, peak = axes[1, 1], spectrum(view.gained(result.input))[1].max() or 1.0
-    sections = {"before": result.input, "after": result.primaries, "removed": result.multiples}
-    for ax, (name, section), colour in zip(axes.flat, sections.items(), ("grey", "#0072B2", MARK), strict=False):
-        view.draw(ax, section, f"Stack, {name}{view.caption}", numbered_by="cdp")
-        frequencies, amplitudes = spectrum(view.gained(section))
-        decibels = 20 * np.log10(np.maximum(amplitudes / peak, 1e-10))
-        spectra.plot(frequencies, decibels, color=colour, linewidth=1, label=name.capitalize())
-    spectra.set(xlabel="Frequency (Hz)", ylabel="Amplitude (dB)", xlim=(0, band(result.input).high), ylim=(-60, 3))
-    spectra.set_title("Amplitude spectra of the stacks", fontsize=11)
-    spectra.legend(fontsize=8)
-    spectra.grid(alpha=0.3)
+    display = _display("Stack", result)
+    figure = plt.figure(figsize=(WIDTH, 1.4 * ROW_HEIGHT), layout="constrained")
+    above, below = figure.subfigures(2, height_ratios=(1, 0.4))
+    _row(above, "Stack", result, display)
+    ax, power = below.subplots(), display["time_power"]
+    peak = spectrum(_gained(result.input, power))[1].max() or 1.0
+    for (title, traces), colour in zip(display["panels"].items(), ("grey", "#0072B2", MARK), strict=False):
+        frequencies, amplitudes = spectrum(_gained(traces, power))
+        ax.plot(frequencies, 20 * np.log10(np.maximum(amplitudes / peak, 1e-10)), color=colour, label=title)
+    ax.set(xlabel="Frequency (Hz)", ylabel="Amplitude (dB)", xlim=(0, band(result.input).high), ylim=(-60, 3))
+    ax.legend()
+    ax.grid(alpha=0.3)
     return figure
+
+
+def picture(views: Mapping[str, Separation], *, title: str, notes: list[str], path: Path) -> bytes:
+    """Return the picture of a run, in the format of a path's suffix. A web page flips between each view's panels."""
+    if path.suffix.lower() not in (".html", ".htm"):
+        return rendered(quality_figure(views, title=title, notes=notes), path)
+    displays, remarks = quality_displays(views)
+    return page(title, [*notes, *remarks, *(flip(**display) for display in displays.values())]).encode()
 
 
 def quality_figure(views: Mapping[str, Separation], *, title: str = "", notes: list[str]) -> Figure:
     """Draw a row of panels for each view, under the notes. The last view is a gather or a section."""
-    views, remarks = _without_swell(views)
+    displays, remarks = quality_displays(views)
     lines = [line for note in [title, *notes, *remarks] for line in textwrap.wrap(note, NOTE_LETTERS)]
     figure = plt.figure(figsize=(WIDTH, ROW_HEIGHT * len(views) + 0.2 * len(lines)), layout="constrained")
     figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=11, parse_math=False)
-    for row, (name, result) in zip(figure.subfigures(len(views), squeeze=False).flat, views.items(), strict=True):
-        _row(row, name, result)
+    for row, name in zip(figure.subfigures(len(views), squeeze=False).flat, views, strict=True):
+        _row(row, name, views[name], displays[name])
     return figure
-
-
-def quality_page(views: Mapping[str, Separation], *, title: str, notes: list[str]) -> str:
-    """Return a web page with the notes, and for each view a viewer that flips between its panels."""
-    displays, remarks = quality_displays(views)
-    return page(title, [*notes, *remarks, *(flip(**display) for display in displays.values())])
 
 
 def quality_displays(views: Mapping[str, Separation]) -> tuple[dict[str, dict[str, Any]], list[str]]:
     """Return for each view the keywords of `flip` that show it as the picture does, and any remarks on that."""
-    (views, remarks), displays = _without_swell(views), {}
-    for name, result in views.items():
-        view = _View.of(result.input)
-        display = {"clip": view.clip, "time_power": view.power, "times": (view.start, result.primaries.times[-1])}
-        displays[name] = {"panels": _panels(name, result), **display}
-    return displays, remarks
+    with tallied():
+        edits = precondition([*views.values()][-1].input, default_by="cdp", by=None, prepare=True).edits
+    remarks, hertz = [], 0.0 if edits is None else float(edits.low_cuts.max())
+    if hertz:  # Swell would hide what was done.
+        remarks = [f"Swell below {hertz:.1f} Hz is left out of this picture, but is still in the output."]
+
+        def cut(traces: Traces) -> Traces:
+            return traces.with_data(low_cut(traces.data, hertz, traces.dt))
+
+        views = {name: Separation(cut(view.primaries), cut(view.multiples)) for name, view in views.items()}
+    return {name: _display(name, result) for name, result in views.items()}, remarks
 
 
 def rendered(figure: Figure, path: Path) -> bytes:
@@ -129,57 +135,42 @@ def rendered(figure: Figure, path: Path) -> bytes:
     return file.getvalue()
 
 
-class _View(NamedTuple):
-    """One display gain, of t to the `power`, one clip and one first time, for panels that are to be compared."""
-
-    power: float
-    clip: float
-    start: float
-
-    @classmethod
-    def of(cls, traces: Traces) -> "_View":
-        """Choose the gain, from t^0 to t^2, that best levels the traces below the sea floor."""
-        times, sizes = traces.times, np.abs(traces.data).mean(axis=0)
-        floor_time = times[np.argmax(sizes * np.abs(times) >= ONSET * (sizes * np.abs(times)).max())]
-        is_below = (times > max(floor_time, times[-1] / 4, 0)) & (sizes > 0)
-        power = 0.0
-        if is_below.sum() > 1:
-            decay = -np.polyfit(np.log(times[is_below]), np.log(sizes[is_below]), 1)[0]
-            power = float(np.clip(round(2 * decay) / 2, 0, 2))
-        start = max((1 - WATER_SHOWN) * floor_time - 0.02 * traces.duration, traces.t0)
-        return cls(power, clip_of((traces.data * np.abs(times) ** power)[:, times >= start], PERCENTILE), start)
-
-    @property
-    def caption(self) -> str:
-        return f", with a gain of $t^{{{self.power:g}}}$" if self.power else ""
-
-    def gained(self, traces: Traces) -> Traces:
-        return traces.with_data(traces.data * np.abs(traces.times) ** self.power)
-
-    def draw(self, ax: Axes, traces: Traces, title: str, *, numbered_by: str | None = None) -> None:
-        item: Traces | Panel = self.gained(traces)
-        if numbered_by is not None and (np.diff(numbers := traces.headers[numbered_by].astype(float)) > 0).all():
-            item = Panel(self.gained(traces).data, numbers, traces.times, ("CDP", "Time (s)"))
-        image(ax, item, clip=self.clip)
-        ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        ax.set_ylim(top=self.start)
-        ax.set_title(title, fontsize=11)
-
-
-def _panels(name: str, result: Separation) -> dict[str, Traces]:
+def _display(name: str, result: Separation) -> dict[str, Any]:
+    """Return the panels with one clip, one first time, and the gain from t^0 to t^2 that best levels the input."""
+    traces = result.input
+    panels = {f"{name}, input": traces, "Output": result.primaries, "Removed": result.multiples}
     if not result.multiples.data.any():
-        return {f"{name}, left as it was": result.primaries}
-    return {f"{name}, input": result.input, "Output": result.primaries, "Removed": result.multiples}
+        panels = {f"{name}, left as it was": traces}
+    times, sizes = traces.times, np.abs(traces.data).mean(axis=0)
+    floor_time = times[np.argmax(sizes * np.abs(times) >= ONSET * (sizes * np.abs(times)).max())]
+    is_below = (times > max(floor_time, times[-1] / 4, 0)) & (sizes > 0)
+    power = 0.0
+    if is_below.sum() > 1:
+        decay = -np.polyfit(np.log(times[is_below]), np.log(sizes[is_below]), 1)[0]
+        power = float(np.clip(round(2 * decay) / 2, 0, 2))
+    start = max((1 - WATER_SHOWN) * floor_time - 0.02 * traces.duration, traces.t0)
+    clip = clip_of(_gained(traces, power).data[:, times >= start], PERCENTILE)
+    return {"panels": panels, "clip": clip, "time_power": power, "times": (start, times[-1])}
 
 
-def _row(figure: SubFigure, name: str, result: Separation) -> None:
-    view, panels, transform = _View.of(result.input), _panels(name, result), result.details.get("panel")
+def _gained(traces: Traces, power: float) -> Traces:
+    return traces.with_data(traces.data * np.abs(traces.times) ** power)
+
+
+def _row(figure: SubFigure, name: str, result: Separation, display: dict[str, Any]) -> None:
+    panels, power, transform = display["panels"], display["time_power"], result.details.get("panel")
     if not isinstance(transform, Panel) or np.iscomplexobj(transform.values):
         transform = None
+    cdps = result.primaries.headers["cdp"].astype(float)
+    is_by_cdp = name == "Stack" and (np.diff(cdps) > 0).all()
     axes = figure.subplots(1, len(panels) + (transform is not None), squeeze=False)[0]
-    for index, (title, traces) in enumerate(panels.items()):
-        caption = "" if index else view.caption
-        view.draw(axes[index], traces, title + caption, numbered_by="cdp" if name == "Stack" else None)
+    for ax, (title, traces) in zip(axes, panels.items(), strict=False):
+        gained = _gained(traces, power)
+        item = Panel(gained.data, cdps, traces.times, ("CDP", "Time (s)")) if is_by_cdp else gained
+        image(ax, item, clip=display["clip"])
+        ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        ax.set_ylim(top=display["times"][0])
+        ax.set_title(f"{title}, with a gain of $t^{{{power:g}}}$" if power and ax is axes[0] else title, fontsize=11)
     for ax in axes[1 : len(panels)]:
         ax.set_ylabel("")
         ax.tick_params(labelleft=False)
@@ -195,19 +186,4 @@ def _mark_first_multiple(ax: Axes, time: float) -> None:
     """Point at it from the margin, where the mark hides nothing."""
     edge = ax.get_yaxis_transform()
     ax.annotate("", (1, time), (1.06, time), xycoords=edge, arrowprops={"arrowstyle": "->", "color": MARK})
-    ax.annotate("first multiple", (1.06, time), xycoords=edge, rotation=90, va="center", color=MARK)
-
-
-def _without_swell(views: Mapping[str, Separation]) -> tuple[Mapping[str, Separation], list[str]]:
-    """Return views in which swell does not hide what was done, and a remark if there was any."""
-    with tallied():
-        edits = precondition([*views.values()][-1].input, default_by="cdp", by=None, prepare=True).edits
-    hertz = 0.0 if edits is None else float(edits.low_cuts.max())
-    if not hertz:
-        return views, []
-
-    def cut(traces: Traces) -> Traces:
-        return traces.with_data(low_cut(traces.data, hertz, traces.dt))
-
-    views = {name: Separation(cut(view.primaries), cut(view.multiples), view.details) for name, view in views.items()}
-    return views, [f"Swell below {hertz:.1f} Hz is left out of this picture, but is still in the output."]
+    ax.annotate("first multiple, near trace", (1.06, time), xycoords=edge, rotation=90, va="center", color=MARK)
