@@ -13,7 +13,7 @@ sphinx:
   local_extensions: {extension: .}
   config:
     nb_render_markdown_format: myst
-    myst_heading_anchors: 2  # So that a link can lead to a section.
+    myst_heading_anchors: 3  # So that a link can lead to a section.
     nb_code_prompt_show: "Show the {type}"  # extension.py rewords the type.
     nb_code_prompt_hide: "Hide the {type}"
     smartquotes: false  # Two hyphens begin an option, and code needs its straight quotes.
