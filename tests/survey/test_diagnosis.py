@@ -30,7 +30,7 @@ def section(offsets=None, **words):
     return dm.Traces(data, 0.004, offsets, headers=headers(48, **words))
 
 
-def admitted(traces, takes, **options):
+def checked(traces, takes, **options):
     return precondition(traces, default_by="shot", by=None, prepare=True, needs_positions=True, takes=takes, **options)
 
 
@@ -69,16 +69,16 @@ def test_a_gather_with_no_water_arrival_contradicts_nothing():
 
 def test_noise_is_of_no_kind():
     noise = dm.Traces(np.random.default_rng(0).normal(size=(48, 400)), 0.004, OFFSETS)
-    assert admitted(noise, ["raw"]).kind == "unknown"
+    assert checked(noise, ["raw"]).kind == "unknown"
 
 
 def test_the_wrong_kind_is_refused_unless_forced():
     raw, flat = over_a_floor(150), corrected()[0]
     for traces, kind, other, cure in (raw, "raw", "corrected", "--velocity"), (flat, "corrected", "raw", "before NMO"):
-        assert admitted(traces, [kind]).kind == kind
+        assert checked(traces, [kind]).kind == kind
         with pytest.raises(dm.InputError, match=cure):
-            admitted(traces, [other])
-        admitted(admitted(traces, [other], force=True), [other])  # Nor does an inner method refuse it.
+            checked(traces, [other])
+        checked(checked(traces, [other], force=True), [other])  # Nor does an inner method refuse it.
 
 
 def test_a_receiver_on_the_floor_is_told_by_its_echoes_or_its_headers():
@@ -87,7 +87,7 @@ def test_a_receiver_on_the_floor_is_told_by_its_echoes_or_its_headers():
     for depth in 150, 300, 1000:
         gather = replace(over_a_floor(depth / 2, offsets=offsets, bounces=(1, 3, 5), duration=3.6), headers=node)
         with pytest.raises(dm.InputError, match="ocean-bottom"):
-            admitted(gather, ["raw"])
+            checked(gather, ["raw"])
     depths = headers(48, receiver_elevation=-15000, receiver_water_depth=15000)
     assert diagnose([replace(over_a_floor(75, bounces=(1,)), headers=depths)]).kind == "ocean-bottom"
 
@@ -105,13 +105,13 @@ def test_a_receiver_on_the_floor_is_told_by_its_echoes_or_its_headers():
     ids=["bare", "one channel", "stack", "positions alone", "numbers that start again", "a cable that surges"],
 )
 def test_a_section_is_one_group_in_its_order(traces):
-    record = admitted(traces, ["section"])
+    record = checked(traces, ["section"])
     (sensor,) = record.sensors
     assert record.kind == "section" and sensor.spread.layout is Acquisition.SECTION
     assert np.array_equal(live_gathers(sensor.traces, sensor.key), [COUNT])
     assert np.array_equal(sensor.traces.data, traces.data)
     with pytest.raises(dm.InputError, match="section"):
-        admitted(traces, ["raw"], force=True)
+        checked(traces, ["raw"], force=True)
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_the_ship_alone_gives_no_offsets(tmp_path):
 @pytest.mark.parametrize("shot", [0, 4, 11])
 @pytest.mark.parametrize("error", [(300, 0), 5000 * HEADING])
 @pytest.mark.parametrize("moves_cable", [True, False])
-def test_a_wild_fix_is_put_back(shot, error, moves_cable):
+def test_a_stray_fix_is_put_back(shot, error, moves_cable):
     errors = np.outer(shot == SHOT, error)
     sources, receivers = SOURCES + errors, RECEIVERS + moves_cable * errors
     with pytest.warns(UserWarning, match=f"track.*shot {101 + shot}"):
@@ -83,7 +83,7 @@ def test_a_wild_fix_is_put_back(shot, error, moves_cable):
 
 
 @pytest.mark.parametrize("missing", [(1, 2, 3, 4), (4, 5, 6, 7), (7, 8, 9, 10)])
-def test_a_gap_in_the_shots_is_no_wild_fix(missing):
+def test_a_gap_in_the_shots_is_no_stray_fix(missing):
     rows = ~np.isin(SHOT, missing)
     assert_is_the_tidy_line(line()[rows], rows)
 
@@ -94,31 +94,31 @@ def test_shots_are_known_by_their_coordinates(words):
 
 
 @pytest.mark.parametrize(("word", "value"), [("offset", 20_000), ("receiver_x", 0)])
-def test_one_wild_word_leaves_a_line_a_line(tmp_path, word, value):
+def test_one_false_word_leaves_a_line_a_line(tmp_path, word, value):
     traces = line()
     traces.headers[word][37] = value
     dm.write(tmp_path / "in.sgy", replace(traces, offsets=None))
     with pytest.warns(UserWarning, match="trace 38 has an offset word"):
         traces = dm.read(tmp_path / "in.sgy")
-    with pytest.warns(UserWarning, match="wild offset.*channel 6 of shot 103"):
+    with pytest.warns(UserWarning, match="implausible offset.*channel 6 of shot 103"):
         assert_is_the_tidy_line(traces, np.arange(len(SHOT)) != 37)
 
 
 @pytest.mark.parametrize(("byte", "value"), [(37, 20_000), (37, 2**30), (37, 0), (109, 32_000), (109, -32_000)])
 @pytest.mark.parametrize("is_command", [True, False])
-def test_a_wild_trace_is_named_and_passed_through(tmp_path, byte, value, is_command):
-    gather, is_wild = corrected(duration=1.2)[0], np.arange(48) == 20
+def test_an_outlying_trace_is_named_and_passed_through(tmp_path, byte, value, is_command):
+    gather, is_outlier = corrected(duration=1.2)[0], np.arange(48) == 20
     words = {9: ("i", 7), 13: ("i", 1 + np.arange(48)), 21: ("i", 1), 37: ("i", OFFSETS), 109: ("h", 0)}
-    words[byte] = words[byte][0], np.where(is_wild, value, words[byte][1])
+    words[byte] = words[byte][0], np.where(is_outlier, value, words[byte][1])
     (tmp_path / "in").write_bytes(raw_file(gather.data, words=words))
-    with pytest.warns(UserWarning, match="1 trace has a wild.*channel 21 of shot 7"):
+    with pytest.warns(UserWarning, match="1 trace has an implausible.*channel 21 of shot 7"):
         if is_command:
             dm.lines.process("radon", tmp_path / "in", tmp_path / "out", RADON)
             result = dm.read(tmp_path / "out")
         else:
             result = dm.separate.radon(dm.read(tmp_path / "in"), **RADON).primaries
-    assert (result.data[is_wild] == gather.data[is_wild]).all()
-    assert dm.scores.snr(dm.separate.radon(gather[~is_wild], **RADON).primaries, result[~is_wild]) > 80
+    assert (result.data[is_outlier] == gather.data[is_outlier]).all()
+    assert dm.scores.snr(dm.separate.radon(gather[~is_outlier], **RADON).primaries, result[~is_outlier]) > 80
 
 
 def over_a_floor(depth, dip=0, offsets=OFFSETS, duration=2.4):

@@ -14,7 +14,7 @@ OUTLIER_LEAP = 2.0  # Times the next shorter offset. No cable has so long a gap 
 OUTLIER_STEPS = 4  # Receiver intervals between a trace and its place on the cable.
 REGULAR_SHARE = 0.7  # Of the steps in offset. If so many are alike, the traces are in their order on a cable.
 NOMINAL_METRES, NOMINAL_SHARE = 30.0, 0.03  # A planned offset may differ from the navigation by their sum.
-PASSED = "so they were kept out of every fit, and passed through"
+SET_ASIDE = "so they were kept out of every fit, and passed through"
 
 
 def are_few(is_odd: Array) -> bool:
@@ -35,8 +35,8 @@ def sound_rows(traces: Traces, key: str, *, needs_positions: bool) -> Array:
         has_outlying_offset = _is_beyond_cable(traces.offsets) | _is_out_of_place(traces.offsets, traces.headers[key])
         if needs_positions:
             has_outlying_offset |= _is_off_its_coordinates(traces, traces.offsets)
-    notice_traces(traces.headers[has_outlying_delay], f"traces have a wild recording delay, {PASSED}")
-    notice_traces(traces.headers[has_outlying_offset], f"traces have a wild offset or position, {PASSED}")
+    notice_traces(traces.headers[has_outlying_delay], f"traces have an implausible recording delay, {SET_ASIDE}")
+    notice_traces(traces.headers[has_outlying_offset], f"traces have an implausible offset or position, {SET_ASIDE}")
     return np.flatnonzero(~(has_outlying_delay | has_outlying_offset))
 
 

@@ -1,7 +1,8 @@
 """Surface multiples out of raw marine shots or a section, with nothing to set. This flow is the project's own."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,10 +35,11 @@ GOOD_FIT = -1.5  # dB of local power. Real shots that the loop cannot explain ga
 DEEP = 10  # Periods in the water's period. With fewer, peg-legs have hardly more moveout than their primaries.
 LEAST_KEPT = 0.93  # Of a shot's stack along sure picks. If Radon leaves less, its velocities are not the primaries'.
 EARLY = 1.8  # Periods by which a multiple's wavelet may begin before its time.
-AGC_WINDOW = 28  # Periods
+AGC_WINDOW, AGC_LIVE_SHARE = 28, 0.9  # Periods in a window, and the share of it that must lie outside the mutes.
 AGC_SPREAD = 0.14  # Between the quartiles of the log RMS. AGC of half that window gave 0.13 at most; t², 0.16 or more.
 
 LEFT_ALONE = "gathers fitted no model of surface multiples, and were left as they were."
+NO_RADON_ON_LINES = "A line gets no Radon, which would take dipping primaries, so velocities serve only to stack it."
 AGC = (
     "gathers have amplitudes as even as after AGC. That breaks the tie between primaries and "
     "multiples, so much less is removed. Use the record before AGC."
@@ -119,14 +121,34 @@ def clean(
         settings=GridSettings(water_velocity, max_frequency, lag=1.0),  # SRME needs that much.
     )
     multiples, details = each_grid(flow.on_shots, record, flow.settings, on_section=flow.on_section)
-    if "result" in details:
+    if "result" in details:  # It goes ahead of the notes on the geometry.
         details["notes"].insert(0, details.pop("result"))
     return record.without(multiples, details)
 
 
+class _WaterLayer(NamedTuple):
+    """MWD's model, with the `depths` along the grid and the water's two-way time under each trace's source."""
+
+    multiples: Array
+    depths: Array
+    floor_times: Array
+    source: str
+    depth_range: DepthRange
+
+
+class _Steps(NamedTuple):
+    """What is done to every shot of one grid, and the two facts that decide how."""
+
+    uses_loop: bool
+    blends: bool
+    matches: bool
+    is_deep: bool
+    is_lone: bool
+
+
 @dataclass(frozen=True, eq=False)
 class _Flow:
-    """`clean` on one record. Its steps return the multiples, with their details."""
+    """`clean` on one record, with its options. `on_shots` and `on_section` return multiples with their details."""
 
     record: WorkingRecord
     water_depth: ArrayLike | None
@@ -146,7 +168,7 @@ class _Flow:
         if model.details["change"] > LEAST_CHANGE and not self.force:
             return _left_alone(section, f"{water}, if that is the floor, but it predicts no multiples that fit.")
         multiples = self._unprotected(model)
-        fall = energy_fall(section, multiples, floor_time=2 * depths / velocity, velocity=velocity)
+        fall = _energy_fall(section, multiples, floor_time=2 * depths / velocity, velocity=velocity)
         result = f"{_fall_in_words(fall)}. {water}."
         return section.with_data(multiples, {"result": result, "notes": ["Closed loop."], "water_depth": depths})
 
@@ -154,107 +176,118 @@ class _Flow:
         """Take one lone shot, or one block of a line, through the whole sequence."""
         shots = live_gathers(grid.traces, grid.key)
         typical = max(range(len(shots) // 2, len(shots)), key=lambda index: len(shots[index]))  # Well into a line.
-        # AGC evens signal and swell together, so the working copy, which has lost its swell, no longer shows it.
-        if has_agc(self.record.traces[self.record.rows_of(grid.numbers[shots[typical]])], grid.sampling.period):
-            notice(1, AGC)
+        self._warn_of_agc(grid, shots[typical])
 
-        announce("finding the water layer")
-        mwd = search_water_layer(grid, self.water_depth, self.source)
-        water_layer, depths, source = mwd.data, mwd.details["water_depth"], mwd.details["settings"]["source"]
-        depth_range, origin = DepthRange.on(grid, depths), Origin.of(grid.traces, self.water_depth).refined
-        floor_times = 2 * np.interp(grid.positions[:, 0], grid.places, depths) / grid.velocity
-        has_multiples = _has_multiples(grid, water_layer, shots, floor_times)
+        water, origin = self._water_layer(grid), Origin.of(grid.traces, self.water_depth).refined
+        has_multiples = _has_multiples(grid, water, shots)
         if not (has_multiples or self.force):
-            why = f"The likeliest sea floor is {depth_range} down, {origin}, but its multiples do not fit."
+            why = f"The likeliest sea floor is {water.depth_range} down, {origin}, but its multiples do not fit."
             return _left_alone(grid.traces, why)
 
-        loop = self._closed_loop(grid, depths)
-        uses_loop = loop.details["change"] < GOOD_FIT
-        surface = loop.data if uses_loop else _srme(grid, depths, source)
-        is_deep = 2 * depth_range.least > DEEP * grid.wavelength
-        is_lone = isinstance(grid, GatherGrid)
-        # Under a lone shot in deep water the loop is so far ahead of MWD that a blend would only fit primaries.
-        blends = uses_loop and not (is_deep and is_lone)
-        matches = self.strength == "harsh" or not uses_loop
-
-        def clean_shot(rows: Array) -> dict[str, Any]:
-            gather = grid.traces[rows]
-            shot = Shot(gather, floor_time=float(floor_times[rows].min()), velocity=grid.velocity)
-            shot.subtract(surface[rows] if uses_loop else water_layer[rows])
-            if blends:
-                shot.blend(water_layer[rows])
-            if matches:
-                shot.match([water_layer[rows], surface[rows]], locally=self.strength != "mild", is_deep=is_deep)
-            picks, used_moveout = None, False
-            # On the shots of a line, the primaries of dipping beds are not flat after NMO.
-            if is_lone and len(gather) >= FEWEST_TRACES:
-                picks, used_moveout = self._part_by_moveout(shot, is_deep=is_deep, uses_loop=uses_loop)
-            # The result takes the place of the spent model, to save memory.
-            surface[rows] = self._unprotected(gather.with_data(shot.multiples()))
-            nearest = rows[np.abs(offsets_of(gather)).argmin()]
-            return {
-                "row": int(grid.numbers[nearest]),
-                "water_depth": float(floor_times[nearest] * grid.velocity / 2),
-                "picks": picks,
-                "fall": energy_fall(gather, surface[rows], floor_time=shot.floor_time, velocity=grid.velocity),
-                "used_moveout": used_moveout,
-            }
-
+        loop = self._closed_loop(grid, water.depths)
+        steps = self._steps(grid, water, uses_loop=loop.details["change"] < GOOD_FIT)
+        multiples = loop.data if steps.uses_loop else _srme(grid, water)
         announce("subtracting")
-        reports = in_parallel(clean_shot, shots)
-        steps = ["Closed loop" if uses_loop else "MWD"]
-        if blends:
-            steps.append("blended with MWD")
-        if matches:
-            steps.append("then matching of both" if uses_loop else "then matching of MWD and SRME")
-        if reports[typical]["used_moveout"]:
-            steps.append("then Radon" if self.picks is None else "then Radon with the given velocities")
-        notes = [f"{', '.join(steps)}."]
-        if self.picks is not None and self.radon and not is_lone:
-            notes.append(
-                "A line gets no Radon, which would take dipping primaries, so velocities serve only to stack it."
-            )
-        if not has_multiples:
-            notes.append("The model hardly fits, and was subtracted only by force.")
-        # A line's blocks must share a kind of source, even a guessed one. Lone shots share only what was found.
-        source = loop.details["source"] if uses_loop else source
+        reports = in_parallel(partial(self._clean_shot, grid, steps, water, multiples), shots)
+
+        fall = np.median([report["fall"] for report in reports])
+        source = loop.details["source"] if steps.uses_loop else water.source
         details = {
-            "result": f"{_fall_in_words(np.median([report['fall'] for report in reports]))}. "
-            f"Water {depth_range} deep, {origin}.",
-            "notes": notes,
-            "settings": {"source": source} if uses_loop or not is_lone else {},
-            "water_depth": depths,
+            "result": f"{_fall_in_words(fall)}. Water {water.depth_range} deep, {origin}.",
+            "notes": self._notes(steps, used_radon=reports[typical]["used_moveout"], has_multiples=has_multiples),
+            # A line's blocks must share a kind of source, even a guessed one. Lone shots share only what was found.
+            "settings": {"source": source} if steps.uses_loop or not steps.is_lone else {},
+            "water_depth": water.depths,
             "shots": reports,
             "typical": grid.numbers[shots[typical]],
         }
-        return grid.traces.with_data(surface, details)
+        return grid.traces.with_data(multiples, details)
+
+    def _warn_of_agc(self, grid: Grid, rows: Array) -> None:
+        """AGC evens signal and swell together, so the working copy, which has lost its swell, no longer shows it."""
+        if has_agc(self.record.recorded_traces(grid.numbers[rows]), grid.sampling.period):
+            notice(1, AGC)
+
+    def _water_layer(self, grid: Grid) -> _WaterLayer:
+        announce("finding the water layer")
+        mwd = search_water_layer(grid, self.water_depth, self.source)
+        depths, source = mwd.details["water_depth"], mwd.details["settings"]["source"]
+        floor_times = 2 * np.interp(grid.positions[:, 0], grid.places, depths) / grid.velocity
+        return _WaterLayer(mwd.data, depths, floor_times, source, DepthRange.on(grid, depths))
 
     def _closed_loop(self, grid: Grid, depths: Array) -> Traces:
-        own = grid.anew(loop_grids(grid.velocity, grid.settings.max_frequency))
-        return predict_by_loop(own, depths_of_excerpt(own, grid, depths), source=self.source, aim=GOOD_FIT)
+        loop_grid = grid.anew(loop_grids(grid.velocity, grid.settings.max_frequency))
+        depths = depths_of_excerpt(loop_grid, grid, depths)
+        return predict_by_loop(loop_grid, depths, source=self.source, needed_change=GOOD_FIT)
 
-    def _part_by_moveout(self, shot: Shot, *, is_deep: bool, uses_loop: bool) -> tuple[Array | None, bool]:
-        """Apply Radon if it is due. Return the picks that were made, unless some were given, and whether it was."""
+    def _steps(self, grid: Grid, water: _WaterLayer, *, uses_loop: bool) -> _Steps:
+        is_deep = bool(2 * water.depth_range.least > DEEP * grid.wavelength)
+        is_lone = isinstance(grid, GatherGrid)
+        return _Steps(
+            uses_loop=uses_loop,
+            # Under a lone shot in deep water the loop is so far ahead of MWD that a blend would only fit primaries.
+            blends=uses_loop and not (is_deep and is_lone),
+            matches=self.strength == "harsh" or not uses_loop,
+            is_deep=is_deep,
+            is_lone=is_lone,
+        )
+
+    def _clean_shot(self, grid: Grid, steps: _Steps, water: _WaterLayer, model: Array, rows: Array) -> dict[str, Any]:
+        """Return a shot's report. To save memory, what is removed overwrites its rows of the loop's or SRME's model."""
+        gather = grid.traces[rows]
+        shot = Shot(gather, floor_time=float(water.floor_times[rows].min()), velocity=grid.velocity)
+        shot.subtract(model[rows] if steps.uses_loop else water.multiples[rows])
+        if steps.blends:
+            shot.blend(water.multiples[rows])
+        if steps.matches:
+            shot.match([water.multiples[rows], model[rows]], locally=self.strength != "mild", is_deep=steps.is_deep)
+        picks, used_radon = None, False
+        # On the shots of a line, the primaries of dipping beds are not flat after NMO.
+        if steps.is_lone and len(gather) >= FEWEST_TRACES:
+            picks, used_radon = self._radon(shot, steps)
+        model[rows] = self._unprotected(gather.with_data(shot.multiples()))
+
+        nearest = rows[np.abs(offsets_of(gather)).argmin()]
+        return {
+            "row": int(grid.numbers[nearest]),
+            "water_depth": float(water.floor_times[nearest] * grid.velocity / 2),
+            "picks": picks,
+            "fall": _energy_fall(gather, model[rows], floor_time=shot.floor_time, velocity=grid.velocity),
+            "used_moveout": used_radon,
+        }
+
+    def _radon(self, shot: Shot, steps: _Steps) -> tuple[Array | None, bool]:
+        """Apply Radon if it is due. Return the shot's own picks, unless velocities were given, and whether it was."""
         # In shallow water peg-legs lie on every primary, so there too only what is slight may go.
-        picked, is_rough = shot.picked(), is_deep and not uses_loop
+        is_rough = steps.is_deep and not steps.uses_loop
         if self.picks is None:
-            if not self.radon or self.strength == "mild" or not (is_deep or self.strength == "harsh"):
-                return picked.picks, False
-            shot.left = shot.left - shot.slow_events(picked.picks, is_rough=is_rough)
-            return picked.picks, True
-        if not self.radon:
-            return None, False
-        given = function_of(shot.record, self.picks, floor_time=shot.floor_time)
-        slow = shot.slow_events(given, is_rough=is_rough)
-        if not self.force:
-            require_like(given, picked)
-            if picked.is_sure and (kept := shot.share_kept_along(picked.picks, slow)) < LEAST_KEPT:
-                raise InputError(
-                    f"The shot's own events are slower than the velocities that were given, and Radon would take "
-                    f"{1 - kept:.0%} of them. Check the velocities or leave them out, or use --force (force=True)."
-                )
-        shot.left = shot.left - slow
-        return None, True
+            picks = shot.picked().picks
+            is_due = self.radon and (self.strength == "harsh" or (self.strength == "usual" and steps.is_deep))
+            if is_due:
+                shot.remove(shot.slow_events(picks, is_rough=is_rough))
+            return picks, is_due
+        if self.radon:
+            given = function_of(shot.record, self.picks, floor_time=shot.floor_time)
+            slow_events = shot.slow_events(given, is_rough=is_rough)
+            if not self.force:
+                _check_velocities(shot, given, slow_events)
+            shot.remove(slow_events)
+        return None, self.radon
+
+    def _notes(self, steps: _Steps, *, used_radon: bool, has_multiples: bool) -> list[str]:
+        sequence = ["Closed loop" if steps.uses_loop else "MWD"]
+        if steps.blends:
+            sequence.append("blended with MWD")
+        if steps.matches:
+            sequence.append("then matching of both" if steps.uses_loop else "then matching of MWD and SRME")
+        if used_radon:
+            sequence.append("then Radon" if self.picks is None else "then Radon with the given velocities")
+        notes = [f"{', '.join(sequence)}."]
+        if self.picks is not None and self.radon and not steps.is_lone:
+            notes.append(NO_RADON_ON_LINES)
+        if not has_multiples:
+            notes.append("The model hardly fits, and was subtracted only by force.")
+        return notes
 
     def _unprotected(self, multiples: Traces) -> Array:
         if self.horizon is None or not multiples.data.any():
@@ -262,21 +295,31 @@ class _Flow:
         return multiples.data * unprotected(multiples, self.horizon, velocity=self.settings.water_velocity)
 
 
-def _has_multiples(grid: Grid, model: Array, shots: list[Array], floor_times: Array) -> bool:
-    """Test the model on a few shots. One that shows multiples is enough."""
-    period, velocity = grid.sampling.period, grid.velocity
+def _has_multiples(grid: Grid, water: _WaterLayer, shots: list[Array]) -> bool:
+    """Test MWD's model on a few shots. One that shows multiples is enough."""
+    evidence = partial(evidence_of, period=grid.sampling.period, velocity=grid.velocity)
     return any(
-        evidence_of(
-            grid.traces[rows], model[rows], floor_time=floor_times[rows].min(), period=period, velocity=velocity
-        ).is_clear
+        evidence(grid.traces[rows], water.multiples[rows], floor_time=water.floor_times[rows].min()).is_clear
         for rows in sample_of(shots)
     )
 
 
-def _srme(grid: Grid, depths: Array, source: str) -> Array:
+def _srme(grid: Grid, water: _WaterLayer) -> Array:
     announce("predicting by SRME")
     # A point source means a boat, whose two ghosts each carry the cosine of the angle: one more than SRME needs.
-    return srme_on_grid(grid, depths, Amplitudes(obliquity=-1 if source == "point" else 1, source=source))
+    obliquity = -1 if water.source == "point" else 1
+    return srme_on_grid(grid, water.depths, Amplitudes(obliquity=obliquity, source=water.source))
+
+
+def _check_velocities(shot: Shot, given: Array, slow_events: Array) -> None:
+    """Refuse velocities that are unlike the shot's own, or with which Radon would take its primaries."""
+    picked = shot.picked()
+    require_like(given, picked)
+    if picked.is_sure and (kept := shot.share_kept_along(picked.picks, slow_events)) < LEAST_KEPT:
+        raise InputError(
+            f"The shot's own events are slower than the velocities that were given, and Radon would take "
+            f"{1 - kept:.0%} of them. Check the velocities or leave them out, or use --force (force=True)."
+        )
 
 
 def _left_alone(traces: Traces, why: str) -> Traces:
@@ -288,7 +331,7 @@ def _left_alone(traces: Traces, why: str) -> Traces:
     return traces.with_data(np.zeros_like(traces.data), {"result": "Nothing was removed.", "notes": [why, advice]})
 
 
-def energy_fall(record: Traces, multiples: Array, *, floor_time: Array | float, velocity: float) -> float:
+def _energy_fall(record: Traces, multiples: Array, *, floor_time: Array | float, velocity: float) -> float:
     """Return by how many decibels the energy falls without some multiples, from the first on, with a gain of t."""
     first_multiple = first_multiple_times(offsets_of(record), floor_time=floor_time, velocity=velocity)[:, None]
     weights = record.times * (record.times > first_multiple - EARLY * band(record).period)
@@ -305,7 +348,7 @@ def has_agc(gather: Traces, period: float) -> bool:
     size = round(AGC_WINDOW * period / gather.dt)
     count = gather.data.shape[1] // size
     windows = normalised(gather)[0].data[:, : count * size].reshape(-1, size)
-    levels = windows[(windows != 0).mean(axis=1) > 0.9].std(axis=1)
+    levels = windows[(windows != 0).mean(axis=1) > AGC_LIVE_SHARE].std(axis=1)
     if count < 2 or len(levels) < len(gather):
         return False
     return bool(np.ptp(np.log(np.quantile(levels, [0.25, 0.75]))) < AGC_SPREAD)

@@ -1,4 +1,4 @@
-"""What `clean` does to each shot, once its multiples have been predicted: subtract, match, and part by moveout."""
+"""What `clean` does to each shot, once its multiples have been predicted: subtract, blend, match, and Radon."""
 
 from dataclasses import replace
 
@@ -27,9 +27,8 @@ WAVELET_LEAD = 3  # Periods by which a multiple may begin before its time.
 
 # Matching, in traces and periods. The global filter reaches the beds just under the floor, which bounce with it.
 WIDTH, WINDOW, LOCAL_FILTER, GLOBAL_FILTER, DAMPING = 31, 10, 0.8, 6, 0.01
-SHALLOW_WIDENING = (
-    3  # Of its windows, in time. Peg-legs run beside their primaries there, and short ones would fit both.
-)
+# Windows are so many times longer in shallow water. Peg-legs run beside their primaries, and short ones would fit both.
+SHALLOW_WIDENING = 3
 # Of the water's period. A filter that led further could move a multiple's wavelet onto its own primary's.
 GLOBAL_LEAD, LOCAL_LEAD = 0.3, 0.1
 
@@ -38,18 +37,18 @@ LONGEST_MOVEOUT = 0.4  # Of the direct wave's time to the far offset. That of a 
 FASTEST = -0.15  # The least moveout that is modelled, as a share of the longest: room for picks that are too slow.
 FITTED_TRACES = 200  # About so many. More add time, and no resolution.
 FEWEST_PERIODS = 8  # Of moveout that is modelled, on a short cable.
-ITERATIONS = 40  # Half as many serve the predicted multiples, which have no primaries to be parted from.
+ITERATIONS = 40  # Half as many serve the predicted multiples, which have no primaries to be told from.
 STRETCH = 0.8  # Beyond this NMO stretch, primaries are no longer flat.
 BEFORE_CUT = 0.1  # The share of the predicted multiples' energy that may lie before the cut.
 NEAREST_CUT = 1.5  # Periods of moveout at the far offset. Nearer than that, a primary's own smear begins.
 SMOOTHING = 3.5  # Periods over which the cut and the gain vary.
 QUIET = 0.03  # Of the loudest time's level. Quieter times are not raised any further.
-LOW_CUT = 0.33  # Of the central frequency. Lower ones cannot be parted by moveout, and a mute makes noise of them.
+LOW_CUT = 0.33  # Of the central frequency. Lower ones cannot be told apart by moveout, and a mute makes noise of them.
 # How strong what a subtraction leaves of a multiple may be, over what it took there. A stronger event, such as a
 # dipping primary, is spared. A rough model of a real record leaves much: ratios up to 5 spare a salt dome, and the
 # greater take more multiples. A model that fits leaves little, and a ratio above 0.5 costs more than it brings.
 ROUGH_REMNANT, SLIGHT_REMNANT = {"threshold": 5.0, "order": 8}, {"threshold": 0.2, "order": 3}
-GUARD_TRACES, GUARD_PERIODS = 9, 2
+REMNANT_TRACES, REMNANT_PERIODS = 9, 2  # The window in which those two are compared.
 
 
 class Shot:
@@ -64,7 +63,11 @@ class Shot:
         coarse = replace(gather, data=gather.data[:, :: self._stride], dt=gather.dt * self._stride)
         self.record, self._peak = normalised(coarse)
         self.period, self.left = band(self.record).period, self.record.data
-        self._zone = self._after(2 * floor_time)
+        self._zone = self._after(2 * floor_time)  # Where multiples can lie.
+
+    @property
+    def removed(self) -> Array:
+        return self.record.data - self.left
 
     def _after(self, times: Array | float) -> Array:
         return ramp((self.record.times - times) / self.period + WAVELET_LEAD) * (self.record.data != 0)
@@ -74,8 +77,8 @@ class Shot:
 
     def multiples(self) -> Array:
         """Return all that was removed, with the samples and the scale of the gather as it came."""
-        gather, removed = self._gather, self.record.data - self.left
-        removed = without_new_frequencies(removed, self.record, period=self.period)
+        gather = self._gather
+        removed = without_new_frequencies(self.removed, self.record, period=self.period)
         if self._stride > 1:
             removed = resample(removed, np.arange(gather.data.shape[1])[None] / self._stride)
         can_be_multiple = after_first_multiple(gather, self.floor_time, period=self.period, velocity=self._velocity)
@@ -83,6 +86,9 @@ class Shot:
 
     def subtract(self, model: Array) -> None:
         self.left = self.record.data - self._coarse(model)
+
+    def remove(self, events: Array) -> None:
+        self.left = self.left - events
 
     def blend(self, other_model: Array) -> None:
         """Move towards another model wherever that leaves less."""
@@ -103,22 +109,22 @@ class Shot:
             global_length=min(GLOBAL_FILTER * period, 2 * GLOBAL_LEAD * self.floor_time),
             damping=DAMPING,
         )
-        self.left = self.left - fitted / balance * self._zone
+        self.remove(fitted / balance * self._zone)
 
     def picked(self) -> Picked:
         """Pick velocities on what is left, away from what was removed."""
         balance = Windows(self.record, self.period).balance
-        left, removed = (self.record.with_data(part * balance) for part in (self.left, self.record.data - self.left))
+        left, removed = (self.record.with_data(part * balance) for part in (self.left, self.removed))
         return pick_velocities(left, removed, floor_time=self.floor_time, water_velocity=self._velocity)
 
     def slow_events(self, picks: Array, *, is_rough: bool) -> Array:
         """Return what is left that is as slow as the predicted multiples, and weak enough to be their remnant."""
-        gather, predicted, period = self.record.with_data(self.left), self.record.data - self.left, self.period
+        gather, removed, period = self.record.with_data(self.left), self.removed, self.period
         times = first_multiple_times(offsets_of(gather), floor_time=self.floor_time, velocity=self._velocity)
-        window = GUARD_TRACES, round(GUARD_PERIODS * period / gather.dt) | 1
-        left, taken = (np.sqrt(uniform_filter(part**2, window).clip(0)) for part in (self.left, predicted))
-        is_remnant = butterworth_gain(taken, left, **(ROUGH_REMNANT if is_rough else SLIGHT_REMNANT)) ** 2
-        return _as_slow_as(predicted, gather, picks, period) * self._after(times[:, None]) * is_remnant
+        window = REMNANT_TRACES, round(REMNANT_PERIODS * period / gather.dt) | 1
+        left_rms, removed_rms = (np.sqrt(uniform_filter(part**2, window).clip(0)) for part in (self.left, removed))
+        is_remnant = butterworth_gain(removed_rms, left_rms, **(ROUGH_REMNANT if is_rough else SLIGHT_REMNANT)) ** 2
+        return _as_slow_as(removed, gather, picks, period) * self._after(times[:, None]) * is_remnant
 
     def share_kept_along(self, picks: Array, removed: Array) -> float:
         """Return the share of the stack along some velocities that would be left without `removed`."""

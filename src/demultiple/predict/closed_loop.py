@@ -4,6 +4,7 @@ The idea is that of Verschuur, Berkhout and Wapenaar (1992), van Groenestijn and
 Verschuur (2015). The equation is in `feedback.py`, its fit in `loop_fit.py`, and its 1D form in `section_loop.py`.
 """
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -34,6 +35,7 @@ GAINED_BY_THE_GAP = 0.3
 # The least shares of its final change that a lone gather's fit has reached after the first trial, and after all.
 FIRST_TRIAL_SHARE, LAST_TRIAL_SHARE = 0.4, 0.7
 DIRECT_REACH = 2.0  # Wavelengths. The direct wave falls with the square of the offset, and from here a mute is enough.
+SHORTEST_CABLE = 5  # Times that reach. A shorter one has no traces to spare.
 DIRECT_LENGTH, LOUD = 3, 0.5  # Periods of that wave, and the share of the strongest reflection from which it is loud.
 # dB. Modelled shots without multiples lose 0.02 to 0.2, failed fits up to 0.46, and useful ones 2.9 or more.
 LEAST_CHANGE = -0.5
@@ -41,7 +43,7 @@ POOR_FIT = (
     "gathers did not fit the closed loop, so it predicts nothing there. Check the water depth, or try mwd or clean."
 )
 SIGNATURE = -4, 15  # Periods that are reported.
-GHOSTS = {True: 2, "one": 1, False: 0}
+GHOSTS = {True: 2, "one": 1, False: 0}  # How many the keyword means.
 
 
 def closed_loop(
@@ -89,8 +91,7 @@ def closed_loop(
     Traces
         The multiples. Their `details` hold "notes" in words, the "water_depth" in metres, and the "change" of local
         power in dB. Shots also give the "source"; the mean "tow_depth" of source and cable, or 0 without ghosts; the
-        "signature" as one trace, without ghosts; and the "near_offsets" that were recovered,
-        or None.
+        "signature" as one trace, without ghosts; and the "near_offsets" that were recovered, or None.
 
     Examples
     --------
@@ -118,13 +119,7 @@ def closed_loop(
     def on_shots(grid: Grid) -> Traces:
         depths = depths_on(grid, water_depth)
         model = predict_by_loop(
-            grid,
-            depths,
-            source=source,
-            ghosts=ghosts,
-            rounds=iterations,
-            mend_gap=mend_gap,
-            mend_channels=mend_channels,
+            grid, depths, source=source, ghosts=ghosts, rounds=iterations, fit_gap=mend_gap, fit_channels=mend_channels
         )
         origin = Origin.of(grid.traces, water_depth).value
         model.details["notes"].insert(0, f"Water {DepthRange.on(grid, depths)} deep, {origin}.")
@@ -140,6 +135,7 @@ def closed_loop(
 
 
 def loop_grids(water_velocity: float, max_frequency: float | None) -> GridSettings:
+    """Return the settings of the grids on which the loop works."""
     return GridSettings(water_velocity, max_frequency, lag=LAG, lone_lag=LAG, unaliased=True)
 
 
@@ -164,76 +160,92 @@ def predict_by_loop(
     source: str | None,
     ghosts: bool | str | None = None,
     rounds: int = ROUNDS,
-    mend_gap: bool = True,
-    mend_channels: bool = True,
-    aim: float = 0.0,
+    fit_gap: bool = True,
+    fit_channels: bool = True,
+    needed_change: float = math.inf,
 ) -> Traces:
     """Choose the kind of source and of ghosts, fit the rest, and predict at every trace.
 
-    A caller that has no use for a change short of `aim` decibels may get no multiples, as soon as that is certain.
+    It gives up, and returns zeros, as soon as it is sure that the change will fall short of `needed_change` decibels.
     """
     assert isinstance(grid, GatherGrid | LineGrid), "The closed loop is 2D."
-    is_line, water_depths = isinstance(grid, LineGrid), depths
+    water_depths = depths
     grid, depths = _without_loud_direct_wave(grid, depths)
 
-    def given_up(fitted: Fitted) -> Traces:
-        return grid.traces.with_data(np.zeros_like(grid.traces.data), {"change": fitted.change})
-
     announce("finding the kind of source")
-    excerpt = grid.excerpt()
-    nearby = depths_of_excerpt(excerpt, grid, depths)
+    fit, best = _best_trial(
+        grid, depths, source=source, ghosts=ghosts, rounds=rounds, fit_gap=fit_gap, needed_change=needed_change
+    )
+    if isinstance(grid, LineGrid):
+        fit = _on_near_offsets(grid, depths, fit.feedback)
+        start = fit.first_guess(ghosts=best.estimate.surface.ghosts)
+        # The channels stay as they are: each of their knots would cost two products.
+        best = fit.fit(start, range(max(rounds // 2, FIRST_ROUNDS)), fit_gap=fit_gap, fit_channels=False)
+    elif best.change <= LAST_TRIAL_SHARE * needed_change:
+        best = fit.fit(best.estimate, range(TRIAL_ROUNDS, rounds), fit_gap=fit_gap, fit_channels=fit_channels)
+    if best.change >= needed_change:
+        return grid.traces.with_data(np.zeros_like(grid.traces.data), {"change": best.change})
 
-    def trial(fit: LoopFit, count: int) -> Fitted:
+    announce("predicting by the closed loop")
+    details = _details(fit.feedback, best, grid.peak) | {"water_depth": water_depths}
+    feedback = fit.feedback if fit.feedback.grid is grid else Feedback(grid, depths, source=fit.feedback.source)
+    return grid.traces.with_data(grid.restore(feedback.multiples(best.estimate), feedback.gain, depths=depths), details)
+
+
+def _best_trial(
+    grid: GatherGrid | LineGrid,
+    depths: Array,
+    *,
+    source: str | None,
+    ghosts: bool | str | None,
+    rounds: int,
+    fit_gap: bool,
+    needed_change: float,
+) -> tuple[LoopFit, Fitted]:
+    """Fit a few rounds on an excerpt, for each kind of source and then each number of ghosts that is not given."""
+    is_lone, excerpt = isinstance(grid, GatherGrid), grid.excerpt()
+    depths = depths_of_excerpt(excerpt, grid, depths)
+
+    def trial(fit: LoopFit, ghost_count: int) -> Fitted:
         first_rounds = range(min(TRIAL_ROUNDS, rounds))
-        return fit.fit(fit.first_guess(ghosts=count), first_rounds, mend_gap=mend_gap, mend_channels=False)
+        return fit.fit(fit.first_guess(ghosts=ghost_count), first_rounds, fit_gap=fit_gap, fit_channels=False)
 
-    # A boat's kind of source and two ghosts come first, and win a near tie.
-    first_source, *other_sources = sorted(sources_to_try(source), reverse=True)
+    # A boat's point source and two ghosts come first, and win a near tie.
+    first_source, *other_sources = sorted(sources_to_try(source), key=lambda kind: kind != "point")
     first_count, *other_counts = (2, 0, 1) if ghosts is None else (GHOSTS[ghosts],)
-    fit = LoopFit(Feedback(excerpt, nearby, source=first_source))
+    fit = LoopFit(Feedback(excerpt, depths, source=first_source))
     best = trial(fit, first_count)
-    if aim and not is_line and best.change > FIRST_TRIAL_SHARE * aim:
-        return given_up(best)
+    if is_lone and best.change > FIRST_TRIAL_SHARE * needed_change:
+        return fit, best
+
     for other_source in other_sources:
-        other_fit = LoopFit(Feedback(excerpt, nearby, source=other_source))
+        other_fit = LoopFit(Feedback(excerpt, depths, source=other_source))
         if (other := trial(other_fit, first_count)).change < best.change - CLEARLY_BETTER:
             fit, best = other_fit, other
-    margin = SURELY_FEWER_GHOSTS if is_line else CLEARLY_BETTER
-    if len(fit.feedback.gap) and not is_line:
+
+    margin = CLEARLY_BETTER if is_lone else SURELY_FEWER_GHOSTS
+    if is_lone and len(fit.feedback.gap):
         margin = max(SURELY_FEWER_GHOSTS, -GAINED_BY_THE_GAP * best.change)
     for count in other_counts:  # One ghost is tried only if two are too many.
         other = trial(fit, count)
         if other.change >= best.change - margin:
             break
         best = other
-    if aim and not is_line and best.change > LAST_TRIAL_SHARE * aim:
-        return given_up(best)
+    return fit, best
 
-    source = fit.feedback.source
-    if isinstance(grid, LineGrid):  # Near offsets show all that is unknown, and a solve costs the cube of the stations.
-        reach = max(FITTED_CABLE * grid.wavelength, FITTED_DEPTHS * depths.max())
-        near = grid.nearer_than(fit.feedback.nearest + reach)
-        fit = LoopFit(Feedback(near, depths_of_excerpt(near, grid, depths), source=source))
-        start, half = fit.first_guess(ghosts=best.estimate.surface.ghosts), range(max(rounds // 2, FIRST_ROUNDS))
-        best = fit.fit(
-            start, half, mend_gap=mend_gap, mend_channels=False
-        )  # Each channel's knot would cost two products.
-    else:
-        best = fit.fit(best.estimate, range(TRIAL_ROUNDS, rounds), mend_gap=mend_gap, mend_channels=mend_channels)
-    if aim and best.change >= aim:
-        return given_up(best)
 
-    announce("predicting by the closed loop")
-    details = _details(fit.feedback, best, grid.peak) | {"water_depth": water_depths}
-    feedback = fit.feedback if fit.feedback.grid is grid else Feedback(grid, depths, source=source)
-    return grid.traces.with_data(grid.restore(feedback.multiples(best.estimate), feedback.gain, depths=depths), details)
+def _on_near_offsets(line: LineGrid, depths: Array, trial: Feedback) -> LoopFit:
+    """Near offsets show all that is unknown, and a solve costs the cube of the stations."""
+    reach = max(FITTED_CABLE * line.wavelength, FITTED_DEPTHS * depths.max())
+    near = line.nearer_than(trial.nearest + reach)
+    return LoopFit(Feedback(near, depths_of_excerpt(near, line, depths), source=trial.source))
 
 
 def _without_loud_direct_wave(grid: GatherGrid | LineGrid, depths: Array) -> tuple[GatherGrid | LineGrid, Array]:
     """Leave to the gap those traces on which the direct wave's bubble would drown the floor's echo."""
     distances = np.abs(offsets_of(grid.traces))[grid.live]
     reach = DIRECT_REACH * grid.wavelength
-    if distances.min() >= reach or distances.max() < 5 * reach:
+    if distances.min() >= reach or distances.max() < SHORTEST_CABLE * reach:
         return grid, depths
     nearest = grid.traces[grid.live[distances < min(distances.min() + grid.spacing / 4, reach)]]
     echo = np.hypot(distances.min(), 2 * depths.min()) / grid.velocity
@@ -248,7 +260,8 @@ def _without_loud_direct_wave(grid: GatherGrid | LineGrid, depths: Array) -> tup
 def _details(feedback: Feedback, fitted: Fitted, peak: float) -> dict[str, Any]:
     surface = fitted.estimate.surface
     towing = ("no ghosts", "one ghost", "ghosts")[surface.ghosts]
-    if surface.ghosts and TOW_DEPTHS[0] * 1.001 < surface.tow_depth / surface.wavelength < TOW_DEPTHS[1] / 1.001:
+    shallowest, deepest = TOW_DEPTHS  # A depth that has run to either limit of the fit says nothing.
+    if surface.ghosts and shallowest * 1.001 < surface.tow_depth / surface.wavelength < deepest / 1.001:
         towing += f" as from a mean tow depth of {surface.tow_depth:.2g} m"
     return {
         "notes": [_change_in_words(fitted.change), f"It found a {feedback.source} source, with {towing}."],

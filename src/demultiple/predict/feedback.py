@@ -6,6 +6,7 @@ With P the record and A the sea surface, the primaries obey P0 = P + P0 A P. The
 from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..signal.fx import complex_times_real, extend
 from ..signal.windows import hats, ramp
 from ..survey.events import WaterEvents
 from ..survey.gather_grid import GatherGrid
-from ..survey.grid import FADE
+from ..survey.grid import FADE, Sampling
 from ..survey.interpolate import Rows
 from ..survey.line_grid import LineGrid
 from ..survey.wavefield import RadialField, Wavefield
@@ -31,12 +32,33 @@ GAP_LEAD = 0.7  # Periods before the floor's echo, from which they may change.
 BAND_EDGE = 0.1  # The share of the band, at its top, over which the record fades.
 SIDEWAYS_VELOCITY = 2200.0  # m/s. Sampling wavenumber repeats the shot sideways, further off than this can travel.
 EVANESCENT = 1.7  # Radians a wavelength beyond the water's wavenumber. They still reach a floor a wavelength down.
+BYTES_A_WAVE = 100  # At each offset, over the matrices of a `Hankel` transform and what they are made from.
 PLANE_WAVE_BLOCK = 2**17  # A lone gather's frequencies times wavenumbers that are solved at once: they fit the cache.
 
 
 def primaries_of(record: Wavefield, surface: Array, *, only_shots: bool = False) -> Wavefield:
     """Return P0 = P / (1 - A P), where `surface` is A as (frequency, wavenumber). The real shots alone cost less."""
     return (record.shots if only_shots else record).fed_back(record.filtered(surface).T)
+
+
+def damping_of(sampling: Sampling) -> float:
+    """Return the rate, per second, at which the record is faded."""
+    return FADING / (sampling.size * sampling.dt)
+
+
+def band_taper(sampling: Sampling) -> Array:
+    """Return weights (frequency, 1) that fall to zero at the top of the band."""
+    return ramp((1 - sampling.omega / sampling.omega[-1]) / BAND_EDGE)[:, None]
+
+
+def from_first_reflection(sampling: Sampling, first: Array) -> Array:
+    """Return weights (trace, time) that reach 1 a period before the times `first` (trace, 1)."""
+    return ramp(2 * (sampling.times - first) / sampling.period + 3)
+
+
+def end_taper(sampling: Sampling) -> Array:
+    """Return weights that fall to zero over the record's last period."""
+    return ramp((sampling.times[-1] - sampling.times) / sampling.period)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +68,7 @@ class Estimate:
     Attributes
     ----------
     gap
-        Spectra (shape, frequency, knot) of the traces that mend the gap, at `gap_knots` metres along the line.
+        Spectra (shape, frequency, knot) of the traces that correct the gap, at `gap_knots` metres along the line.
     gap_traces
         The unknowns of which those are the spectra, end to end.
     channels
@@ -75,12 +97,24 @@ class Linearised(NamedTuple):
 
 
 class Feedback:
-    """A grid's record as the equation needs it: reflections alone, faded in time by `gain`."""
+    """A grid's record as the equation needs it: reflections alone, faded in time by `gain`.
+
+    Attributes
+    ----------
+    recorded
+        Its spectra, (frequency, pair).
+    waves
+        What makes a wavefield of such spectra: a line's own grid, or a lone gather's `Hankel` transform.
+    distances, ends
+        Of each pair, in metres: its length, and where its source and its receiver lie along the line.
+    nearest, gap
+        The least recorded offset, and the pairs that lie inside it.
+    """
 
     def __init__(self, grid: GatherGrid | LineGrid, depths: Array, *, source: str) -> None:
         self.grid, self.source, self.events = grid, source, WaterEvents(grid, depths)
         sampling = grid.sampling
-        self.damping = FADING / (sampling.size * sampling.dt)
+        self.damping = damping_of(sampling)
         # A lone gather's transform is exact for either source. On a line, a point is made to spread as a line would.
         self.waves = grid if isinstance(grid, LineGrid) else Hankel(grid, source)
         self.spreading = source if isinstance(grid, LineGrid) else "line"
@@ -88,19 +122,19 @@ class Feedback:
         self.distances, self.ends = np.abs(grid.offsets), grid.places[grid.ends]
         self.nearest = float(self.distances[grid.trusted].min())
         self.gap = np.flatnonzero(self.distances < self.nearest - grid.spacing / 2)
-        self.band = ramp((1 - sampling.omega / sampling.omega[-1]) / BAND_EDGE)[:, None]
+        self.band = band_taper(sampling)
         (self.recorded,) = grid.spectra(self._reflections)
         self.recorded *= self.band
 
     def _reflections(self, pairs: Rows) -> Array:
-        grid, times, period = self.grid, self.grid.sampling.times, self.grid.sampling.period
+        grid, sampling = self.grid, self.grid.sampling
         vertical = 2 * self.events.depths[grid.ends[:, pairs]].min(axis=0) / grid.velocity
         earliest = np.hypot(vertical, self.distances[pairs] / FASTEST_ARRIVAL).astype(np.float32)[:, None]
-        has_begun = ramp(2 * (times - earliest) / period + 3)
-        return self.events.without_direct_wave(pairs) * has_begun * (ramp((times[-1] - times) / period) * self.gain)
+        has_begun = from_first_reflection(sampling, earliest)
+        return self.events.without_direct_wave(pairs) * has_begun * (end_taper(sampling) * self.gain)
 
     def record(self, estimate: Estimate, frequencies: slice = slice(None)) -> Array:
-        """Return (frequency, pair), with the channels evened and the gap mended."""
+        """Return (frequency, pair), with the channels evened and the gap corrected."""
         spectra = self.recorded[frequencies] / self.sensitivities(estimate)
         along = hats(self.ends[:, self.gap].mean(axis=0), estimate.gap_knots)
         for shape, traces in zip(self._gap_shapes(estimate.surface, frequencies), estimate.gap, strict=True):
@@ -137,46 +171,52 @@ class Feedback:
 
     def linearised(self, estimate: Estimate, pairs: Array, unknowns: Collection[str]) -> Linearised:
         """Return the multiples at some pairs, with derivatives by any of "filter", "tow", "gap" and "channels"."""
-        gap, channels = "gap" in unknowns, "channels" in unknowns
-        sensitivities, knots = self.sensitivities(estimate)[pairs], hats(self.distances, estimate.channel_knots).T
-
-        def solve(frequencies: slice) -> Linearised:
-            waves = self._waves_at(frequencies, estimate.surface)
-
-            def at_pairs(field: Wavefield) -> Array:
-                return waves.pairs_of(field, pairs) * sensitivities
-
-            spectra = self.record(estimate, frequencies)
-            record: Wavefield = waves.extended_field(spectra)
-            surface, *changes = self._responses(estimate, record, frequencies)
-            is_silent = not estimate.surface.taps.any()  # As it is at first, and then nothing need be solved.
-            primaries = record if is_silent else primaries_of(record, surface, only_shots=not unknowns)
-            multiples = at_pairs(record.shots - primaries.shots)
-            # A change dA changes P0 by P0 dA P0.
-            changes = [change for name, change in zip(("filter", "tow"), changes, strict=True) if name in unknowns]
-            by_surface = [-at_pairs(primaries.shots.filtered(change) @ primaries) for change in changes]
-            # A change dP changes P0 by (1 + P0 A) dP (1 + A P0), of which on a line the first order is enough.
-            earth = primaries.filtered(surface) if gap or channels else primaries
-
-            def both_sides(change: Array) -> list[Array]:
-                field: Wavefield = waves.field(change)
-                if field.T is field:  # Over flat earth the sides are alike, and the second order costs nothing.
-                    return [-at_pairs(field @ (earth + earth @ earth / 2))] * 2
-                return [-at_pairs(field.shots @ earth.T), -at_pairs(earth.shots @ field)]
-
-            by_gap = []
-            for shape in self._gap_shapes(estimate.surface, frequencies) if gap else []:
-                change = np.zeros_like(spectra)
-                change[:, self.gap] = shape
-                by_gap += both_sides(change)
-            by_channel = [
-                knot[pairs] * multiples - sum(both_sides(knot * spectra)) for knot in (knots if channels else [])
-            ]
-            return Linearised(multiples, by_surface, by_gap, by_channel)
-
+        sensitivities = self.sensitivities(estimate)[pairs]
+        solve = partial(self._linearised_block, estimate, pairs, sensitivities, unknowns)
         multiples, *derivatives = zip(*in_parallel(solve, self._frequency_blocks()), strict=True)
         joined = ([np.concatenate(blocks) for blocks in zip(*kind, strict=True)] for kind in derivatives)
         return Linearised(np.concatenate(multiples), *joined)
+
+    def _linearised_block(
+        self, estimate: Estimate, pairs: Array, sensitivities: Array, unknowns: Collection[str], frequencies: slice
+    ) -> Linearised:
+        waves = self._waves_at(frequencies, estimate.surface)
+
+        def at_pairs(field: Wavefield) -> Array:
+            return waves.pairs_of(field, pairs) * sensitivities
+
+        spectra = self.record(estimate, frequencies)
+        record: Wavefield = waves.extended_field(spectra)
+        surface, by_filter, by_tow = self._responses(estimate, record, frequencies)
+        is_silent = not estimate.surface.taps.any()  # As it is at first, and then nothing need be solved.
+        primaries = record if is_silent else primaries_of(record, surface, only_shots=not unknowns)
+        multiples = at_pairs(record.shots - primaries.shots)
+
+        # A change dA changes P0 by P0 dA P0.
+        changes = [change for name, change in (("filter", by_filter), ("tow", by_tow)) if name in unknowns]
+        by_surface = [-at_pairs(primaries.shots.filtered(change) @ primaries) for change in changes]
+        if "gap" not in unknowns and "channels" not in unknowns:
+            return Linearised(multiples, by_surface, [], [])
+
+        # A change dP changes P0 by (1 + P0 A) dP (1 + A P0), of which on a line the first order is enough.
+        earth = primaries.filtered(surface)
+
+        def both_sides(change: Array) -> list[Array]:
+            field: Wavefield = waves.field(change)
+            if isinstance(waves, Hankel):  # Over flat earth the sides are alike, and the second order costs nothing.
+                return [-at_pairs(field @ (earth + earth @ earth / 2))] * 2
+            return [-at_pairs(field.shots @ earth.T), -at_pairs(earth.shots @ field)]
+
+        by_gap, by_channel = [], []
+        if "gap" in unknowns:
+            for shape in self._gap_shapes(estimate.surface, frequencies):
+                change = np.zeros_like(spectra)
+                change[:, self.gap] = shape
+                by_gap += both_sides(change)
+        if "channels" in unknowns:
+            for knot in hats(self.distances, estimate.channel_knots).T:
+                by_channel.append(knot[pairs] * multiples - sum(both_sides(knot * spectra)))
+        return Linearised(multiples, by_surface, by_gap, by_channel)
 
     def _frequency_blocks(self) -> list[slice]:
         if isinstance(self.waves, Hankel):
@@ -198,8 +238,8 @@ class Feedback:
 class Hankel:
     """The way from a lone gather's pairs to plane waves of every azimuth, and back, as real matrix products.
 
-    It is Hankel's transform for a "point" source, and the cosine transform for a "line". It answers as a grid does.
-    The two sides of a split spread are averaged.
+    It is Hankel's transform for a "point" source, and the cosine transform for a "line". The two sides of a split
+    spread are averaged. `field`, `extended_field` and `pairs_of` are those of a `Grid`.
     """
 
     def __init__(self, grid: GatherGrid, source: str) -> None:
@@ -208,7 +248,7 @@ class Hankel:
         step = 2 * np.pi / (offsets[-1] + max(offsets[-1], SIDEWAYS_VELOCITY * grid.sampling.times[-1]))
         highest = min(grid.sampling.omega[-1] / grid.velocity + EVANESCENT / grid.wavelength, np.pi / grid.spacing)
         self.wavenumbers = (step * np.arange(highest / step)).astype(np.float32)
-        size = 100 * len(self.wavenumbers) * len(offsets)
+        size = BYTES_A_WAVE * len(self.wavenumbers) * len(offsets)
         fits_in_memory(size, "This gather's Hankel transform", "Lower --max-frequency.")
         phase = np.outer(offsets, self.wavenumbers)
         if source == "point":  # The first weight is the trapezium rule's correction for the kink at the axis.

@@ -21,7 +21,7 @@ LONE_PAIRS, LINE_PAIRS = 100, 2500  # About so many are fitted.
 FILTER_PAIRS = 100  # Of those, for the one filter that they all share.
 GUESSED_PAIRS, GUESSED_REACH = 60, 7.0  # From which the signature is guessed; and how many wavelengths out they lie.
 FIRST_ROUNDS = 2  # In which only the filter is fitted. The other unknowns have no effect until it is roughly right.
-CHANNEL_ROUNDS = (4, 6)
+CHANNEL_ROUNDS = (4, 6)  # In which the channels are fitted too, counted from 0.
 STEP_SHARES = 1.0, 0.4, 0.1  # That are tried in turn.
 TOLERANCE = 1.002  # By which a misfit may rise, since the weights favour where the last round stood.
 REFRACTED = 3000.0  # m/s. No multiple comes before one that ran along beds this fast.
@@ -71,8 +71,10 @@ class Misfit:
     def weights(self, primaries: Array) -> Array:
         usual = self._power(primaries, USUAL)
         loudness = self._power(primaries, LOCAL) / usual
-        density = np.median(loudness[::4][self.zone[::4] > 0.5]) if self.zone[::4].max() > 0.5 else 1.0
-        return self.zone / np.sqrt(usual * (loudness + QUIET * max(self._raised * density**2, 1)) ** SPARSITY)
+        in_zone = loudness[::4][self.zone[::4] > 0.5]  # Every fourth trace is enough for a median.
+        density = np.median(in_zone) if in_zone.size else 1.0
+        quiet = QUIET * max(self._raised * density**2, 1)
+        return self.zone / np.sqrt(usual * (loudness + quiet) ** SPARSITY)
 
     def change(self, primaries: Array) -> float:
         """Return the primaries' power over the record's, as a mean of local logarithms in decibels."""
@@ -97,26 +99,33 @@ class Misfit:
         others: Sequence[Array] = (),
         dampings: Sequence[float] = (),
     ) -> list[Array]:
-        """Return the change of the filter's taps, and of some single numbers. A tap's derivative is a delayed copy."""
+        """Return the change of the filter's taps, and of the single numbers whose derivatives are the `others`."""
         some = slice(None, None, max(round(len(residual) / FILTER_PAIRS), 1))
-        sampling, count = self.sampling, len(surface.lags)
-        periodic = fft.irfft(by_filter[:, some].T, sampling.size)
-        padded = np.roll(periodic, round(surface.lags[-1] / sampling.dt), axis=1)
-        padded = np.pad(padded, ((0, 0), (0, count)), "wrap")[:, : len(sampling.times) + count - 1]
-        # Neighbours say much the same, so only the black squares of a chessboard are fitted.
-        rows = (weights[some] > 0) & (np.add(*np.indices(weights[some].shape, sparse=True)) % 2 == 0)
+        taps = len(surface.lags)
+        # Neighbours say much the same, so only the black squares of a chessboard are fitted, and each counts twice.
+        trace, time = np.indices(weights[some].shape, sparse=True)
+        is_fitted = (weights[some] > 0) & ((trace + time) % 2 == 0)
         weights = np.float32(np.sqrt(2)) * weights[some]
-        design = np.empty((rows.sum(), count + len(others)), np.float32)
-        delayed = sliding_window_view(padded, count, axis=1)[rows][:, ::-1]
-        np.multiply(delayed, (weights / self.gain)[rows, None], out=design[:, :count])
-        for column, derivative in enumerate(others, count):
-            design[:, column] = (self.in_time(derivative[:, some]) * weights)[rows]
-        fading = np.r_[np.exp(surface.omega[0].imag * surface.lags), np.ones(len(others))]
+
+        design = np.empty((is_fitted.sum(), taps + len(others)), np.float32)
+        by_tap = self._delayed_copies(by_filter[:, some], surface.lags)[is_fitted]
+        np.multiply(by_tap, (weights / self.gain)[is_fitted, None], out=design[:, :taps])
+        for column, derivative in enumerate(others, taps):
+            design[:, column] = (self.in_time(derivative[:, some]) * weights)[is_fitted]
+
+        fading = np.r_[np.exp(surface.omega[0].imag * surface.lags), np.ones(len(others))]  # A late tap fades too.
         normal = (design.T @ design) * np.outer(fading, fading)
-        right = (residual[some] * weights)[rows] @ design * fading
-        damping = FILTER_DAMPING * np.diag(normal)[:count].mean() + 1e-30
-        right[:count] -= damping * surface.taps
-        return np.split(np.linalg.solve(normal + np.diag([damping] * count + [*dampings]), right), [count])
+        right = (residual[some] * weights)[is_fitted] @ design * fading
+        damping = FILTER_DAMPING * np.diag(normal)[:taps].mean() + 1e-30
+        right[:taps] -= damping * surface.taps
+        return np.split(np.linalg.solve(normal + np.diag([damping] * taps + [*dampings]), right), [taps])
+
+    def _delayed_copies(self, spectra: Array, lags: Array) -> Array:
+        """Return a view (trace, time, lag) of traces delayed by each lag, which is their derivative by that tap."""
+        sampling, count = self.sampling, len(lags)
+        periodic = np.roll(fft.irfft(spectra.T, sampling.size), round(lags[-1] / sampling.dt), axis=1)
+        padded = np.pad(periodic, ((0, 0), (0, count)), "wrap")[:, : len(sampling.times) + count - 1]
+        return sliding_window_view(padded, count, axis=1)[..., ::-1]
 
 
 class LoopFit:
@@ -126,12 +135,10 @@ class LoopFit:
         self.feedback, grid = feedback, feedback.grid
         self.sampling = sampling = grid.sampling.coarsest()
         self.pairs = pairs = self._chosen_pairs()
-        times = sampling.times
-        self._fading = np.exp(-np.float32(feedback.damping) * times)
+        self._fading = np.exp(-np.float32(feedback.damping) * sampling.times)
         refracted = 4 * feedback.events.depths.min() / grid.velocity + feedback.distances[pairs, None] / REFRACTED
         zone = multiples_zone(sampling, np.minimum(feedback.events.multiple[pairs], refracted))
-        recorded_samples = np.minimum((times / grid.sampling.dt).round().astype(int), len(grid.sampling.times) - 1)
-        zone *= grid.samples(pairs)[:, recorded_samples] != 0
+        zone *= grid.samples(pairs)[:, grid.sampling.nearest_samples(sampling.times)] != 0
         gain = sampling.spreading(feedback.spreading) * self._fading
         self.misfit = Misfit(feedback.recorded[:, pairs], sampling, gain=gain, zone=zone)
 
@@ -161,31 +168,43 @@ class LoopFit:
         )
         ends = feedback.ends[:, self.pairs]
         gap_knots = np.linspace(ends.min(), ends.max(), 1 + round(np.ptp(ends) / (GAP_KNOT_STEP * grid.wavelength)))
-        channel_knots = [feedback.nearest]
-        while channel_knots[-1] < feedback.distances.max():
-            step = CHANNEL_STEP * grid.wavelength * CHANNEL_GROWTH ** (len(channel_knots) - 1)
-            channel_knots.append(channel_knots[-1] + step)
-        gap = np.zeros((GAP_SHAPES, len(grid.sampling.omega), len(gap_knots)), np.complex64)
-        traces = np.zeros(GAP_SHAPES * len(gap_knots) * len(self.sampling.times), np.float32)
-        return Estimate(surface, gap, traces, gap_knots, np.zeros(len(channel_knots)), np.array(channel_knots))
+        channel_knots = self._channel_knots()
+        return Estimate(
+            surface,
+            gap=np.zeros((GAP_SHAPES, len(grid.sampling.omega), len(gap_knots)), np.complex64),
+            gap_traces=np.zeros(GAP_SHAPES * len(gap_knots) * len(self.sampling.times), np.float32),
+            gap_knots=gap_knots,
+            channels=np.zeros(len(channel_knots)),
+            channel_knots=channel_knots,
+        )
 
-    def fit(self, start: Estimate, rounds: range, *, mend_gap: bool = True, mend_channels: bool = True) -> Fitted:
+    def _channel_knots(self) -> Array:
+        feedback = self.feedback
+        knots = [feedback.nearest]
+        while knots[-1] < feedback.distances.max():
+            knots.append(knots[-1] + CHANNEL_STEP * feedback.grid.wavelength * CHANNEL_GROWTH ** (len(knots) - 1))
+        return np.array(knots)
+
+    def fit(self, start: Estimate, rounds: range, *, fit_gap: bool, fit_channels: bool) -> Fitted:
         """Take a step in each round. One that makes things worse is shortened, and if that fails too the fit ends."""
 
-        def tried(estimate: Estimate, number: int) -> tuple[Linearised, Array]:
+        def unknowns_in(number: int) -> list[str]:
+            is_refined = FIRST_ROUNDS <= number < rounds.stop
+            is_free = {
+                "filter": number < rounds.stop,
+                "tow": is_refined and start.surface.ghosts > 0,
+                "gap": is_refined and fit_gap and len(self.feedback.gap) > 0,
+                "channels": is_refined and fit_channels and number in CHANNEL_ROUNDS,
+            }
+            return [name for name in is_free if is_free[name]]
+
+        def linearised(estimate: Estimate, number: int) -> tuple[Linearised, Array]:
             """Return the derivatives that a round needs, and the primaries."""
-            unknowns = ["filter"] if number < rounds.stop else []
-            if unknowns and number >= FIRST_ROUNDS:
-                is_free = {
-                    "tow": estimate.surface.ghosts > 0,
-                    "gap": mend_gap and len(self.feedback.gap) > 0,
-                    "channels": mend_channels and number in CHANNEL_ROUNDS,
-                }
-                unknowns += [name for name in is_free if is_free[name]]
-            linear = self.feedback.linearised(estimate, self.pairs, unknowns)
+            linear = self.feedback.linearised(estimate, self.pairs, unknowns_in(number))
             return linear, self.misfit.record - self.misfit.in_time(linear.multiples)
 
-        estimate, (linear, primaries) = start, tried(start, rounds.start)
+        estimate = start
+        linear, primaries = linearised(estimate, rounds.start)
         for number in rounds:
             announce(f"closing the loop, round {number + 1} of {rounds.stop}")
             weights = self.misfit.weights(primaries)
@@ -193,9 +212,9 @@ class LoopFit:
             misfit = np.linalg.norm(primaries * weights)
             for share in STEP_SHARES:
                 trial = _between(estimate, whole_step, share)
-                linear, left = tried(trial, number + 1)
-                if np.linalg.norm(left * weights) < TOLERANCE * misfit:
-                    estimate, primaries = trial, left
+                linear, trial_primaries = linearised(trial, number + 1)
+                if np.linalg.norm(trial_primaries * weights) < TOLERANCE * misfit:
+                    estimate, primaries = trial, trial_primaries
                     break
             else:
                 break
@@ -212,10 +231,8 @@ class LoopFit:
         surface = replace(estimate.surface, taps=estimate.surface.taps + taps)
         if by_tow:
             factor = np.exp(np.clip(others[0], -TOW_STEP, TOW_STEP))
-            surface = replace(
-                surface,
-                tow_depth=float(np.clip(surface.tow_depth * factor, *surface.wavelength * np.array(TOW_DEPTHS))),
-            )
+            shallowest, deepest = surface.wavelength * np.array(TOW_DEPTHS)
+            surface = replace(surface, tow_depth=float(np.clip(surface.tow_depth * factor, shallowest, deepest)))
         stepped = replace(estimate, surface=surface)
         if linear.by_channel:
             stepped = replace(stepped, channels=estimate.channels + others[len(by_tow) :])
@@ -224,10 +241,18 @@ class LoopFit:
         explained = by_filter * replace(surface, taps=taps).filter()[:, None]
         for size, derivative in zip(others, by_tow + linear.by_channel, strict=True):
             explained += size * derivative
-        gap, traces = self._mended_gap(estimate, linear.by_gap, residual - self.misfit.in_time(explained), weights)
+        gap, traces = self._gap_step(estimate, linear.by_gap, residual - self.misfit.in_time(explained), weights)
         return replace(stepped, gap=gap, gap_traces=traces)
 
-    def _mended_gap(
+    def _gap_window(self, floor_time: float) -> Array:
+        """Return the freedom of the gap's traces at each time. It rises up to the floor's echo, and then decays."""
+        sampling = self.sampling
+        lead, memory = GAP_LEAD * sampling.period, GAP_MEMORY * sampling.period
+        after = np.maximum(sampling.times - lead, 0)
+        window = ramp(sampling.times / lead) * np.exp(-after / memory) * floor_time / (floor_time + after)
+        return (window * self._fading * sampling.spreading(self.feedback.spreading)[0]).astype(np.float32)
+
+    def _gap_step(
         self, estimate: Estimate, by_gap: list[Array], residual: Array, weights: Array
     ) -> tuple[Array, Array]:
         """Return the gap's spectra and traces after a damped step.
@@ -237,10 +262,7 @@ class LoopFit:
         """
         feedback, sampling = self.feedback, self.sampling
         floor_time = 2 * float(np.median(feedback.events.depths)) / feedback.grid.velocity
-        lead, memory = GAP_LEAD * sampling.period, GAP_MEMORY * sampling.period
-        after = np.maximum(sampling.times - lead, 0)
-        window = ramp(sampling.times / lead) * np.exp(-after / memory) * floor_time / (floor_time + after)
-        window = (window * self._fading * sampling.spreading(feedback.spreading)[0]).astype(np.float32)
+        window = self._gap_window(floor_time)
         sides = [hats(places, estimate.gap_knots) for places in feedback.ends[:, self.pairs]]
         terms = [(index // 2, derivative, sides[index % 2]) for index, derivative in enumerate(by_gap)]
         shape = GAP_SHAPES, len(estimate.gap_knots), len(window)
@@ -249,7 +271,7 @@ class LoopFit:
         damping = np.float32(GAP_DAMPING / gap_over_depth / np.abs(self.misfit.record[:2]).max())
 
         def spectra_of(traces: Array) -> Array:
-            return np.array([sampling.spectra(each * window) for each in traces.reshape(shape).astype(np.float32)])
+            return np.array([sampling.spectra(knots * window) for knots in traces.reshape(shape).astype(np.float32)])
 
         def forward(traces: Array) -> Array:
             spectra = spectra_of(traces)
@@ -277,8 +299,20 @@ def multiples_zone(sampling: Sampling, first_multiple: Array) -> Array:
 
 
 def _between(first: Estimate, second: Estimate, share: float) -> Estimate:
-    def mixed(one: object, other: object, *names: str) -> dict[str, Any]:
-        return {name: (1 - share) * getattr(one, name) + share * getattr(other, name) for name in names}
+    """Return the estimate that lies a `share` of the way from the first to the second."""
 
-    surface = replace(first.surface, **mixed(first.surface, second.surface, "taps", "tow_depth"))
-    return replace(first, surface=surface, **mixed(first, second, "gap", "gap_traces", "channels"))
+    def mixed(one: Any, other: Any) -> Any:
+        return (1 - share) * one + share * other
+
+    surface = replace(
+        first.surface,
+        taps=mixed(first.surface.taps, second.surface.taps),
+        tow_depth=mixed(first.surface.tow_depth, second.surface.tow_depth),
+    )
+    return replace(
+        first,
+        surface=surface,
+        gap=mixed(first.gap, second.gap),
+        gap_traces=mixed(first.gap_traces, second.gap_traces),
+        channels=mixed(first.channels, second.channels),
+    )

@@ -25,6 +25,7 @@ FILTER_LENGTH = 4.5, 4.5, 11.0
 # The filter may lead by this share of the water's period, within these periods. One that could lead by a whole water
 # period would move multiples onto their own primaries, and then least energy would shrink those.
 LEAD_SHARE, LEADS = 0.2, (0.4, 1.0)
+WAVELET_DELAYS = np.linspace(-1, 2, 61)  # Periods by which the floor's echo may lag its traveltime.
 SMOOTHING = 0.2  # Of the central frequency. It is enough to lose the notches of the multiples.
 PHASE_FLOOR = 0.003  # Of the spectrum's peak. Most of a recorder's delay comes of the weak end of its band.
 WATER_LEVEL = 0.01  # Of the spectrum's peak. What is weaker, in a ghost's notch or beyond the band, is not raised.
@@ -71,25 +72,19 @@ class SeaSurface:
         tow_depth = USUAL_TOW[ghosts] * velocity * period
         vertical = sending(omega[:, None] / velocity, ghosts, tow_depth)[0][:, 0]
         bins = max(1, round(SMOOTHING / period * sampling.size * sampling.dt))
-        heard, sent = (
-            uniform_filter1d(p, bins, mode="mirror") for p in ((abs(floor) ** 2).mean(axis=1), abs(vertical) ** 2)
-        )
+        heard = uniform_filter1d((abs(floor) ** 2).mean(axis=1), bins, mode="mirror")
+        sent = uniform_filter1d(abs(vertical) ** 2, bins, mode="mirror")
         amplitude = np.sqrt(heard.clip(0) / (sent + GRAZING_LEVEL**2 * np.median(sent)))
         amplitude = amplitude / amplitude.max() + PHASE_FLOOR
         strongest = np.abs(vertical * amplitude).max()
         levels = np.hypot(WATER_LEVEL * strongest / amplitude, GRAZING_LEVEL * np.median(np.abs(vertical)))
 
-        delays = period * np.linspace(-1, 2, 61)
-        advances = np.exp(1j * np.outer(delays, sampling.omega))
         guesses = _minimum_phase(1 / amplitude, sampling, damping), 1 / amplitude
-        spiked = (guess[:, None] * _inverse(vertical, levels)[:, None] * floor for guess in guesses)
-        peaks = np.array([np.abs(advances @ spectra).sum(axis=1) / np.abs(spectra).sum() for spectra in spiked])
-        phase, delay = np.unravel_index(peaks.argmax(), peaks.shape)
+        guess = _sharpest(guesses, _inverse(vertical, levels), floor, sampling)
 
         lead = np.clip(LEAD_SHARE * 2 * water_depth / velocity / period, *LEADS)
-        lags = sampling.dt * np.arange(
-            -round(lead * period / sampling.dt), round(FILTER_LENGTH[ghosts] * period / sampling.dt)
-        )
+        first, last = (round(periods * period / sampling.dt) for periods in (lead, FILTER_LENGTH[ghosts]))
+        lags = sampling.dt * np.arange(-first, last)
         return cls(
             omega=omega,
             velocity=velocity,
@@ -97,7 +92,7 @@ class SeaSurface:
             water_depth=water_depth,
             ghosts=ghosts,
             tow_depth=tow_depth,
-            guess=guesses[phase] * advances[delay] * strongest / np.sqrt(heard.max()),
+            guess=guess * strongest / np.sqrt(heard.max()),
             levels=levels,
             lags=lags,
             taps=np.zeros(len(lags)),
@@ -143,7 +138,7 @@ class SeaSurface:
 def sending(kz: Array, ghosts: int, tow_depth: float) -> tuple[Array, Array]:
     """Return G at vertical wavenumbers (frequency, wavenumber), and its derivative by the log of the tow depth."""
     kz = np.ascontiguousarray(kz, np.complex64)
-    step = np.float32(0.4 * tow_depth)
+    step = np.float32(0.4 * tow_depth)  # Ghosts at two and at three steps have this mean depth.
     return _sending(kz, phasors(kz.real * step) * np.exp(kz.imag * step), step, ghosts)
 
 
@@ -167,12 +162,20 @@ def _sending(kz: Array, passages: Array, step: float, ghosts: int) -> tuple[Arra
                 response *= straight - mirrored
             if ghosts:
                 mirrored, straight = mirrored * down, straight * up
-                derivative = derivative * (straight - mirrored) + response * (straight + mirrored) * phase * np.float32(
-                    3
-                )
+                by_this_ghost = response * (straight + mirrored) * phase * np.float32(3)
+                derivative = derivative * (straight - mirrored) + by_this_ghost
                 response *= straight - mirrored
             responses[f, j], derivatives[f, j] = response, derivative
     return responses, derivatives
+
+
+def _sharpest(guesses: tuple[Array, ...], deghosting: Array, floor: Array, sampling: Sampling) -> Array:
+    """Return the guess of 1 / S that makes the floor's echo the sharpest spike, advanced by that spike's delay."""
+    advances = np.exp(1j * np.outer(sampling.period * WAVELET_DELAYS, sampling.omega))
+    spiked = (guess[:, None] * deghosting[:, None] * floor for guess in guesses)
+    peaks = np.array([np.abs(advances @ spectra).sum(axis=1) / np.abs(spectra).sum() for spectra in spiked])
+    phase, delay = np.unravel_index(peaks.argmax(), peaks.shape)
+    return guesses[phase] * advances[delay]
 
 
 def _inverse(values: Array, level: Array | float) -> Array:

@@ -8,11 +8,10 @@ from scipy.ndimage import uniform_filter1d
 
 from ..core.arrays import Array, blocks
 from ..core.traces import Traces, offsets_of
-from ..signal.windows import ramp
 from ..survey.grid import Sampling
 from ..survey.protection import after_first_multiple
 from ..transforms.moveout import Nmo
-from .feedback import BAND_EDGE, FADING, LAG
+from .feedback import LAG, band_taper, damping_of, end_taper, from_first_reflection
 from .loop_fit import STEP_SHARES, TOLERANCE, Misfit, multiples_zone
 from .sea_surface import SeaSurface
 
@@ -30,12 +29,7 @@ class _Fit(NamedTuple):
 
 
 def predict_section(
-    section: Traces,
-    floor_times: Array,
-    *,
-    rounds: int = 10,
-    velocity: float = 1500.0,
-    max_frequency: float | None = None,
+    section: Traces, floor_times: Array, *, rounds: int, velocity: float, max_frequency: float | None
 ) -> Traces:
     """Return every surface multiple of live traces in order along a line, from P0 = P / (1 - A P).
 
@@ -53,9 +47,10 @@ def predict_section(
     def about(count: int) -> slice:
         return slice(None, None, max(len(section) // count, 1))
 
-    spreading = min(
-        SPREADINGS, key=lambda power: loop_on(about(TRIAL_TRACES), power).fit(TRIAL_ROUNDS, velocity).change
-    )
+    def trial_change(spreading: float) -> float:
+        return loop_on(about(TRIAL_TRACES), spreading).fit(TRIAL_ROUNDS, velocity).change
+
+    spreading = min(SPREADINGS, key=trial_change)
     fit = loop_on(about(FITTED_TRACES), spreading).fit(rounds, velocity)
 
     multiples = np.empty_like(section.data)
@@ -72,11 +67,9 @@ class _Loop:
 
     def __init__(self, samples: Array, floor_times: Array, sampling: Sampling, spreading: float) -> None:
         self._samples, self._floor_times, self._sampling, self._spreading = samples, floor_times, sampling, spreading
-        self._damping = FADING / (sampling.size * sampling.dt)
-        times, period = sampling.times, sampling.period
-        reflections = ramp(2 * (times - floor_times[:, None]) / period + 3) * ramp((times[-1] - times) / period)
-        band = ramp((1 - sampling.omega / sampling.omega[-1]) / BAND_EDGE)[:, None]
-        self._record = sampling.spectra(samples * reflections * self._gain(sampling)) * band
+        self._damping = damping_of(sampling)
+        reflections = from_first_reflection(sampling, floor_times[:, None]) * end_taper(sampling)
+        self._record = sampling.spectra(samples * reflections * self._gain(sampling)) * band_taper(sampling)
 
     def _gain(self, sampling: Sampling) -> Array:
         periods = np.maximum(sampling.times / sampling.period, 1)
@@ -94,8 +87,7 @@ class _Loop:
     def fit(self, rounds: int, velocity: float) -> _Fit:
         """Take Gauss-Newton steps in the filter. One that makes things worse is shortened, or ends the fit."""
         sampling = self._sampling.coarsest()
-        recorded_samples = np.minimum((sampling.times / self._sampling.dt).round(), self._samples.shape[1] - 1)
-        is_live = self._samples[:, recorded_samples.astype(int)] != 0
+        is_live = self._samples[:, self._sampling.nearest_samples(sampling.times)] != 0
         zone = multiples_zone(sampling, 2 * self._floor_times[:, None]) * is_live
         misfit = Misfit(self._record, sampling, gain=self._gain(sampling), zone=zone)
         advances = np.exp(1j * np.outer(sampling.omega - 1j * self._damping, self._floor_times))
@@ -114,9 +106,9 @@ class _Loop:
             for share in STEP_SHARES:
                 trial = replace(surface, taps=surface.taps + share * step)
                 spectra, derivative = self._primaries(trial)
-                left = misfit.in_time(spectra)
-                if np.linalg.norm(left * weights) < TOLERANCE * np.linalg.norm(primaries * weights):
-                    surface, primaries, by_filter = trial, left, derivative
+                trial_primaries = misfit.in_time(spectra)
+                if np.linalg.norm(trial_primaries * weights) < TOLERANCE * np.linalg.norm(primaries * weights):
+                    surface, primaries, by_filter = trial, trial_primaries, derivative
                     break
             else:
                 break
@@ -127,5 +119,5 @@ def _share_borne_out(record: Array, multiples: Array, times: Array) -> Array:
     """Return a weight (trace, 1) for the model, which falls where a slope or a diffraction has put it out of step."""
     weighted = multiples * np.maximum(times, 0).astype(np.float32) ** 2
     shared, own = (np.einsum("ij,ij->i", samples, weighted, dtype=float) for samples in (record, multiples))
-    shares = np.clip(shared / (own + 1e-300), -1, 2)
+    shares = np.clip(shared / (own + 1e-300), -1, 2)  # So that one odd trace does not sway its neighbours.
     return np.clip(uniform_filter1d(shares, NEIGHBOURS, mode="nearest") / FITS, 0, 1)[:, None].astype(np.float32)

@@ -14,9 +14,9 @@ from .matching import matched
 LEAST_FALL = 0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.09 and more.
 # In periods. One decoy may well land on the water's period or the bubble's, so their median stands for chance.
 DECOY_SHIFTS = (-7.1, -2.7, 3.3, 5.9, 9.4)
-OVER_CHANCE = 2.5
+OVER_CHANCE = 2.5  # Times what the decoys remove, which the model must exceed.
 SHORTEST_ECHO = 1.5  # Periods. An earlier one cannot be told from the source's own ghost and ringing.
-MOST_TRACES = 120
+MOST_TRACES = 120  # The nearest so many are tested.
 LONGEST_TEST = 100  # Periods from the first multiple on. The tail of a long record is noise, and would dilute the fall.
 
 
@@ -36,7 +36,8 @@ def evidence_of(gather: Traces, model: Array, *, floor_time: float, period: floa
     gather, peak = normalised(gather[rows])
     offsets = np.abs(offsets_of(gather))[:, None]
     first_multiple = first_multiple_times(offsets, floor_time=floor_time, velocity=velocity) - 2 * period
-    start, end = np.maximum(first_multiple, after_guided_waves(offsets, period)), 2 * floor_time + LONGEST_TEST * period
+    start = np.maximum(first_multiple, after_guided_waves(offsets, period))
+    end = 2 * floor_time + LONGEST_TEST * period
     weights = Windows(gather, period).balance * ((gather.times > start) & (gather.times < end))
     data, model = gather.data * weights, model[rows] / np.float32(peak or 1)
     ends_too_soon = gather.times[-1] < 2 * floor_time + period

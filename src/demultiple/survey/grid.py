@@ -91,6 +91,10 @@ class Sampling:
         dt = self.dt * self.size / size
         return replace(self, dt=dt, size=size, times=dt * np.arange(int(self.times[-1] / dt) + 1, dtype=np.float32))
 
+    def nearest_samples(self, times: Array) -> Array:
+        """Return the index of the sample that is nearest to each of some times after the shot."""
+        return np.minimum((times / self.dt).round().astype(int), len(self.times) - 1)
+
     def from_shot(self, data: Array) -> Array:
         """Return recorded traces on `times`."""
         return delayed(data, np.full(len(data), self.skipped), len(self.times)) if self.skipped else data

@@ -1,4 +1,4 @@
-"""The one way through a prediction: put each group of traces on a grid, run the method, and gather what it restores."""
+"""Running a prediction: put each group of traces on a grid, run the method, and assemble the multiples."""
 
 from collections.abc import Callable, Sequence
 
@@ -12,7 +12,8 @@ from .gather_grid import GatherGrid, TraceGrid
 from .grid import Grid, GridSettings
 from .grids_3d import AreaGrid
 from .line_grid import LineGrid
-from .record import Details, Sensor, WorkingRecord
+from .record import Details, WorkingRecord
+from .sensors import Sensor
 from .spread import Acquisition
 
 
@@ -26,8 +27,7 @@ def each_grid(
     """Run a 2D prediction on the grid of a line, or on that of each lone gather; or `on_section` along a section.
 
     Each returns its multiples with their details, which may hold "notes" to print and "settings" for the rest of a
-    file. Return all the multiples, in the order of the traces, and the details of the commonest sensor's fullest grid.
-    One on which nothing was predicted tells only if no other can. The "shots" of all that sensor's grids are joined.
+    file. Return all the multiples, in the order of the traces, and the details of the commonest sensor.
     """
 
     def predictions_on(sensor: Sensor) -> list[tuple[Array, Traces]]:
@@ -48,11 +48,16 @@ def each_grid(
     by_sensor = [predictions_on(sensor) for sensor in record.sensors]
     multiples = assembled(record, [(rows, model.data) for parts in by_sensor for rows, model in parts])
     commonest = [model for _, model in by_sensor[0]] if by_sensor else []
-    reports = [model.details for model in sorted(commonest, key=lambda model: bool(model.data.any()))]
-    details = with_geometry(record, reports[-1] if reports else {})
-    if shots := [shot for report in reports for shot in report.get("shots", [])]:
-        details["shots"] = sorted(shots, key=lambda shot: shot["row"])
-    return multiples, details
+    return multiples, with_geometry(record, _details_of(commonest))
+
+
+def _details_of(models: list[Traces]) -> Details:
+    """Return the details of the last model that is not zero, or else of the last; with the "shots" of them all."""
+    if not models:
+        return {}
+    details = next((model for model in reversed(models) if model.data.any()), models[-1]).details
+    shots = [shot for model in models for shot in model.details.get("shots", [])]
+    return details | {"shots": sorted(shots, key=lambda shot: shot["row"])} if shots else details
 
 
 def live_groups(groups: list[Array], is_live: Array) -> list[Array]:

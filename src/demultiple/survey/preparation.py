@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.gathers import normalised
 from ..core.notices import counted, notice_traces
+from ..core.outliers import SET_ASIDE
 from ..core.threads import in_parallel
 from ..core.traces import Traces
 from ..signal.noise import bias_of, likeness, low_cut, sensitivities, swell_limit, unlike_neighbours, without_spikes
@@ -19,13 +20,12 @@ MISFIRE = 0.15  # Of the usual shot's strength. A fainter one is a misfire, if n
 LEAST_LIKENESS = 0.2  # Of neighbouring traces that share events.
 
 NOISY, REVERSED, MISFIRED = "noisy", "reversed", "misfired"
-SET_ASIDE = "so they were kept out of every fit, and passed through"
 WARNINGS = {
     NOISY: f"traces hold noise or an auxiliary signal, unlike their neighbours, {SET_ASIDE}",
     REVERSED: f"traces have reversed polarity, {SET_ASIDE}",
     MISFIRED: f"traces of misfired shots hold only faint noise, {SET_ASIDE}",
 }
-SPIKES = "traces have spikes, which were kept out of every fit, and are still in the output"
+SPIKES = "traces have spikes. The spikes were kept out of every fit, and are still in the output"
 
 
 class Edits(NamedTuple):
@@ -47,12 +47,15 @@ class Edits(NamedTuple):
         for ours, theirs in zip(self, part, strict=True):
             ours[rows] = theirs
 
-    def like_data(self, model: Traces, rows: Array) -> Traces:
+    def applied_to(self, model: Traces, rows: Array) -> Traces:
         """Cut and even the model of a gather at these rows, as the gather was."""
-        samples, uneven = low_cut(model.data, self.low_cuts[rows[0]], model.dt), np.log(self.sensitivities[rows])
+        samples = low_cut(model.data, self.low_cuts[rows[0]], model.dt)
+        uneven = np.log(self.sensitivities[rows])
         # Our own predictions carry the channels' sensitivities. One from elsewhere is even already.
-        if uneven.any() and np.log(sensitivities(samples, _period(model))) @ uneven > uneven @ uneven / 2:
-            samples = samples / self.sensitivities[rows, None]
+        if uneven.any():
+            in_model = np.log(sensitivities(samples, _samples_a_period(model)))
+            if in_model @ uneven > uneven @ uneven / 2:
+                samples = samples / self.sensitivities[rows, None]
         return model.with_data(samples)
 
     def warn(self, headers: Array) -> None:
@@ -66,15 +69,15 @@ class Edits(NamedTuple):
             done.append(f"a bias was taken from {counted(np.count_nonzero(self.biases), 'traces')}")
         if self.low_cuts.any():
             done.append(f"swell was cut below {np.median(self.low_cuts[self.low_cuts > 0]):.1f} Hz")
-        if (evened := np.log(self.sensitivities[self.sensitivities != 1])).size:
-            factor = np.exp(np.median(np.abs(evened)))
+        evened = self.sensitivities[self.sensitivities != 1]
+        if evened.size:
+            factor = np.exp(np.median(np.abs(np.log(evened))))
             done.append(counted(evened.size, f"traces were evened, by a median factor of {factor:.2f}"))
         return [f"For the fit alone, {'; '.join(done)}."] if done else []
 
     def details(self) -> dict[str, Any]:
-        return {"notes": self.notes()} | dict(
-            zip(("sensitivity", "low_cut", "bias", "spikes", "flaw"), self, strict=True)
-        )
+        keys = "sensitivity", "low_cut", "bias", "spikes", "flaw"
+        return {"notes": self.notes(), **dict(zip(keys, self, strict=True))}
 
 
 def working_copy(traces: Traces, gathers: list[Array], *, are_shots: bool) -> tuple[Array, Edits]:
@@ -84,30 +87,36 @@ def working_copy(traces: Traces, gathers: list[Array], *, are_shots: bool) -> tu
 
     def prepare(rows: Array) -> float:
         """Return the gather's strength, which one loud trace cannot sway."""
-        prepared, own = _prepared_gather(traces[rows], has_channels=has_channels)
+        prepared, gather_edits = _prepared_gather(traces[rows], has_channels=has_channels)
         samples[rows] = prepared
-        edits.put(rows, own)
+        edits.put(rows, gather_edits)
         return float(np.median(np.abs(prepared).max(axis=1)))
 
     strengths = np.array(in_parallel(prepare, gathers))
     if are_shots and len(gathers) > 1:
-        period = _period(traces[gathers[strengths.argmax()]])  # A misfire has none.
-        for index in np.flatnonzero(strengths < MISFIRE * np.quantile(strengths, 0.75, method="higher")):
+        period = _samples_a_period(traces[gathers[strengths.argmax()]])  # A misfire has none.
+        usual = np.quantile(strengths, 0.75, method="higher")  # Even if half the shots misfired.
+        for index in np.flatnonzero(strengths < MISFIRE * usual):
             rows = gathers[index]
-            shot = normalised(traces.with_data(samples)[rows])[0]
-            if _can_be_judged(shot, period) and np.median(likeness(shot.data, period)[0]) < LEAST_LIKENESS:
+            if _lacks_events(traces.with_data(samples)[rows], period):
                 samples[rows], edits.flaws[rows] = 0, MISFIRED
     is_sound = not (edits.notes() or edits.spikes.any() or (edits.flaws != "").any())
     return (traces.data if is_sound else samples), edits
 
 
-def _period(gather: Traces) -> float:
-    """Return it in samples."""
+def _samples_a_period(gather: Traces) -> float:
     return wavelet_period(gather) / gather.dt
 
 
 def _can_be_judged(gather: Traces, period: float) -> bool:
     return len(gather) >= FEWEST_TRACES and gather.data.shape[1] >= SHORTEST * period
+
+
+def _lacks_events(shot: Traces, period: float) -> bool:
+    if not _can_be_judged(shot, period):
+        return False
+    of_neighbours, *_ = likeness(normalised(shot)[0].data, period)
+    return bool(np.median(of_neighbours) < LEAST_LIKENESS)
 
 
 def _prepared_gather(gather: Traces, *, has_channels: bool) -> tuple[Array, Edits]:
@@ -116,7 +125,7 @@ def _prepared_gather(gather: Traces, *, has_channels: bool) -> tuple[Array, Edit
     edits.biases[:] = bias_of(gather.data)
     samples = (gather.data - edits.biases[:, None]) * is_live if edits.biases.any() else gather.data
     scale = np.float32(np.median(np.abs(samples).max(axis=1)))
-    period = _period(gather.with_data(samples))
+    period = _samples_a_period(gather.with_data(samples))
     if not _can_be_judged(gather, period) or not scale:
         return samples, edits
 
@@ -128,7 +137,7 @@ def _prepared_gather(gather: Traces, *, has_channels: bool) -> tuple[Array, Edit
     if not has_channels:
         return samples, edits
     if edits.low_cuts.any():
-        period = _period(gather.with_data(unit))
+        period = _samples_a_period(gather.with_data(unit))
     is_noisy, is_reversed = unlike_neighbours(unit, period)
     edits.flaws[is_noisy], edits.flaws[is_reversed] = NOISY, REVERSED
     is_sound = edits.flaws == ""

@@ -32,13 +32,14 @@ class WorkingRecord:
     """The caller's traces, with their working copy. Reports count them by `numbers`: their rows in the file.
 
     Methods fit and predict on the sensors' traces, which are the working copy. `edits` says how that differs from the
-    caller's. It is None until the copy has been prepared.
+    caller's.
     """
 
     traces: Traces
     sensors: list[Sensor]
     numbers: Array
-    edits: Edits | None = None
+    edits: Edits
+    is_prepared: bool = False
     diagnosed: Diagnosis | None = None
 
     @classmethod
@@ -47,7 +48,8 @@ class WorkingRecord:
     ) -> "WorkingRecord":
         """Return a chunk of a file whose headers have been checked already, with the file's `diagnosis`."""
         traces = finite(traces)
-        return cls(traces, [Sensor(np.arange(len(traces)), traces, key, settled=spread)], numbers, diagnosed=diagnosis)
+        sensor = Sensor(np.arange(len(traces)), traces, key, settled=spread)
+        return cls(traces, [sensor], numbers, Edits.none(len(traces)), diagnosed=diagnosis)
 
     @property
     def seismic(self) -> Traces:
@@ -84,26 +86,19 @@ class WorkingRecord:
             removed.data[rows][self.traces.data[rows] == 0] = 0
         return Separation(self.traces.with_data(self.traces.data - removed.data), removed, details or {})
 
-    def rows_of(self, numbers: Array) -> Array:
-        """Return the rows at which these traces of the file stand here."""
+    def recorded_traces(self, numbers: Array) -> Traces:
+        """Return the caller's own traces at these rows of the file."""
         order = np.argsort(self.numbers)
-        return order[np.searchsorted(self.numbers, numbers, sorter=order)]
-
-    def part_without(self, numbers: Array, multiples: Array) -> Traces:
-        """Return some of the caller's traces, less these multiples of their working copy."""
-        rows = self.rows_of(numbers)
-        sensitivities = 1 if self.edits is None else self.edits.sensitivities[rows, None]
-        return self.traces[rows].with_data(self.traces.data[rows] - multiples * sensitivities)
+        return self.traces[order[np.searchsorted(self.numbers, numbers, sorter=order)]]
 
     def as_recorded(self, multiples: Array) -> Array:
         """Give multiples of the working copy the channels' own sensitivities, in place."""
-        if self.edits is not None:
-            multiples *= self.edits.sensitivities[:, None]
+        multiples *= self.edits.sensitivities[:, None]
         return multiples
 
     @property
     def notes(self) -> list[str]:
-        return [] if self.edits is None else self.edits.notes()
+        return self.edits.notes()
 
 
 def precondition(
@@ -116,20 +111,21 @@ def precondition(
     takes: Collection[Kind] | None = None,
     force: bool = False,
 ) -> WorkingRecord:
-    """Check traces, and `prepare` their working copy. No step is taken twice.
+    """Check traces, and `prepare` their working copy. A record that another method passes on keeps the copy it has.
 
     Gathers go by the header word `by`, or else by `default_by` if that is set. A method that uses the positions of
     sources and receivers says so with `needs_positions`, and gets them without their outliers.
     A method names the kinds of record that it `takes`. Any other, or one whose samples contradict its headers, is
     refused unless it is forced.
     """
-    record = (
-        traces
-        if isinstance(traces, WorkingRecord)
-        else _settled(traces, default_by=default_by, by=by, needs_positions=needs_positions)
-    )
-    if record.edits is None:
-        record = _prepared(record, prepare=prepare, are_shots=default_by == "shot")
+    if isinstance(traces, WorkingRecord):
+        record = traces
+    else:
+        record = _checked(traces, default_by=default_by, by=by, needs_positions=needs_positions)
+    if not record.is_prepared:
+        if switch("prepare", prepare):
+            record = _with_working_copy(record, are_shots=default_by == "shot")
+        record = replace(record, is_prepared=True)
     if takes is not None:
         record.diagnosis.require(takes, force=switch("force", force))
         if force:  # The methods that this one calls must not refuse it either.
@@ -137,15 +133,12 @@ def precondition(
     return record
 
 
-def _prepared(record: WorkingRecord, *, prepare: bool, are_shots: bool) -> WorkingRecord:
-    edits = Edits.none(len(record.traces))
-    if not switch("prepare", prepare):
-        return replace(record, edits=edits)
-    sensors = []
+def _with_working_copy(record: WorkingRecord, *, are_shots: bool) -> WorkingRecord:
+    sensors, edits = [], Edits.none(len(record.traces))
     for sensor in record.sensors:
         gathers = live_gathers(sensor.traces, sensor.key)
-        samples, own = working_copy(sensor.traces, gathers, are_shots=are_shots)
-        edits.put(sensor.rows, own)
+        samples, sensor_edits = working_copy(sensor.traces, gathers, are_shots=are_shots)
+        edits.put(sensor.rows, sensor_edits)
         sensors.append(replace(sensor, traces=sensor.traces.with_data(samples)))
     edits.warn(record.traces.headers)
     return replace(record, sensors=sensors, edits=edits)
@@ -181,10 +174,10 @@ def prepare(traces: Traces, *, by: str | None = None) -> Traces:
     samples = np.zeros_like(record.traces.data)
     for sensor in record.sensors:
         samples[sensor.rows] = sensor.traces.data
-    return record.traces.with_data(samples, None if record.edits is None else record.edits.details())
+    return record.traces.with_data(samples, record.edits.details())
 
 
-def _settled(traces: Traces, *, default_by: str, by: str | None, needs_positions: bool) -> WorkingRecord:
+def _checked(traces: Traces, *, default_by: str, by: str | None, needs_positions: bool) -> WorkingRecord:
     require_traces(traces)
     require_time(traces.headers, "The record")
     traces = finite(traces)
@@ -193,7 +186,7 @@ def _settled(traces: Traces, *, default_by: str, by: str | None, needs_positions
         notice(passed, PASSED)
     for sensor in sensors:
         _warn_of_empty_gathers(sensor)
-    return WorkingRecord(traces, sensors, np.arange(len(traces)))
+    return WorkingRecord(traces, sensors, np.arange(len(traces)), Edits.none(len(traces)))
 
 
 def _warn_of_empty_gathers(sensor: Sensor) -> None:
@@ -237,8 +230,7 @@ def each_gather(
         gather, peak = normalised(sensor.traces[rows])
         in_record = sensor.rows[rows]
         predicted = [normalised(gather.with_data(samples[in_record]))[0] for samples in modelled]
-        if record.edits is not None:
-            predicted = [record.edits.like_data(model, in_record) for model in predicted]
+        predicted = [record.edits.applied_to(model, in_record) for model in predicted]
         estimated, details = estimate(gather, *predicted)
         period = band(gather).period
         if masks:

@@ -21,7 +21,7 @@ MOST_LOST_SHOTS = 4  # In a row. Over so few, a boat keeps its course and speed.
 NEIGHBOURS, FEWEST_STATIONS = 15, 5  # Soundings that vote on each one; and the fewest that can.
 # An outlier differs by this share of the depth, and by so many usual deviations.
 OUTLIER_SHARE, OUTLIER_SCATTERS = 0.3, 6.0
-FALSE_SOUNDINGS = "water depths in the headers are wild, and were ignored."
+FALSE_SOUNDINGS = "water depths in the headers are implausible, and were ignored."
 UNPLACED = "traces have no coordinates, and were placed between their neighbours."
 STEADY_SHARE = 0.5  # Of the moves from shot to shot. On a track, at least so many are like the usual one.
 NEAREST_STRAY_FIX = 2.0  # Shot intervals from its place on the track.
