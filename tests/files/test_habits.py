@@ -177,7 +177,7 @@ def assert_predicted_alike(line, spoilt):
     assert found.details["water_depth"] == pytest.approx(120, abs=0.5)
 
 
-def test_wild_soundings_and_lost_positions_are_mended():
+def test_implausible_soundings_and_lost_positions_are_mended():
     line = streamer()
     spoilt = replace(line, headers=line.headers.copy())
     spoilt.headers["source_water_depth"][40:60] = 100
@@ -194,7 +194,7 @@ def test_a_shot_without_navigation_and_soundings_of_9999_are_mended():
     spoilt.headers["receiver_water_depth"] = 999_900
     for word in "source_x", "source_y", "receiver_x", "receiver_y":
         spoilt.headers[word][40:60] = 0
-    with pytest.warns(UserWarning, match="no coordinates|wild"):
+    with pytest.warns(UserWarning, match="no coordinates|implausible"):
         assert_predicted_alike(line, spoilt)
 
 
