@@ -19,6 +19,7 @@ TOO_SMALL = "gathers have too few live traces at distinct offsets to filter; the
 SPARE = "spare"  # The word of a working copy of the headers that takes labels made from several.
 SOURCES_APART, MIDPOINTS_APART = 10.0, 100.0  # In the headers' unit. Further apart, they cannot share a gather.
 SHORTEST_RUN = 4  # Traces. Shorter runs of one number are a sorting order, not gathers.
+MOST_DISTINCT = 0.75  # Of the traces. If fewer differ in number and place, two gathers share each number.
 SPARSEST = 4  # Channel numbers for each trace of a shot. Sparser ones are not places on a cable.
 
 
@@ -72,11 +73,11 @@ def unmuted(data: Array) -> Array:
     return np.logical_or.accumulate(live, axis=1) & np.logical_or.accumulate(live[:, ::-1], axis=1)[:, ::-1]
 
 
-def require_same_order(data: Array, model: Array, data_x: Array | None, model_x: Array | None) -> None:
-    """Refuse a model whose headers and offsets, where it has any, put its traces in another order."""
+def require_same_order(data: Array, model: Array, data_offsets: Array | None, model_offsets: Array | None) -> None:
+    """Refuse a model whose headers and offsets, where it has any, put its traces in another order than the data's."""
     pairs = {key: (data[key], model[key]) for key in ("shot", "cdp") if np.ptp(data[key]) and np.ptp(model[key])}
-    if data_x is not None and model_x is not None:
-        pairs["offset"] = (np.abs(data_x), np.abs(model_x))
+    if data_offsets is not None and model_offsets is not None:
+        pairs["offset"] = (np.abs(data_offsets), np.abs(model_offsets))
     for key, (ours, theirs) in pairs.items():
         differ = np.flatnonzero(np.abs(ours - theirs.astype(float)) > (1 if key == "offset" else 0))
         if len(differ):
@@ -191,17 +192,17 @@ def _named_words(by: str) -> list[str]:
 
 
 def _likeliest_words(headers: Array, default_by: str) -> list[str]:
-    """Return the usual word, unless others part its gathers into smaller ones that are still gathers."""
+    """Return the usual word, unless others divide its gathers into smaller ones that are still gathers."""
     key = gather_key(headers, default_by)
     lacks_shots = len(np.unique(headers["shot"])) in (1, len(headers))
-    if default_by == "shot" and lacks_shots and _parts(headers, ["source_point"], within=[]):
+    if default_by == "shot" and lacks_shots and _subdivides(headers, ["source_point"], within=[]):
         return ["source_point"]
     if default_by == "cdp" or key == "cdp":
         is_cdp_set = key == "cdp" and np.ptp(headers["cdp"]) > 0
         within = ["cdp"] if is_cdp_set else []
-        if _parts(headers, ["inline", "crossline"], within=within):
+        if _subdivides(headers, ["inline", "crossline"], within=within):
             return [*within, "inline", "crossline"]
-    if key == "shot" and _parts(headers, ["source_point"], within=["shot"]) and _has_twins(headers, "shot"):
+    if key == "shot" and _subdivides(headers, ["source_point"], within=["shot"]) and _has_twins(headers, "shot"):
         return ["shot", "source_point"]
     if lacks_shots and (default_by == "shot" or not headers["cdp"].any()) and _sources_make_gathers(headers):
         return ["source_x", "source_y"]
@@ -226,7 +227,7 @@ def _receivers_make_gathers(headers: Array) -> bool:
     return bool(SHORTEST_RUN * places <= len(headers) and not lacks_receivers(headers))
 
 
-def _parts(headers: Array, words: list[str], *, within: list[str]) -> bool:
+def _subdivides(headers: Array, words: list[str], *, within: list[str]) -> bool:
     """Say whether some words divide the gathers of others further, and not merely into single traces."""
     before = 1 + _numbered([headers[word] for word in within]).max() if within else 1
     after = 1 + _numbered([headers[word] for word in (*within, *words)]).max()
@@ -235,7 +236,7 @@ def _parts(headers: Array, words: list[str], *, within: list[str]) -> bool:
 
 def _has_twins(headers: Array, key: str) -> bool:
     """Say whether most traces share their number and their place on the cable with another."""
-    return bool(_numbered([headers[word] for word in (key, "channel", "offset")]).max() < 0.75 * len(headers))
+    return bool(_numbered([headers[word] for word in (key, "channel", "offset")]).max() < MOST_DISTINCT * len(headers))
 
 
 def _repeats(headers: Array, key: str) -> Array:

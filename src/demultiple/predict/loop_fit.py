@@ -103,8 +103,8 @@ class Misfit:
         some = slice(None, None, max(round(len(residual) / FILTER_PAIRS), 1))
         taps = len(surface.lags)
         # Neighbours say much the same, so only the black squares of a chessboard are fitted, and each counts twice.
-        trace, time = np.indices(weights[some].shape, sparse=True)
-        is_fitted = (weights[some] > 0) & ((trace + time) % 2 == 0)
+        trace, time = (np.arange(count) for count in weights[some].shape)
+        is_fitted = (weights[some] > 0) & ((trace[:, None] + time) % 2 == 0)
         weights = np.float32(np.sqrt(2)) * weights[some]
 
         design = np.empty((is_fitted.sum(), taps + len(others)), np.float32)

@@ -8,6 +8,7 @@ from ..core.arrays import Array, blocks
 from ..core.compiled import kernel, step
 
 TILE = 64  # Rows in one product: enough for BLAS to reach its full rate.
+MOST_TILED = 0.8  # Of the work of one whole product. If the tiles come to more, that is faster.
 
 ORDER = 3  # Of the prediction filter: the number of dips that it can follow. `_predict` is written out for three.
 HISTORY = 14  # Traces that the filter is fitted to: several for each tap, and few enough for events to be straight.
@@ -39,7 +40,7 @@ def convolve(left: Array, right: Array, bands: Bands) -> Array:
         columns = near(bands.columns, bands.rows[rows], bands.left_reach + bands.right_reach)
         tiles.append((rows, inner, columns))
     work = sum(np.prod([part.stop - part.start for part in tile], dtype=float) for tile in tiles)
-    if work > 0.8 * left[0].size * right.shape[2]:  # One whole product is then faster.
+    if work > MOST_TILED * left[0].size * right.shape[2]:
         return left @ right
     product = np.zeros((*left.shape[:2], right.shape[2]), np.complex64)
     for rows, inner, columns in tiles:

@@ -20,7 +20,9 @@ FAINTEST_SPIKE = 0.05  # Of a usual trace's peak. A fainter one does no harm.
 HIGHEST_SWELL = 12.0  # Hertz
 SIGNAL_SHARE = 0.5  # Of the power at a frequency. With less, that frequency does a fit more harm than good.
 LEAST_SWELL = 2e-4  # Of the record's energy, with a gain of t. Less is not worth a filter.
+NOISY_TRACE = 4  # Times its neighbours' power above the swell.
 APART = 25.0  # Metres between traces that share their reflections, and not their swell.
+SAME_DIP = 16  # Traces. Each side of a split spread has its own dip, so only a few at a time share their phase.
 BELOW_AIR_GUNS = 3.0  # Hertz. A peak of the spectrum down here is noise, however coherent.
 TROUGH = 0.1  # Of that peak's power: where it has ended.
 CUT_WIDTH = 0.4  # Of the cut's frequency.
@@ -57,7 +59,7 @@ def bias_of(data: Array) -> Array:
 def without_spikes(data: Array, period: float) -> tuple[Array, Array]:
     """Return a gather, whose usual peak is 1, with its spikes bridged; and how many samples that took in each trace.
 
-    A spike is far sharper than anything near it, in its own trace or in its neighbours. `period` is in samples.
+    A spike is far sharper than anything near it, in its own trace or in its neighbours.
     """
     sharpness = np.zeros_like(data)
     sharpness[:, 1:-1] = np.abs(data[:, 1:-1] - (data[:, :-2] + data[:, 2:]) / 2)
@@ -66,15 +68,15 @@ def without_spikes(data: Array, period: float) -> tuple[Array, Array]:
     peaks = in_blocks(sharpness, size).max(axis=2)
     beside = median_filter(maximum_filter1d(peaks, 5, axis=1), (5, 1), mode="mirror")
     allowed = np.maximum(SPIKE * beside, FAINTEST_SPIKE)
-    counts, mended = np.zeros(len(data), int), data.copy()
+    counts, bridged = np.zeros(len(data), int), data.copy()
     for row in np.flatnonzero((peaks > allowed).any(axis=1)):
         limit = np.maximum(allowed[row], SPIKE * median_filter(peaks[row], 7, mode="mirror"))
         is_spike = sharpness[row] > np.repeat(limit, size)[: data.shape[1]]
         # A wavelet is smooth at its peak, however strong, as that of a direct wave on the nearest trace is.
         if is_spike.any() and sharpness[row, is_spike].max() > np.abs(data[row, is_spike]).max() / 2:
             bad, good = np.flatnonzero(is_spike), np.flatnonzero(~is_spike)
-            mended[row, bad], counts[row] = np.interp(bad, good, data[row, good]), len(bad)
-    return mended * (data != 0), counts
+            bridged[row, bad], counts[row] = np.interp(bad, good, data[row, good]), len(bad)
+    return bridged * (data != 0), counts
 
 
 def swell_limit(gather: Traces, *, is_section: bool = False) -> float:
@@ -87,32 +89,41 @@ def swell_limit(gather: Traces, *, is_section: bool = False) -> float:
     times = np.maximum(gather.times, 0)
     # A gain of t, with an end so smooth that strong swell does not leak up the spectrum.
     gain = (times * ramp(2.5 * (times[-1] - times) / gather.duration)).astype(np.float32)
-    gained = gather.data * gain
-    spectra, hertz = fft.rfft(gained), fft.rfftfreq(len(times), gather.dt)
+    spectra, hertz = fft.rfft(gather.data * gain), fft.rfftfreq(len(times), gather.dt)
     power = np.abs(spectra) ** 2
     # A trace that is noisy in the whole band is set aside later, and must not speak for the rest now.
     in_band = power[:, hertz > HIGHEST_SWELL].sum(axis=1)
-    counts = in_band <= 4 * median_filter(in_band, 9, mode="mirror")
-    low, hertz = spectra[counts][:, hertz <= HIGHEST_SWELL], hertz[hertz <= HIGHEST_SWELL]
+    is_usual = in_band <= NOISY_TRACE * median_filter(in_band, 9, mode="mirror")
+    low, hertz = spectra[is_usual][:, hertz <= HIGHEST_SWELL], hertz[hertz <= HIGHEST_SWELL]
 
     spacing = APART if gather.offsets is None or is_section else np.median(np.diff(gather.offsets))
     step = int(np.clip(round(APART / max(spacing, 1)), 1, max(len(low) // 4, 1)))
-    one_hertz = max(round(gather.duration), 1) | 1
-    products = low[step:] * low[:-step].conj()
-    # Each side of a split spread has its own dip, so the phase is shared by only a few traces at a time.
-    shared = np.abs(uniform_filter1d(in_blocks(products.T, 16).sum(axis=2), one_hertz, axis=0)).sum(axis=1)
-    total = uniform_filter1d((np.abs(low[step:]) ** 2 + np.abs(low[:-step]) ** 2).sum(axis=0) / 2, one_hertz)
+    shared, total = _shared_and_total_power(low, step=step, bins=max(round(gather.duration), 1) | 1)  # Over 1 Hz.
     is_noise = shared < SIGNAL_SHARE * total
+    is_noise[: _end_of_lowest_peak(total, hertz)] = True
 
-    peak = int(total[hertz < 2 * BELOW_AIR_GUNS].argmax())  # Ringing ripples the signal's flank, but that still rises.
-    troughs = peak + np.flatnonzero(total[peak:] < TROUGH * total[peak])
-    if hertz[peak] < BELOW_AIR_GUNS and len(troughs) and hertz[troughs[0]] < 2 * BELOW_AIR_GUNS:
-        is_noise[: troughs[0]] = True
     # The limit is that below which noise most outweighs signal.
     merits = np.cumsum(np.where(is_noise, 1, -1) * total, dtype=float)
-    if merits.max() <= LEAST_SWELL * power[counts].sum(dtype=float):
+    if merits.max() <= LEAST_SWELL * power[is_usual].sum(dtype=float):
         return 0.0
     return float(hertz[merits.argmax()] + hertz[1])
+
+
+def _shared_and_total_power(spectra: Array, *, step: int, bins: int) -> tuple[Array, Array]:
+    """Return the power that traces `step` apart share, and all their power, smoothed over some `bins` of frequency."""
+    further, nearer = spectra[step:], spectra[:-step]
+    products = in_blocks((further * nearer.conj()).T, SAME_DIP).sum(axis=2)
+    shared = np.abs(uniform_filter1d(products, bins, axis=0)).sum(axis=1)
+    return shared, uniform_filter1d((np.abs(further) ** 2 + np.abs(nearer) ** 2).sum(axis=0) / 2, bins)
+
+
+def _end_of_lowest_peak(power: Array, hertz: Array) -> int:
+    """Return the index at which a peak below the air guns' band has ended, or 0 if there is none."""
+    peak = int(power[hertz < 2 * BELOW_AIR_GUNS].argmax())  # Ringing ripples the signal's flank, but that still rises.
+    troughs = peak + np.flatnonzero(power[peak:] < TROUGH * power[peak])
+    if hertz[peak] < BELOW_AIR_GUNS and len(troughs) and hertz[troughs[0]] < 2 * BELOW_AIR_GUNS:
+        return int(troughs[0])
+    return 0
 
 
 def low_cut(data: Array, hertz: float, dt: float) -> Array:
@@ -156,10 +167,9 @@ def likeness(data: Array, period: float) -> list[Array]:
 
 def unlike_neighbours(data: Array, period: float) -> tuple[Array, Array]:
     """Say which traces share no events with their neighbours, and which share them upside down."""
-    count = len(data)
     reach = max(DISTANCES)
     # To the traces on each side: likeness over what is usual, if that is clear.
-    links = np.zeros((count, 2 * reach + 1))
+    links = np.zeros((len(data), 2 * reach + 1))
     for distance, alike in zip(DISTANCES, likeness(data, period), strict=True):
         usual = median_filter(np.abs(alike), 2 * NEIGHBOURS + 1, mode="mirror")
         first = np.flatnonzero(usual > CLEAR)
@@ -170,17 +180,20 @@ def unlike_neighbours(data: Array, period: float) -> tuple[Array, Array]:
     # Towards the source in shallow water, sound traces grow unlike one another by degrees.
     for end, inner in (0, 1), (-1, -2):
         is_noisy[end] &= is_noisy[inner] or strongest[end] < UNLIKE * strongest[inner]
+    return is_noisy, _is_reversed(links, is_noisy) & ~is_noisy
 
-    # Polarity is handed on from trace to trace, so that a whole section of the cable can be found reversed.
-    signs = np.ones(count)
+
+def _is_reversed(links: Array, is_noisy: Array) -> Array:
+    """Hand polarity on from trace to trace, so that a whole section of the cable can be found reversed."""
+    signs, reach = np.ones(len(links)), max(DISTANCES)
     if (links < -UPSIDE_DOWN).any():
-        for row in range(1, count):
+        for row in range(1, len(links)):
             before = slice(max(row - reach, 0), row)
             votes = links[row, reach - min(row, reach) : reach] * signs[before] * ~is_noisy[before]
             vote = next((vote for vote in votes[::-1] if vote), 0)  # The nearest sound neighbour knows best.
             majority = signs[:row].sum() + (0.5 if votes.sum() >= 0 else -0.5)  # Weak votes only break a tie.
             signs[row] = np.sign(vote if abs(vote) > UPSIDE_DOWN else majority)
-    return is_noisy, (signs * (signs.sum() + 0.5) < 0) & ~is_noisy
+    return signs < 0 if signs.sum() >= 0 else signs > 0  # The majority is the right way up.
 
 
 def sensitivities(data: Array, period: float) -> Array:
@@ -209,7 +222,7 @@ def sensitivities(data: Array, period: float) -> Array:
         whole = mean(weights)
     is_odd = np.arange(power.shape[1]) % 2 == 1
     odd, even = mean(weights * is_odd), mean(weights * ~is_odd)
-    shared, apart = (np.median(np.abs(np.diff(each))) for each in (odd + even, odd - even))
+    shared, apart = (np.median(np.abs(np.diff(series))) for series in (odd + even, odd - even))
     is_uneven = shared > 2 * LEAST_SCATTER and apart < (1 - AGREEMENT) * shared
     is_gross = np.minimum(np.abs(odd), np.abs(even)) > GROSS
     return np.exp(np.where(is_uneven | (is_gross & (rough[:, 0] != 0)), whole, 0)).astype(np.float32)

@@ -14,6 +14,10 @@ from ..core.traces import Traces
 
 SWELL = 5.0  # Hertz. The sea's own noise lies below this, at any scale of survey.
 
+SAMPLED_TRACES = 24  # About so many give a gather's band.
+TAPERS = 20  # The taper at each end of a trace fits so many times into it.
+LEAST_SIGNAL = 0.1  # Of the power. With less above the floor of noise, the spectrum is flat.
+
 
 class Band(NamedTuple):
     """Where the signal is, in hertz."""
@@ -86,16 +90,16 @@ def band(traces: Traces, tail: float = 1e-5) -> Band:
 
     A flat floor of noise does not count as signal.
     """
-    rows = traces.data[:: max(1, len(traces) // 24)]
+    rows = traces.data[:: max(1, len(traces) // SAMPLED_TRACES)]
     if not rows.any():
         rows = traces.data
     size = fft.next_fast_len(max(rows.shape[1], 64), real=True)
-    ramp = np.minimum(np.arange(1, rows.shape[1] + 1) / max(rows.shape[1] / 20, 1), 1).astype(np.float32)
-    spectra = fft.rfft(rows / max(np.abs(rows).max(), 1e-37) * (ramp * ramp[::-1]) ** 2, size)
+    rise = np.minimum(np.arange(1, rows.shape[1] + 1) / max(rows.shape[1] / TAPERS, 1), 1).astype(np.float32)
+    spectra = fft.rfft(rows / max(np.abs(rows).max(), 1e-37) * (rise * rise[::-1]) ** 2, size)
     frequencies = fft.rfftfreq(size, traces.dt)
     power = uniform_filter1d((np.abs(spectra) ** 2).mean(axis=0, dtype=float), max(1, size // 100))
     signal = np.maximum(power - 2 * _lowest_decile(power), 0)
-    if signal.sum() < 0.1 * power.sum() or not signal.any():  # Spikes, or noise alone.
+    if signal.sum() < LEAST_SIGNAL * power.sum() or not signal.any():  # Spikes, or noise alone.
         signal = np.ones_like(power)
     low, centre, high = np.interp([tail, 0.5, 1 - tail], signal.cumsum() / signal.sum(), frequencies)
     return Band(max(low, frequencies[1]), max(centre, frequencies[2]), max(high, frequencies[4]))
@@ -103,7 +107,7 @@ def band(traces: Traces, tail: float = 1e-5) -> Band:
 
 def wavelet_period(gather: Traces) -> float:
     """Return the central period of a gather as it was recorded, which loud traces, spikes and swell do not sway."""
-    rows = gather.data[:: max(1, len(gather) // 24)]
+    rows = gather.data[:: max(1, len(gather) // SAMPLED_TRACES)]
     rows = rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True), np.float32(1e-37))
     signal = band(Traces(rows, gather.dt))
     if signal.centre < 2 * SWELL and rows.shape[1] > 1:  # A difference sheds swell.

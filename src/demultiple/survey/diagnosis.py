@@ -20,7 +20,9 @@ from .spread import is_section
 
 Kind = Literal["raw", "corrected", "section", "ocean-bottom", "unknown"]
 
-FEWEST_TRACES, JUDGED_TRACES, NEAREST = 12, 32, 10
+FEWEST_TRACES, JUDGED_TRACES = 12, 32  # A gather with fewer than the first is not judged.
+NEAREST = 10  # Traces on which the echoes of shallow water are still apart.
+PASS_BAND = 0.4, 2.5  # Times the central frequency.
 
 # Moveout. Times are in periods, and velocities in metres a second.
 WINDOW = 3.0  # Each window of this length votes for flat or curved events.
@@ -28,6 +30,12 @@ FLAT, CURVED = 0.75, 1.5  # Moveouts across the gather, under which an event is 
 FASTEST_RMS = 4000.0  # No raw primary near the top of a marine record is flatter than at this velocity.
 COHERENT, OVER_CHANCE = 0.25, 5.0  # An event's least semblance, and that as a multiple of noise's.
 MOST_MOVEOUT = 12.0  # Longer spreads are cut to this moveout of the water's waves, over which a hyperbola holds.
+NEAR_WATER, WELL_ABOVE_WATER = 0.05, 1.3  # Velocities within this share of the water's; and above this multiple of it.
+
+# Votes. A gather is corrected if its top is flat, or enough of its early votes, or enough of them all.
+EARLY_VOTES = 4  # Or the first quarter, if that is more.
+FEWEST_FLAT, FLAT_OF_EARLY, FLAT_OF_ALL = 0.1, 0.3, 0.4  # Shares. With less than the first, it never is.
+CURVED_OF_EARLY = 0.75  # Otherwise it is raw if so many are curved.
 
 # First arrivals. Slopes are shares of the direct wave's.
 STRONG = 0.25  # Of a trace's greatest envelope: its first arrival.
@@ -110,11 +118,10 @@ def _diagnosis_of(gather: Traces) -> Diagnosis:
     gather = gather[live[np.argsort(np.abs(gather.offsets[live]), kind="stable")]]
     events = _Events(gather)
     kind = _kind_of(events.votes())
-    if kind == "unknown":  # Over a hard or uneven floor, events follow a hyperbola for only a short way.
-        kind = "raw" if _kind_of(events.votes(longest=MOST_MOVEOUT / 3)) == "raw" else kind
-    # In shallow water only the nearest traces have the echoes apart, and in deep water only the furthest tell them.
-    views = () if kind == "corrected" else (_Events(gather[:NEAREST]), events)
-    if views and (_headers_say_ocean_bottom(gather) or any(view.echo_as_on_the_floor() for view in views)):
+    # Over a hard or uneven floor, events follow a hyperbola for only a short way.
+    if kind == "unknown" and _kind_of(events.votes(longest=MOST_MOVEOUT / 3)) == "raw":
+        kind = "raw"
+    if kind != "corrected" and _is_ocean_bottom(gather, events):
         return Diagnosis("ocean-bottom")
     return Diagnosis(kind, events.contradiction(kind))
 
@@ -129,14 +136,15 @@ class _Vote(NamedTuple):
 def _kind_of(votes: list[_Vote]) -> Kind:
     """Judge by the earliest events, which are primaries: corrected multiples can curve as raw primaries do."""
     shapes = [vote.shape for vote in votes]
-    early, flats = shapes[: max(4, len(shapes) // 4)], shapes.count("flat")
-    if flats and flats >= 0.1 * len(shapes):
+    early, flats = shapes[: max(EARLY_VOTES, len(shapes) // 4)], shapes.count("flat")
+    if flats and flats >= FEWEST_FLAT * len(shapes):
         # NMO leaves of the direct wave a few curved events above the floor, but none as slow as the water.
         above = votes[: shapes.index("flat")]
-        is_top_flat = len(above) < 4 and all(vote.velocity > 1.3 * WATER_VELOCITY for vote in above)
-        if is_top_flat or early.count("flat") >= 0.3 * len(early) or flats >= 0.4 * len(shapes):
+        are_fast = all(vote.velocity > WELL_ABOVE_WATER * WATER_VELOCITY for vote in above)
+        is_top_flat = len(above) < EARLY_VOTES and are_fast
+        if is_top_flat or early.count("flat") >= FLAT_OF_EARLY * len(early) or flats >= FLAT_OF_ALL * len(shapes):
             return "corrected"
-    return "raw" if early and early.count("curved") >= 0.75 * len(early) else "unknown"
+    return "raw" if early and early.count("curved") >= CURVED_OF_EARLY * len(early) else "unknown"
 
 
 def _is_a_shot_without_offsets(traces: Traces) -> bool:
@@ -154,6 +162,15 @@ def _is_a_shot_without_offsets(traces: Traces) -> bool:
     return (sweep(events.first_arrivals) or sweep(events.half_times)) and not echoes_twice
 
 
+def _is_ocean_bottom(gather: Traces, events: "_Events") -> bool:
+    """In shallow water only the nearest traces have the echoes apart, and in deep water only the furthest tell them."""
+    return (
+        _headers_say_ocean_bottom(gather)
+        or _Events(gather[:NEAREST]).echo_as_on_the_floor()
+        or events.echo_as_on_the_floor()
+    )
+
+
 def _headers_say_ocean_bottom(gather: Traces) -> bool:
     depth = -gather.header_unit * np.median(scaled(gather.headers, ("receiver_elevation",), "depth_scalar"))
     return bool(0 < 0.9 * np.median(gather.water_depths[:, 1]) < depth)
@@ -167,7 +184,8 @@ class _Events:
         centre = 1 / wavelet_period(gather)
         size = fft.next_fast_len(samples.shape[1] + round(4 / centre / gather.dt))
         ratio = (fft.rfftfreq(size, gather.dt) / centre).astype(np.float32)
-        response = ratio**4 / (ratio**4 + 0.4**4) / (1 + (ratio / 2.5) ** 4)
+        low, high = PASS_BAND
+        response = ratio**4 / (ratio**4 + low**4) / (1 + (ratio / high) ** 4)
         self.is_live = gather.data != 0
         samples = (samples - np.median(samples[:, ::4], axis=1, keepdims=True)) * self.is_live
         self.signal = fft.ifft(fft.rfft(samples, size) * response, size)[:, : samples.shape[1]]
@@ -241,17 +259,22 @@ class _Events:
         if slope is not None and abs(slope) > TOO_SLOW:
             return KILOMETRES
         is_unclear = slope is None and has_moveout and kind == "unknown"
-        if ((_steady_slope(direct, self.half_times) if is_unclear else slope) or 0) < BACKWARDS:
+        trend = _steady_slope(direct, self.half_times) if is_unclear else slope
+        if trend is not None and trend < BACKWARDS:
             return REVERSED
-        # Offsets in feet flatten a raw gather. In metres again, its earliest events travel with the water's speed.
-        in_feet = [] if kind == "raw" else self.votes(unit=FOOT)
-        if _kind_of(in_feet) == "raw" and any(abs(vote.velocity / WATER_VELOCITY - 1) < 0.05 for vote in in_feet[:3]):
+        if kind != "raw" and self._is_raw_in_feet():
             return FEET
         if slope is None or kind == "corrected":  # The first arrivals of a corrected gather are the edge of its mute.
             return ""
         if self._seem_feet(direct):
             return FEET
         return DELAY if self._seem_delayed(direct) else ""
+
+    def _is_raw_in_feet(self) -> bool:
+        """Offsets in feet flatten a raw gather. In metres again, its earliest events travel with the water's speed."""
+        votes = self.votes(unit=FOOT)
+        is_in_water = any(abs(vote.velocity / WATER_VELOCITY - 1) < NEAR_WATER for vote in votes[:3])
+        return _kind_of(votes) == "raw" and is_in_water
 
     def _seem_feet(self, direct: Array) -> bool:
         """Only a head wave in the hardest rock is as fast, and the near traces would still show the water's first."""

@@ -12,30 +12,33 @@ from ..core.checks import InputError
 from ..core.traces import Traces, offsets_of
 from ..signal.fx import extend
 from ..signal.spectra import band
-from .grid import FADE, Grid, GridSettings, Sampling
+from .grid import FADE, OVERHANG, Grid, GridSettings, Sampling
 from .interpolate import NmoCopy, fill_gap, gap_offsets, weights
 from .legs import FlatLegs
 from .spread import typical_step
 from .wavefield import FlatField, Wavefield
 
 FINEST = 4  # Stations to one receiver interval, at most.
-FADING = 4.0  # What wraps round in time is weakened by exp(-FADING).
+WRAP_DECAY = 4.0  # What wraps round in time is weakened by exp(-WRAP_DECAY).
 BYTES_A_CELL = 100  # Of (station, time), over all the fields and transforms that a fit holds.
 
 
 class GatherGrid(Grid):
-    """One source in the middle of a ring of `width` stations, with a pair at every offset on both sides of it."""
+    """One source in the middle of `width` stations, with a pair at each of the `reach` nearest on both sides of it.
+
+    The stations are periodic, as a Fourier transform over offset makes them.
+    """
 
     def __init__(self, traces: Traces, settings: GridSettings) -> None:
         super().__init__(traces, settings)
-        self._arrange()
+        self._lay_stations()
         self.field_size = self.width
         self.columns = np.arange(-self.reach, self.reach + 1)  # Each pair's station.
 
     def _set_sampling(self, settings: GridSettings) -> None:
         self.settings = settings
         self.sampling = Sampling.of(self.traces, lag=settings.lone_lag, max_frequency=settings.max_frequency)
-        self.damping = FADING / (self.sampling.size * self.sampling.dt)
+        self.damping = WRAP_DECAY / (self.sampling.size * self.sampling.dt)
 
     def _rebuilt(self, settings: GridSettings) -> "GatherGrid":
         return type(self)(self.traces, settings)
@@ -47,20 +50,20 @@ class GatherGrid(Grid):
         rows = np.unique((distances / step).round(), return_index=True)[1]
         return cls(replace(shot, offsets=distances)[rows], replace(settings, lone_lag=1.0))
 
-    def _arrange(self) -> None:
+    def _lay_stations(self) -> None:
         recorded = offsets_of(self.traces)
         live = recorded[self.live]
         if len(np.unique(np.abs(live))) < 2:
             raise InputError("A prediction needs live traces at two offsets or more.")
         self.spacing = self._unaliased(typical_step(recorded))
-        self.reach = math.ceil(np.abs(live).max() / self.spacing - 0.25)
-        self.width = fft.next_fast_len(4 * (self.reach + FADE))  # Room for the whole spread and a leg as long.
+        self.reach = math.ceil(np.abs(live).max() / self.spacing - OVERHANG)
+        self.width = _width_for(self.reach)
         size = BYTES_A_CELL * self.width * self.sampling.size
         fits_in_memory(size, "This gather's grid", "Are its offsets right?")
         self.offsets = self.spacing * np.arange(-self.reach, self.reach + 1)
         self.trusted = np.abs(self.offsets[:, None] - live).min(axis=1) < 2 * self.spacing
         self._samples = self._on_stations(self._live_traces(slice(None)), live)
-        self._to_record = self._copy(self.offsets, recorded)
+        self._to_record = self._nmo_copy(self.offsets, recorded)
 
     def _unaliased(self, spacing: float) -> float:
         """Divide the receiver interval until a horizontal wave, and so an operator, is sampled twice a wavelength."""
@@ -76,9 +79,9 @@ class GatherGrid(Grid):
         is_unmatched = (-offsets < offsets.min() - margin) | (-offsets > offsets.max() + margin)
         nodes = np.concatenate([offsets, -offsets[is_unmatched], gap, -gap])
         traces = np.vstack([data, data[is_unmatched], self.filled, self.filled])
-        return self._copy(nodes, self.offsets)(traces.__getitem__)
+        return self._nmo_copy(nodes, self.offsets)(traces.__getitem__)
 
-    def _copy(self, offsets: Array, to_offsets: Array) -> NmoCopy:
+    def _nmo_copy(self, offsets: Array, to_offsets: Array) -> NmoCopy:
         return NmoCopy(weights(offsets, to_offsets), offsets, to_offsets, self.sampling.dt, self.velocity)
 
     def top(self, end: float, *, lag: float) -> "GatherGrid":
@@ -88,7 +91,7 @@ class GatherGrid(Grid):
         size = fft.next_fast_len(math.ceil((1 + lag) * len(times)), real=True)
         omega = 2 * np.pi * fft.rfftfreq(size, whole.dt)
         top.sampling = replace(whole, times=times, size=size, omega=omega[omega <= whole.omega[-1]])
-        top.damping = FADING / (size * whole.dt)
+        top.damping = WRAP_DECAY / (size * whole.dt)
 
         # Further out than the water's waves have come by then, there are none of its multiples.
         pairs = np.abs(self.offsets) <= np.abs(self.offsets[self.trusted]).min() + self.velocity * end
@@ -96,7 +99,7 @@ class GatherGrid(Grid):
         top._samples = self._samples[pairs, : len(times)]
         top.reach = int(top.columns.max())
         if top.reach < self.reach:
-            top.width = top.field_size = fft.next_fast_len(4 * (top.reach + FADE))
+            top.width = top.field_size = _width_for(top.reach)
         return top
 
     @property
@@ -124,12 +127,17 @@ class GatherGrid(Grid):
         return FlatLegs(aperture, (self.spacing,), (self.width,), cells, self.trusted)
 
 
+def _width_for(reach: int) -> int:
+    """Return enough stations for the whole spread, and for a leg as long."""
+    return fft.next_fast_len(4 * (reach + FADE))
+
+
 class TraceGrid(GatherGrid):
-    """One trace, taken as a vertical plane wave: a ring of one station."""
+    """One trace, taken as a vertical plane wave: a grid of one station."""
 
     dimensions = 1
 
-    def _arrange(self) -> None:
+    def _lay_stations(self) -> None:
         # Spikes have no band to speak of, and one trace costs nothing.
         every_frequency = 2 * np.pi * fft.rfftfreq(self.sampling.size, self.sampling.dt)
         if self.settings.max_frequency is None:

@@ -27,6 +27,7 @@ FEWEST_SAMPLES = 8
 BEYOND_BAND = 1.05  # Frequencies are kept to this multiple of the band's top, so that its edge is not cut.
 
 FADE = 16  # Stations over which events are continued beyond the spread, so that its ends do not diffract.
+OVERHANG = 0.25  # Of a step. A trace so little beyond the last station needs no further one.
 FIELD_BLOCK = 2**20  # Elements of a field on one thread. A formula holds about ten fields at once.
 WHOLE_BAND_BLOCK = 2**24  # The same, where a formula must see the whole band; the threads then share one block.
 
@@ -163,8 +164,8 @@ class Grid(ABC):
     A *pair* is a source station and a receiver station whose trace the grid holds. Whole records are kept only as
     *spectra*, (frequency, pair). The far larger wavefields are made from those, a few frequencies at a time.
 
-    Each step there and back is linear: `samples`, `Sampling.spectra`, `field`; then `pairs_of` and `restore`. The two
-    that are not stand apart: filling the gap, which gives the traces in `filled`, and `extended_field`.
+    The way there is `samples`, `Sampling.spectra` and `field`; the way back is `pairs_of` and `restore`. All those are
+    linear. Filling the gap, which gives the traces in `filled`, and `extended_field` are not.
 
     Attributes
     ----------
@@ -174,6 +175,8 @@ class Grid(ABC):
         The metres between stations, and how many there are.
     field_size
         The elements in a wavefield at one frequency.
+    live
+        The rows of the recorded traces from which the pairs are made.
     offsets, trusted
         Of each pair: its offset, and whether it lies among recorded traces. Fits use only those that do.
     damping
@@ -291,8 +294,9 @@ class Grid(ABC):
         apart = np.abs(self.places[:, None] - self.places)
         nearest = np.hypot(apart, depths).min(axis=1)  # The floor is nearest along its normal.
         first, last = np.searchsorted(self.places, np.sort(self.positions, axis=1).T).clip(0, len(depths) - 1)
-        from_each = np.where(np.tri(len(depths), k=-1, dtype=bool), np.inf, nearest)
-        return np.minimum.accumulate(from_each, axis=1)[first, last]
+        is_before_first = np.tri(len(depths), k=-1, dtype=bool)
+        least_between = np.minimum.accumulate(np.where(is_before_first, np.inf, nearest), axis=1)  # (first, last)
+        return least_between[first, last]
 
     def _live_traces(self, rows: Rows) -> Array:
         """Return some of the live traces, from the instant of the shot, on the grid's scale."""

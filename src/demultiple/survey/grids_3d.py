@@ -20,7 +20,10 @@ from .wavefield import FlatField, StationField, Wavefield
 
 COPY_DISTANCE = 1.7  # Wavelengths in the water: about as far as a trace is copied between cables.
 COPY_VELOCITIES = np.geomspace(1450, 4500, 25)
+COPY_TRIALS = 60  # About so many traces choose among those.
 EDGE_STATIONS = 4  # Over which an area fades in.
+OFF_STATION, MOST_MISSING = 0.1, 0.05  # An area's traces may stray by this share of a step, and this share may lack.
+BYTES_A_CELL = 60  # Of (point of a patch, time), over all the fields and transforms that a fit holds.
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,8 @@ class CableGrid(Grid):
         shots = len(spread.gathers)
         self._shape = (shots, *(fft.next_fast_len(len(axis)) for axis in axes))
         self.width, self.field_size = math.prod(self._shape[1:]), math.prod(self._shape)
-        fits_in_memory(60 * self.field_size * self.sampling.size, "The grid of these streamers", "Shorten --aperture.")
+        size = BYTES_A_CELL * self.field_size * self.sampling.size
+        fits_in_memory(size, "The grid of these streamers", "Shorten --aperture.")
         self._cells: Any = tuple(np.indices((shots, *map(len, axes))).reshape(3, -1))
         fades = (ramp(2 * np.minimum(axis - axis[0], axis[-1] - axis) / patch.margin) for axis in axes)
         self._fade = np.tile(np.outer(*fades).ravel(), shots)
@@ -100,7 +104,7 @@ def copy_velocity(shot: Traces) -> float:
     offsets = np.abs(offsets_of(shot))
     sampling = Sampling.of(shot, lag=0)
     data, distance = sampling.from_shot(shot.data), COPY_DISTANCE * WATER_VELOCITY * sampling.period
-    targets = np.arange(len(shot))[:: len(shot) // 60 + 1]
+    targets = np.arange(len(shot))[:: len(shot) // COPY_TRIALS + 1]
     apart = np.linalg.norm(shot.receivers[targets, None] - shot.receivers, axis=2)
     further = np.abs(offsets[targets, None] - offsets)
     partners = (np.abs(apart - distance) + np.abs(further - distance)).argmin(axis=1)
@@ -133,7 +137,7 @@ class AreaGrid(Grid):
         pair = low * self.width - low * (low + 1) // 2 + high  # Its place in the upper triangle.
         to_record = sparse.eye_array(len(self.offsets), format="csr")[pair]
         fold = to_record[self.live].sum(axis=0)
-        if np.abs(steps - steps.round()).max() > 0.1 or (fold == 0).mean() > 0.05:
+        if np.abs(steps - steps.round()).max() > OFF_STATION or (fold == 0).mean() > MOST_MISSING:
             raise InputError(
                 "The full 3D form needs a shot and a receiver at every station of a square grid. Give one "
                 "sail line at a time."

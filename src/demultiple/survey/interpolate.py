@@ -25,6 +25,7 @@ EVEN = 0.6  # Cubics swing wildly where the outer intervals are shorter than thi
 NEGLIGIBLE_SHIFT = 0.02  # Samples
 TAPS = SINC.shape[1]  # As a constant, so that the compiler unrolls the sum over them.
 
+IN_GAP = 0.6  # Steps inside the nearest trace, from which a station is part of the gap.
 FEWEST_TRACES = 6  # With fewer, a Radon fit cannot tell curvatures apart, and the gap stays empty.
 FITTED_TRACES, FITTED_REACH = 12, 2.5  # The fit takes this many traces, or those within this many gaps if more.
 NO_MUTE = 100  # An NMO stretch that is never reached.
@@ -32,7 +33,8 @@ DELAYS = np.linspace(0, 2, 17)  # Periods. A zero-phase wavelet has none, and an
 WAVELET_REACH = 1.5  # Periods from a wavelet's middle to its ends.
 DOWNWARDS = 0.8  # Of the upward curvature. A wide-angle reflection turns in phase, and so seems slower than water.
 STRETCHED = 0.02, 0.06  # The NMO stretch of the nearest trace, between which the limit on amplitudes sets in.
-MOVEOUTS = 0.75, 12.0  # Periods: the least and the most residual moveout that the fit allows for.
+# The residual moveout that the fit allows for: this share of the direct wave's time, within these periods.
+MOVEOUT_SHARE, MOVEOUTS = 0.3, (0.75, 12.0)
 
 
 def weights(nodes: Array, targets: Array) -> sparse.csr_array:
@@ -54,13 +56,10 @@ def _weights_in_rows(nodes: Array, rows: Array, targets: Array, target_rows: Arr
     bounds = np.searchsorted(keys, 2 * np.arange(rows.max() + 2) - 0.5)
     first, last = bounds[target_rows], bounds[target_rows + 1] - 1
     targets = np.clip(2 * target_rows + targets, places[first], places[last])
-    stencil = np.clip(
-        np.searchsorted(places, targets, "right")[:, None] + np.arange(-2, 2), first[:, None], last[:, None]
-    )
-    values = _stencil_weights(places[stencil], targets)
-    matrix = sparse.csr_array(
-        (values.ravel(), stencil.ravel(), 4 * np.arange(len(targets) + 1)), (len(targets), len(keys))
-    )
+    next_node = np.searchsorted(places, targets, "right")
+    stencil = np.clip(next_node[:, None] + np.arange(-2, 2), first[:, None], last[:, None])
+    values, starts = _stencil_weights(places[stencil], targets), 4 * np.arange(len(targets) + 1)
+    matrix = sparse.csr_array((values.ravel(), stencil.ravel(), starts), (len(targets), len(keys)))
     matrix.eliminate_zeros()
     return matrix @ average_repeats
 
@@ -112,9 +111,10 @@ class NmoCopy:
         needed, columns = np.unique(matrix.indices, return_inverse=True)
         data = np.ascontiguousarray(fetch(needed), np.float32)
         result = np.zeros((matrix.shape[0], data.shape[1]), np.float32)
-        entries = matrix.indptr.astype(int), columns.astype(int), matrix.data.astype(np.float32)
-        ends = self.offsets[needed], self.to_offsets[targets]
-        _sum_moved(*entries, *(np.abs(metres) / (self.velocity * self.dt) for metres in ends), SINC, data, result)
+        starts, values = matrix.indptr.astype(int), matrix.data.astype(np.float32)
+        offsets = np.abs(self.offsets[needed]) / (self.velocity * self.dt)
+        to_offsets = np.abs(self.to_offsets[targets]) / (self.velocity * self.dt)
+        _sum_moved(starts, columns.astype(int), values, offsets, to_offsets, SINC, data, result)
         return result
 
 
@@ -163,7 +163,7 @@ def gap_offsets(offsets: Array, spacing: float) -> Array:
     """Return the offsets of the stations that lie clearly inside the nearest trace."""
     if len(offsets) < FEWEST_TRACES:
         return np.empty(0)
-    return spacing * np.arange(math.ceil(np.abs(offsets).min() / spacing - 0.6))
+    return spacing * np.arange(math.ceil(np.abs(offsets).min() / spacing - IN_GAP))
 
 
 def fill_gap(gather: Traces, offsets: Array, velocity: float) -> Array:
@@ -186,7 +186,7 @@ def fill_gap(gather: Traces, offsets: Array, velocity: float) -> Array:
     flat.data[len(offsets) :] += 1e-9 * np.abs(flat.data).max()  # Recorded zeros are quiet, not missing.
 
     # Events below the floor are faster than the water, so most curve upwards.
-    span = np.clip(0.3 * all_offsets.max() / velocity, *period * np.array(MOVEOUTS))
+    span = np.clip(MOVEOUT_SHARE * all_offsets.max() / velocity, *period * np.array(MOVEOUTS))
     panel = transforms.radon(flat, moveout=(-span, DOWNWARDS * span))
     assert panel.inverse is not None
     fitted = flat.with_data(panel.inverse(panel.values))
@@ -243,8 +243,8 @@ def _no_stronger_than(nearest: Traces, fitted: Traces, velocity: float, *, perio
     times = np.maximum(nearest.times, nearest.dt)
     stretch = np.hypot(times, offsets_of(nearest)[0] / velocity) / times - 1
     slight, strong = STRETCHED
-    allowed, found = _envelope(nearest, period), _envelope(fitted, period)
-    excess = np.maximum(found - allowed, 0) / np.where(found > 0, found, 1)
+    allowed, envelope = _envelope(nearest, period), _envelope(fitted, period)
+    excess = np.maximum(envelope - allowed, 0) / np.where(envelope > 0, envelope, 1)
     return fitted.with_data(fitted.data * (1 - excess * ramp((stretch - slight) / (strong - slight))))
 
 

@@ -13,7 +13,7 @@ from ..core.threads import in_parallel
 from ..core.traces import Traces, offsets_of
 from ..signal.fx import extend
 from .gather_grid import GatherGrid
-from .grid import FADE, Grid, GridSettings
+from .grid import FADE, OVERHANG, Grid, GridSettings
 from .interpolate import NmoCopy, Rows, fill_gap, gap_offsets, plane_weights
 from .legs import StationLegs
 from .spread import WIDEST_SHOT_STEP, Acquisition, Spread
@@ -22,6 +22,10 @@ from .wavefield import StationField, Wavefield
 WIDEST_STEP = 1 / 3  # Wavelengths at the band's centre. With longer steps, a sum aliases the band's upper half.
 EXCERPT_STATIONS = 32  # Beyond the gap, on each side of an excerpt's middle.
 PROBE_STEP, FEWEST_PROBES = 5, 5  # Stations between the gathers in which the water depth is sought.
+BACKWARD_MAJORITY = 1.5  # Times as many traces must have their receiver behind the source, for pairs to run that way.
+# Pairs with shots at both ends serve alone if they are this share of all, and reach this share of the longest offset.
+ENOUGH_PAIRS, ENOUGH_OFFSET = 1 / 8, 0.8
+BYTES_A_CELL = 32  # Of (source, receiver), over the fields of one frequency.
 MEMORY_CURE = (
     "Lower --max-frequency (max_frequency= in Python), or shorten --aperture so that the command takes fewer shots "
     "at a time."
@@ -43,30 +47,31 @@ class LineGrid(Grid):
         self.positions = np.column_stack([spread.sources[:, 0], spread.receivers[:, 0]])
         distances = np.abs(offsets_of(traces))
         self._lay_stations(longest_offset=distances[self.live].max())
-        band = self._band()
-        self._hold_shots(band, spread.midpoints, distances)
+        band = self._band_cells = self._band()
+        self._keep_shots(band, spread.midpoints, distances)
         spectra = len(self.offsets) * len(self.sampling.omega) * np.dtype(np.complex64).itemsize
         # Every method holds the record, its model, and two sets of spectra.
         fits_in_memory(2 * traces.data.nbytes + 2 * spectra, "This line", MEMORY_CURE)
-        self._band_cells = band
-        self._to_band = self._copy(self.midpoints, self.offsets, *self._geometry(band)).matrix.astype(np.float32)
+        self._to_band = self._nmo_copy(self.midpoints, self.offsets, *self._geometry(band)).matrix.astype(np.float32)
         self.trusted = self._trusted(distances[self.live])
-        self._take_in(spread.midpoints[self.live], distances[self.live])
+        self._connect_pairs(spread.midpoints[self.live], distances[self.live])
 
     def _lay_stations(self, *, longest_offset: float) -> None:
         origin = self.positions[:, 0].min()
         steps = (self.positions - origin) / self.spacing
-        first, last = math.floor(steps.min() + 0.25), math.ceil(steps.max() - 0.25)
+        first, last = math.floor(steps.min() + OVERHANG), math.ceil(steps.max() - OVERHANG)
         self.width = last - first + 1 + 2 * FADE
         self.field_size = self.width**2
-        fits_in_memory(32 * self.field_size, "This line's grid", "Are its coordinates right? If so, use the command.")
+        size = BYTES_A_CELL * self.field_size
+        fits_in_memory(size, "This line's grid", "Are its coordinates right? If so, use the command.")
         self.places = origin + self.spacing * np.arange(first - FADE, last + FADE + 1)
-        self.reach = math.ceil(longest_offset / self.spacing - 0.25)
+        self.reach = math.ceil(longest_offset / self.spacing - OVERHANG)
 
     def _band(self) -> Array:
         """Return the (source, receiver) stations of every pair in the band."""
         cable = self.positions[:, 1] - self.positions[:, 0]
-        direction = -1 if (cable < -self.spacing).sum() > 1.5 * (cable > self.spacing).sum() else 1
+        behind, ahead = (cable < -self.spacing).sum(), (cable > self.spacing).sum()
+        direction = -1 if behind > BACKWARD_MAJORITY * ahead else 1
         self.is_reciprocal = direction * cable < 0
         source, lag = np.indices((self.width - 2 * FADE, self.reach + 1)).reshape(2, -1)
         receiver = source + direction * lag
@@ -77,13 +82,13 @@ class LineGrid(Grid):
         """Return the midpoints and offsets of (source, receiver) stations."""
         return self.places[pairs].mean(axis=0), self.spacing * np.abs(pairs[1] - pairs[0])
 
-    def _copy(self, midpoints: Array, offsets: Array, to_midpoints: Array, to_offsets: Array) -> NmoCopy:
+    def _nmo_copy(self, midpoints: Array, offsets: Array, to_midpoints: Array, to_offsets: Array) -> NmoCopy:
         matrix = plane_weights(midpoints, offsets, to_midpoints, to_offsets, self.spacing)
         return NmoCopy(matrix, offsets, to_offsets, self.sampling.dt, self.velocity)
 
-    def _hold_shots(self, band: Array, midpoints: Array, offsets: Array) -> None:
+    def _keep_shots(self, band: Array, midpoints: Array, offsets: Array) -> None:
         """Keep the pairs of those source stations from which some recorded trace is restored."""
-        from_band = self._copy(*self._geometry(band), midpoints, offsets)
+        from_band = self._nmo_copy(*self._geometry(band), midpoints, offsets)
         self.shot_stations = np.unique(band[0, from_band.matrix.indices])
         held = np.flatnonzero(np.isin(band[0], self.shot_stations))
         self.pairs = band[:, held]
@@ -91,7 +96,7 @@ class LineGrid(Grid):
         self._to_record = replace(from_band, matrix=from_band.matrix[:, held], offsets=self.offsets)
 
     def _trusted(self, offsets: Array) -> Array:
-        """Say which pairs lie among recorded traces. A hole in the line parts it into runs of shots."""
+        """Say which pairs lie among recorded traces. A hole in the line divides it into runs of shots."""
         shots = np.unique(self.positions[:, 0])
         trusted = np.zeros(len(self.offsets), bool)
         for run in np.split(shots, 1 + np.flatnonzero(np.diff(shots) > WIDEST_SHOT_STEP * self.spacing)):
@@ -99,11 +104,11 @@ class LineGrid(Grid):
             recorded = in_run[self.pairs[0]] & (self.offsets > offsets.min() - self.spacing)
             # Pairs with shots at both ends are surer, but in a run shorter than the cable they lack the long offsets.
             surer = recorded & in_run[self.pairs[1]]
-            is_enough = surer.sum() > recorded.sum() / 8 and self.offsets[surer].max() > 0.8 * offsets.max()
-            trusted |= surer if is_enough else recorded
+            are_many = surer.sum() > ENOUGH_PAIRS * recorded.sum()
+            trusted |= surer if are_many and self.offsets[surer].max() > ENOUGH_OFFSET * offsets.max() else recorded
         return trusted
 
-    def _take_in(self, midpoints: Array, offsets: Array) -> None:
+    def _connect_pairs(self, midpoints: Array, offsets: Array) -> None:
         """Prepare the way from the live traces, and from those that fill the gap, to the pairs."""
         gap = gap_offsets(offsets, self.spacing)
         if len(gap):
@@ -112,13 +117,13 @@ class LineGrid(Grid):
             self.filled = self._fill_gaps(midpoints, offsets, anchors, gap)
             midpoints = np.append(midpoints, np.repeat(anchors, len(gap)))
             offsets = np.append(offsets, np.tile(gap, len(anchors)))
-        self._to_pairs = self._copy(midpoints, offsets, self.midpoints, self.offsets)
+        self._to_pairs = self._nmo_copy(midpoints, offsets, self.midpoints, self.offsets)
 
     def _fill_gaps(self, midpoints: Array, offsets: Array, anchors: Array, gap: Array) -> Array:
         """Fit the gap's traces in common-midpoint gathers at `anchors`: there, dip does not move an event's apex."""
         count = min(2 * len(gap) + 14, 1 + np.ptp(offsets) / self.spacing)  # More than `fill_gap` will use.
         near = offsets.min() + self.spacing * np.arange(count)
-        gathers = self._copy(midpoints, offsets, np.repeat(anchors, len(near)), np.tile(near, len(anchors)))
+        gathers = self._nmo_copy(midpoints, offsets, np.repeat(anchors, len(near)), np.tile(near, len(anchors)))
 
         def fill(anchor: int) -> Array:
             gather = gathers(self._live_traces, slice(anchor * len(near), (anchor + 1) * len(near)))
@@ -210,7 +215,9 @@ class LineGrid(Grid):
         count = max(FEWEST_PROBES, (round(np.ptp(covered) / self.spacing) + 1) // PROBE_STEP)
         midpoints = np.linspace(covered.min(), covered.max(), count)
         offsets = self.spacing * np.arange(self.reach + 1)
-        gathers = self._copy(self.midpoints, self.offsets, np.repeat(midpoints, len(offsets)), np.tile(offsets, count))
+        gathers = self._nmo_copy(
+            self.midpoints, self.offsets, np.repeat(midpoints, len(offsets)), np.tile(offsets, count)
+        )
 
         def gather_at(index: int) -> GatherGrid:
             data = gathers(self.samples, slice(index * len(offsets), (index + 1) * len(offsets)))

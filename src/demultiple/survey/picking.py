@@ -1,5 +1,6 @@
 """Picking the primaries' velocities: in a gather whose multiples have been predicted, and along a line."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -107,7 +108,7 @@ def pick_line(
     functions, supergathers = {}, _supergathers(line)
     for number, (cdp, rows) in enumerate(supergathers.items(), 1):
         announce(f"picking velocities, function {number} of {len(supergathers)}")
-        gather = _working_copy(line[rows] if read is None else read(rows))
+        gather = _prepared(line[rows] if read is None else read(rows))
         if np.count_nonzero(gather.data.any(axis=1)) >= FEWEST_OFFSETS:
             functions[cdp] = pick_gather(gather, water_velocity=water_velocity)
     if not functions:
@@ -123,7 +124,7 @@ def pick_line(
 def _supergathers(line: Traces) -> dict[int, Array]:
     """Return the rows on which to pick, in order of offset, by the CDP at their middle."""
     gathers, distances = rows_by_label(line.headers["cdp"]), np.abs(offsets_of(line))
-    count = -(-len(gathers) // CDPS_APART)
+    count = math.ceil(len(gathers) / CDPS_APART)
     supergathers = {}
     for middle in ((np.arange(count) + 0.5) * len(gathers) / count).astype(int):
         for reach in range(CDPS_APART):
@@ -135,7 +136,7 @@ def _supergathers(line: Traces) -> dict[int, Array]:
     return {cdp: rows for cdp, rows in supergathers.items() if np.ptp(distances[rows]) >= LEAST_SPREAD * widest}
 
 
-def _working_copy(gather: Traces) -> Traces:
+def _prepared(gather: Traces) -> Traces:
     """Return a supergather without swell, spikes and bad samples. It is only a sample of a line, so nothing is said."""
     headers = gather.headers.copy()
     headers["cdp"] = headers["cdp"][0]

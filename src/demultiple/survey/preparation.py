@@ -66,7 +66,7 @@ class Edits(NamedTuple):
     def notes(self) -> list[str]:
         done = []
         if self.biases.any():
-            done.append(f"a bias was taken from {counted(np.count_nonzero(self.biases), 'traces')}")
+            done.append(f"a bias was taken from {counted(int(np.count_nonzero(self.biases)), 'traces')}")
         if self.low_cuts.any():
             done.append(f"swell was cut below {np.median(self.low_cuts[self.low_cuts > 0]):.1f} Hz")
         evened = self.sensitivities[self.sensitivities != 1]

@@ -20,6 +20,9 @@ FASTEST_REFRACTOR = 3.0  # Times the water's speed. At long offsets, multiples t
 PRECURSOR = 2.0, 1.25  # Periods ahead of a multiple's time, between which its wavelet is let in.
 LACKING = 0.1  # Of the record's greatest power. At a weaker frequency, it has no multiples that could hide primaries.
 MOST_RISE = 1.5  # In power, at such a frequency. Less can be chance.
+JUDGED_TRACES = 32  # About so many give a gather's spectrum.
+GAIN_WINDOW, END_TAPER, PADDING = 8, 2, 16  # Periods, for that spectrum.
+EDGE_WIDTH = 0.03  # Of the central frequency, over which the response changes. A sharper one would ring.
 LATEST = 40  # Seconds. A later time is in milliseconds.
 
 
@@ -51,36 +54,41 @@ def without_new_frequencies(multiples: Array, gather: Traces, *, period: float) 
 
     Any filter that varies in time makes such frequencies. Where there are none, the multiples come back as they are.
     """
-    count, some = gather.data.shape[1], slice(None, None, max(1, len(gather) // 32))
-    size = fft.next_fast_len(count + round(16 * period / gather.dt), real=True)
+    count = gather.data.shape[1]
+    size = fft.next_fast_len(count + round(PADDING * period / gather.dt), real=True)
+    some = slice(None, None, max(1, len(gather) // JUDGED_TRACES))
     peak = np.abs(gather.data[some]).max() or np.float32(1)
     data, removed = gather.data[some] / peak, multiples[some] / peak
+
     # A slow gain lets the faint end of the record count, and its tapers keep the two ends from making frequencies.
     level = (data**2).mean(axis=0)
     for _ in range(2):
-        level = uniform_filter1d(level, max(1, round(8 * period / gather.dt)))
-    taper = ramp(np.arange(1, count + 1) * gather.dt / (2 * period))
-    gain = taper * taper[::-1] / np.sqrt(level.clip(0) + 1e-3 * level.max() + 1e-30)
+        level = uniform_filter1d(level, max(1, round(GAIN_WINDOW * period / gather.dt)))
+    rise = ramp(np.arange(1, count + 1) * gather.dt / (END_TAPER * period))
+    taper = rise * rise[::-1]
+    gain = taper / np.sqrt(level.clip(0) + 1e-3 * level.max() + 1e-30)
 
-    def powers(gain: Array) -> list[Array]:
-        """Return the power of the data, that of the multiples, and what the two share."""
-        ours, theirs = fft.rfft(data * gain, size), fft.rfft(removed * gain, size)
-        pairs = (ours, ours), (theirs, theirs), (ours, theirs)
-        return [uniform_filter1d((a * b.conj()).real.mean(axis=0, dtype=float), 3) for a, b in pairs]
-
-    power, own, shared = powers(gain)
+    power, own, shared = _powers(data * gain, removed * gain, size)
     # Ringing cuts notches within the band, which a right subtraction fills. So only what lies outside it is judged.
     unnotched = np.minimum(np.maximum.accumulate(power), np.maximum.accumulate(power[::-1])[::-1])
     is_new = (unnotched < LACKING * power.max()) & (own - 2 * shared > (MOST_RISE - 1) * power + 1e-9 * power.max())
     response = np.where(is_new, (shared / np.maximum(own, 1e-300)).clip(0, 1), 1)
     if is_new.any():  # The gain also raises the silence between events. What plainly helps without it stays.
-        power, own, shared = powers(taper * taper[::-1])
+        power, own, shared = _powers(data * taper, removed * taper, size)
         response[2 * shared - own > (1 - 1 / MOST_RISE) * power] = 1
     if response.min() == 1:
         return multiples
-    width = 0.03 * size * gather.dt / period  # Of the central frequency, in bins. A sharper response would ring.
-    response = gaussian_filter1d(minimum_filter1d(response, round(3 * width) | 1), width).astype(np.float32)
+
+    bins = EDGE_WIDTH * size * gather.dt / period
+    response = gaussian_filter1d(minimum_filter1d(response, round(3 * bins) | 1), bins).astype(np.float32)
     return fft.irfft(fft.rfft(multiples, size) * response, size)[:, :count]
+
+
+def _powers(data: Array, multiples: Array, size: int) -> list[Array]:
+    """Return at each frequency the power of the data, that of the multiples, and what the two share."""
+    ours, theirs = fft.rfft(data, size), fft.rfft(multiples, size)
+    pairs = (ours, ours), (theirs, theirs), (ours, theirs)
+    return [uniform_filter1d((a * b.conj()).real.mean(axis=0, dtype=float), 3) for a, b in pairs]
 
 
 def unprotected(traces: Traces, protect: Protection, *, velocity: float | None) -> Array:

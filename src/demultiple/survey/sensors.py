@@ -1,6 +1,5 @@
 """What the headers say: each type of sensor, its gathers, and its navigation without outliers or holes."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -9,7 +8,7 @@ import scipy  # Its parts load on first use, and `info` needs none.
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.arrays import Array
-from ..core.gathers import SPARE, even_offsets, labelled, rows_by_label
+from ..core.gathers import SPARE, labelled, rows_by_label
 from ..core.headers import lacks_coordinates, lacks_receivers, sensor_groups
 from ..core.notices import notice, notice_traces
 from ..core.outliers import sound_rows
@@ -17,15 +16,17 @@ from ..core.traces import Traces
 from .spread import FEWEST_SHOTS, Spread, as_complex, is_section, spread_of, track_of
 
 DEEPEST, ALL_NINES = 11_000.0, 9999.0  # Metres. More than the first, or exactly the second, is a code for "unknown".
-MOST_LOST_SHOTS = 4  # In a row. Over so few, a boat keeps its course and speed.
 NEIGHBOURS, FEWEST_STATIONS = 15, 5  # Soundings that vote on each one; and the fewest that can.
 # An outlier differs by this share of the depth, and by so many usual deviations.
 OUTLIER_SHARE, OUTLIER_SCATTERS = 0.3, 6.0
-FALSE_SOUNDINGS = "water depths in the headers are implausible, and were ignored."
-UNPLACED = "traces have no coordinates, and were placed between their neighbours."
+
+MOST_LOST_SHOTS = 4  # In a row. Over so few, a boat keeps its course and speed.
 STEADY_SHARE = 0.5  # Of the moves from shot to shot. On a track, at least so many are like the usual one.
 NEAREST_STRAY_FIX = 2.0  # Shot intervals from its place on the track.
 LONGEST_GAP = 40.0  # Shot intervals by which the shots at the end of a line may stand off along it, and be believed.
+
+FALSE_SOUNDINGS = "water depths in the headers are implausible, and were ignored."
+UNPLACED = "traces have no coordinates, and were placed between their neighbours."
 STRAY_FIX = "traces have a fix far off the ship's track, and were put back on it"
 TRAILED = "traces have no receiver coordinates, so the cable was taken to trail along the ship's track."
 COORDINATES = "source_x", "source_y", "receiver_x", "receiver_y"
@@ -53,21 +54,12 @@ class Sensor:
         return self.settled
 
 
-def sensors_of(
-    traces: Traces,
-    *,
-    default_by: str,
-    by: str | None,
-    needs_positions: bool = False,
-    offsets: Sequence[float] | None = None,
-) -> list[Sensor]:
+def sensors_of(traces: Traces, *, default_by: str, by: str | None, needs_positions: bool = False) -> list[Sensor]:
     """Return each type of sensor, the commonest first. Only the headers are read, so a file need not be.
 
     Gathers usually go by the word `default_by`. With `needs_positions`, positions and soundings lose their outliers.
     Traces with an impossible offset or delay belong to no sensor.
     """
-    if offsets is not None:
-        traces = replace(traces, offsets=even_offsets(traces.headers, offsets, default_by=default_by, by=by))
     sensors = []
     for rows in sensor_groups(traces.headers):
         own = traces if len(rows) == len(traces) else traces[rows]
@@ -78,7 +70,7 @@ def sensors_of(
         if headers is not own.headers:
             own = replace(own, headers=headers)
         if needs_positions:
-            own = with_navigation_edited(own, key)
+            own = _with_navigation_edited(own, key)
         sound = sound_rows(own, key, needs_positions=needs_positions)
         sensors.append(Sensor(rows[sound], own if len(sound) == len(own) else own[sound], key, description))
     return sensors
@@ -94,8 +86,8 @@ def _section(rows: Array, traces: Traces, by: str | None) -> Sensor:
     return Sensor(rows, replace(traces, headers=headers, offsets=offsets), key, description)
 
 
-def with_navigation_edited(traces: Traces, key: str) -> Traces:
-    """Return traces with working headers that lack these flaws, and count them in warnings."""
+def _with_navigation_edited(traces: Traces, key: str) -> Traces:
+    """Return traces whose working headers have no missing positions, stray fixes or false soundings, and warn."""
     traces = _with_every_position(traces, key)
     shots = rows_by_label(traces.headers[key])
     if key != "shot":  # Field records count up as the ship sails. Other labels need not.
@@ -150,9 +142,8 @@ def _fix_errors(track: Array) -> Array:
     is_gap = np.zeros(len(track), bool)
     is_gap[:2], is_gap[-2:] = along[:2] < 0, along[-2:] > 0
     limit = max(NEAREST_STRAY_FIX * abs(usual), OUTLIER_SCATTERS * np.median(np.abs(moves - usual)))
-    is_outlier = (np.abs(across) > limit) | (
-        np.abs(along) > np.where(is_gap, max(limit, LONGEST_GAP * abs(usual)), limit)
-    )
+    limit_along = np.where(is_gap, max(limit, LONGEST_GAP * abs(usual)), limit)
+    is_outlier = (np.abs(across) > limit) | (np.abs(along) > limit_along)
     return np.where(is_outlier, (along + 1j * across) * heading, 0)
 
 
@@ -175,18 +166,9 @@ def _with_every_position(traces: Traces, key: str) -> Traces:
     is_unplaced = lacks_coordinates(traces.headers)
     if not is_unplaced.any() or is_unplaced.all():
         return traces
-    headers, count = traces.headers.copy(), 0
-    along = headers["offset" if np.ptp(headers["offset"][is_unplaced]) or headers["offset"].all() else "channel"]
-    for rows in rows_by_label(headers[key]):
-        wanted, known = rows[is_unplaced[rows]], rows[~is_unplaced[rows]]
-        if len(wanted) and len(np.unique(along[known])) > 2 and np.median(np.abs(traces.sources[known]).sum(axis=1)):
-            for word in COORDINATES:
-                curve = np.polynomial.Polynomial.fit(along[known], headers[word][known], 2)
-                headers[word][wanted] = curve(along[wanted]).round()
-            for word in UNITS:
-                headers[word][wanted] = headers[word][known[0]]
-            count += len(wanted)
-    count += _place_lost_shots(headers, rows_by_label(headers[key]))
+    headers = traces.headers.copy()
+    shots = rows_by_label(headers[key])
+    count = _place_lost_channels(traces, headers, shots) + _place_lost_shots(headers, shots)
     if not count:
         return traces
     notice(count, UNPLACED)
@@ -195,6 +177,22 @@ def _with_every_position(traces: Traces, key: str) -> Traces:
         return placed
     distances = np.copysign(np.hypot(*(placed.receivers - placed.sources).T), np.median(traces.offsets))
     return replace(placed, offsets=np.where(is_unplaced & (traces.offsets == 0), distances, traces.offsets))
+
+
+def _place_lost_channels(traces: Traces, headers: Array, shots: list[Array]) -> int:
+    """Put traces that have no coordinates on a parabola through the rest of their cable, and count them."""
+    is_unplaced, count = lacks_coordinates(headers), 0
+    along = headers["offset" if np.ptp(headers["offset"][is_unplaced]) or headers["offset"].all() else "channel"]
+    for rows in shots:
+        lost, known = rows[is_unplaced[rows]], rows[~is_unplaced[rows]]
+        if len(lost) and len(np.unique(along[known])) > 2 and np.median(np.abs(traces.sources[known]).sum(axis=1)):
+            for word in COORDINATES:
+                curve = np.polynomial.Polynomial.fit(along[known], headers[word][known], 2)
+                headers[word][lost] = curve(along[lost]).round()
+            for word in UNITS:
+                headers[word][lost] = headers[word][known[0]]
+            count += len(lost)
+    return count
 
 
 def _place_lost_shots(headers: Array, shots: list[Array]) -> int:

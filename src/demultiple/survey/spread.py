@@ -20,6 +20,7 @@ STRAYING_STEPS, STRAYING_SHARE = 2.0, 0.03
 SHARPEST_TURN = 0.6  # The tangent of the angle, about 30 degrees, by which a cable may leave its mean heading.
 SMALLEST_FOLD = 4  # Fewer traces with one number and no offsets are a habit of numbering, and not a gather.
 TOWING_SLACK = 0.25  # The share by which the offset of one channel may vary along a line.
+STEP_SLACK = 0.3  # The share by which a step may differ from the usual one, and count towards their mean.
 SAMPLED_RECEIVERS = 200  # Enough to find a cable's direction.
 
 
@@ -35,7 +36,7 @@ class Acquisition(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """The geometry of some traces, as it was settled.
+    """Where some traces were shot and recorded, and what kind of acquisition that makes.
 
     Attributes
     ----------
@@ -65,11 +66,9 @@ class Spread:
 
     def groups(self) -> list[Array]:
         """Return the rows of the traces that share each grid."""
-        return (
-            self.gathers
-            if self.layout in (Acquisition.GATHERS, Acquisition.SECTION)
-            else [np.arange(len(self.sources))]
-        )
+        if self.layout in (Acquisition.GATHERS, Acquisition.SECTION):
+            return self.gathers
+        return [np.arange(len(self.sources))]
 
     def at(self, rows: Array) -> "Spread":
         """Return the geometry of some whole gathers, once the traces at these rows are put end to end."""
@@ -114,9 +113,8 @@ def spread_of(traces: Traces, key: str = "shot") -> Spread:
     if is_section(traces):
         gathers = [rows[along_the_line(traces.headers[rows])] for rows in gathers]
         steps = np.abs(np.diff(as_complex(traces.sources + traces.receivers)[max(gathers, key=len)])) / 2
-        return Spread(
-            Acquisition.SECTION, gathers, traces.sources, traces.receivers, np.median(steps) if len(steps) else 0
-        )
+        spacing = float(np.median(steps)) if len(steps) else 0.0
+        return Spread(Acquisition.SECTION, gathers, traces.sources, traces.receivers, spacing)
     fullest = max(gathers, key=len)
     spacing = typical_step(offsets_of(traces)[fullest]) if len(fullest) > 1 else 0.0
     lone = Spread(Acquisition.GATHERS, gathers, traces.sources, traces.receivers, spacing)
@@ -146,7 +144,7 @@ def typical_step(values: Array) -> float:
     # Weighting by length discounts near repeats, and capping the weight discounts gaps.
     weights = np.minimum(steps, np.quantile(steps, 0.8))
     usual = np.quantile(steps, 0.5, weights=weights, method="inverted_cdf")
-    return float(steps[np.abs(steps - usual) < 0.3 * usual].mean())
+    return float(steps[np.abs(steps - usual) < STEP_SLACK * usual].mean())
 
 
 def track_of(shots: Array) -> tuple[complex, Array, float]:

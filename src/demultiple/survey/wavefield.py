@@ -7,7 +7,7 @@ A `StationField` is a band matrix. A `FlatField` depends on offset alone, and so
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import fft
@@ -153,7 +153,7 @@ class StationField(Wavefield):
     def at(self, sources: Array) -> Self:
         if len(sources) == len(self.sources):
             return self
-        rows: Any = np.searchsorted(self.sources, sources)
+        rows = np.searchsorted(self.sources, sources)
         if rows[-1] - rows[0] == len(rows) - 1:  # A slice needs no copy.
             return replace(self, values=self.values[:, rows[0] : rows[-1] + 1], sources=sources)
         return replace(self, values=np.ascontiguousarray(self.values[:, rows]), sources=sources)
