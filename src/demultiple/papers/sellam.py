@@ -7,6 +7,9 @@
 | Equations 4-11, the least-squares Radon transform  | `least_squares` in transforms/radon_solvers.py   |
 | Equation 3, the gain                               | `butterworth_gain` in signal/gain.py             |
 | Figure 3, the filter                               | `subtract.gain`                                  |
+
+The paper's variant with no prediction (section 3-2) is `separate.radon` with `edge="gain"`, and its t-squared stretch
+is `transforms.t_squared`. book/misprints.md lists our readings and precautions.
 """
 
 from collections.abc import Sequence

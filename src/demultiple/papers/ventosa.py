@@ -48,7 +48,8 @@ def ventosa(
     traces
         Raw shots, lone or in a line.
     model
-        The predicted multiples, on any scale. By default from `predict.srme`.
+        The predicted multiples, on any scale. By default from `predict.srme`, which iterates three times and undoes
+        the wavelet. The papers leave that to the unary filter, so the trials give it one raw step of SRME.
     water_depth
         In metres, for the prediction. By default from the headers, or else from the data.
     window, max_delay
@@ -61,7 +62,7 @@ def ventosa(
         these.
     phase_smoothing
         How many scales on each side share in a coefficient's phase. The papers ask for a smooth phase in noise, and do
-        not say how.
+        not say how, so it is off by default.
     damping
         Added to the model's power, as a share of its mean. Equation 7 has none, and fails where the model is zero.
     by

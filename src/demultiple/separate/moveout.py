@@ -245,7 +245,8 @@ def _beyond_the_cut(
     if shape is not None:
         resolution = np.interp(panel.down, flat.times, _resolution(flat, nmo, shape, period=period))
         cut, width = np.maximum(cut, resolution), np.maximum(width, resolution / 2)
-    zone = ramp((panel.moveout - cut) / width + 0.5)
+    is_level = shape is None and len(law) == 1  # One ramp then serves for all times.
+    zone = ramp((panel.moveout - (cut[0] if is_level else cut)) / width + 0.5)
     if shape is not None:
         zone *= ramp((panel.down - _first_multiple_time(flat, period)) / period + PRECURSOR)
     if edge == "gain":
