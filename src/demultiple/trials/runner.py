@@ -229,4 +229,5 @@ class Runner:
     def _finished(self, work: Callable[..., Rows], tasks: list, stage: str, *, unit: str) -> Iterator[Rows]:
         if tasks:
             label, results = f"{self.trial.name}: {stage}", self._run_tasks(work, tasks)
-            yield from tqdm(results, label, len(tasks), unit=unit, disable=not self._progress, mininterval=2)
+            for rows in tqdm(results, label, len(tasks), unit=unit, disable=not self._progress, mininterval=2):
+                yield {Key(*key): row for key, row in rows.items()}  # Dask sends a dictionary's keys as plain tuples.
