@@ -48,11 +48,12 @@ def test_threads_change_no_result_even_with_two_callers(flow):
     record = reflectivity(Earth.layers([110, 300], [1500, 1600, 2200]), survey).recorded
 
     def run(_=None):
-        options = {"iterations": 1} if flow == "decon" else {}
+        options = {"iterations": 1, "force": True} if flow == "decon" else {}
         return dm.flows.FLOWS[flow].run(record, source="line", **options).primaries.data
 
     with threadpool_limits(1):
         alone = run()
+    assert not np.array_equal(alone, record.data)
     with threadpool_limits(3), ThreadPoolExecutor(2) as callers:
         assert all(dm.scores.snr(alone, result) > 60 for result in callers.map(run, range(2)))
         assert threads.thread_count() == 3

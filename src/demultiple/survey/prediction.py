@@ -91,4 +91,4 @@ def assembled(record: WorkingRecord, parts: Sequence[tuple[Array, Array]]) -> Ar
 def with_geometry(record: WorkingRecord, details: Details) -> Details:
     """Return details whose first notes say how the geometry was taken, and what was prepared."""
     geometry = [str(sensor.spread) for sensor in record.sensors[:1]]
-    return details | {"notes": [*geometry, *record.notes, *details.get("notes", [])]}
+    return details | {"notes": [*geometry, *record.edits.notes(), *details.get("notes", [])]}

@@ -96,10 +96,6 @@ class WorkingRecord:
         multiples *= self.edits.sensitivities[:, None]
         return multiples
 
-    @property
-    def notes(self) -> list[str]:
-        return self.edits.notes()
-
 
 def precondition(
     traces: Traces | WorkingRecord,
@@ -241,4 +237,5 @@ def each_gather(
         return details if index == len(gathers) - 1 else {}
 
     details = in_parallel(separate, range(len(gathers)))
-    return record.without(record.as_recorded(multiples), (details[-1] if details else {}) | {"notes": record.notes})
+    of_largest = details[-1] if details else {}
+    return record.without(record.as_recorded(multiples), of_largest | {"notes": record.edits.notes()})
