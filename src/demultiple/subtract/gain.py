@@ -146,14 +146,14 @@ def gain(
 def checked_picks(record: WorkingRecord, velocity: Velocity, *, force: bool) -> Array:
     """Refuse velocities so fast that the primaries would still curve after NMO, and so pass for multiples."""
     picks = as_picks(velocity, record.traces.headers)
-    if force or record.kind != "raw":
+    if force or record.kind != "raw" or not record.seismic.data.any():
         return picks
     gather = record.seismic[max(live_gathers(record.seismic, record.sensors[0].key), key=len)]
     times, picked = pick_gather(normalised(gather)[0]).T
     ratio = np.median(velocities_at(picks, gather.headers[:1], times) / picked)
     if ratio > TOO_FAST:
         raise InputError(
-            f"The velocities are {ratio:.1f} times those that the gathers show, so primaries would be taken for "
-            f"multiples. Give RMS velocities, in m/s. {FORCE}"
+            f"The velocities are {ratio:.1f} times those that the gathers show, so NMO would not flatten the "
+            f"primaries. Give RMS velocities, in m/s. {FORCE}"
         )
     return picks
