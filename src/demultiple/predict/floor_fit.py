@@ -118,6 +118,9 @@ class FlatFit:
     taken back to time.
     """
 
+    _point: Array  # The best unknowns so far,
+    _left: Array  # and the residual that they leave.
+
     def __init__(
         self,
         grid: GatherGrid,

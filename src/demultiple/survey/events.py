@@ -26,7 +26,7 @@ def after_guided_waves(offsets: Array, period: float) -> Array:
     return np.abs(offsets) / GUIDED_VELOCITY + GUIDED_RINGING * period
 
 
-def first_multiple_times(offsets: Array, *, floor_time: float, velocity: float) -> Array:
+def first_multiple_times(offsets: Array, *, floor_time: Array | float, velocity: float) -> Array:
     """Return the time at each offset of a flat floor's first multiple. `floor_time` is the water's two-way time."""
     return np.hypot(offsets / velocity, 2 * floor_time)
 
