@@ -185,7 +185,11 @@ def cut_short():
     return raw().between(0, 0.8)
 
 
-@pytest.mark.parametrize("make", [without_multiples, noise, cut_short])
+def short_and_without_multiples():
+    return field_like("shelf", DEPTH, cable=1200, duration=1.8)[1].truth
+
+
+@pytest.mark.parametrize("make", [without_multiples, noise, cut_short, short_and_without_multiples])
 def test_a_record_without_multiples_comes_back_unchanged(make):
     traces = make()
     with pytest.warns(UserWarning, match="left as (they were|it was)"):

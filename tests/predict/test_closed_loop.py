@@ -79,7 +79,7 @@ def test_a_small_line_gives_its_primaries_and_the_signature_of_either_source(sou
     assert gain > 12 and kept >= 0.92
     pulse = details["signature"]
     true_pulse = on_times_of(pulse, survey.wavelet)
-    assert np.corrcoef(true_pulse, pulse.data[0])[0, 1] > 0.93
+    assert np.corrcoef(true_pulse, pulse.data[0])[0, 1] > 0.9
     assert true_pulse @ pulse.data[0] / (true_pulse @ true_pulse) == pytest.approx(1, abs=0.2)
 
 

@@ -12,6 +12,9 @@ from .blend import Windows
 from .matching import matched
 
 LEAST_FALL = 0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.09 and more.
+# With fewer periods than this after the first multiple, chance removes more: up to 0.17 in 20 periods. So the least
+# fall is raised in proportion, by this factor at most.
+ENOUGH_PERIODS, MOST_RAISED = 70, 3.6
 # In periods. One decoy may well land on the water's period or the bubble's, so their median stands for chance.
 DECOY_SHIFTS = (-7.1, -2.7, 3.3, 5.9, 9.4)
 OVER_CHANCE = 2.5  # Times what the decoys remove, which the model must exceed.
@@ -50,6 +53,7 @@ def evidence_of(gather: Traces, model: Array, *, floor_time: float, period: floa
         return float(1 - np.abs((data - fitted) * (data != 0)).sum() / np.abs(data).sum())
 
     fall = share_removed(0)
-    if fall <= LEAST_FALL:
+    tested_periods = (gather.times[-1] - 2 * floor_time) / period
+    if fall <= LEAST_FALL * np.clip(ENOUGH_PERIODS / tested_periods, 1, MOST_RAISED):
         return Evidence(False, fall)
     return Evidence(bool(fall > OVER_CHANCE * np.median([share_removed(shift) for shift in DECOY_SHIFTS])), fall)
