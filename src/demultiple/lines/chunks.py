@@ -230,7 +230,7 @@ def _typical(part: Part) -> tuple[Array, Traces]:
 def _excerpt(result: Separation, numbers: Array, shown: Array) -> Separation:
     """Return the traces to be `shown` as a result of their own. They and `numbers` are rows of the file."""
     rows, count = np.searchsorted(numbers, shown), len(numbers)
-    details = {
+    details: dict[str, Any] = {
         name: value[rows] if isinstance(value, Traces) and len(value) == count else value
         for name, value in result.details.items()
     }

@@ -77,7 +77,7 @@ def stacks(result: Separation) -> Figure:
     require_separation(result)
     display = _display("Stack", result)
     figure = plt.figure(figsize=(WIDTH, 1.4 * ROW_HEIGHT), layout="constrained")
-    above, below = figure.subfigures(2, height_ratios=(1, 0.4))
+    above, below = figure.subfigures(2, squeeze=False, height_ratios=(1, 0.4)).flat
     _row(above, "Stack", result, display)
     ax, power = below.subplots(), display["time_power"]
     peak = spectrum(_gained(result.input, power))[1].max() or 1.0
