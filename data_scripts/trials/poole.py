@@ -75,7 +75,8 @@ def poole(given, *, gap, length, aperture, **settings):
     depth = float(np.median(given.traces.water_depths))
     period = 2 * depth / WATER_VELOCITY
     operator = {"gap": gap * period, "length": length * period, "aperture": aperture * depth}
-    return dm.papers.poole(given.traces, source=given.source, **operator, **settings)
+    # A dip can cancel a lone deep primary's moveout on a short cable, and the record then looks NMO-corrected.
+    return dm.papers.poole(given.traces, source=given.source, force=True, **operator, **settings)
 
 
 conventional = partial(poole, iterations=0)
@@ -120,8 +121,8 @@ def gain_beyond_the_floor(case, result):
 
 
 IN_2D = {"gap": Range(0.6, 0.9, 1.02), "length": Range(0.08, 0.4, 2.5), "aperture": Range(0.7, 2.0, 5.0)}
-# The paper's operator holds the floor's echo, and ends before two water periods. One that is longer can learn Backus's
-# second term without Poole's help, so the rival is tried both ways. Without noise, both gain from very many steps.
+# We take the paper's operator to hold the floor's echo, and to end before two water periods. A longer one can learn
+# Backus's second term by itself, so the rival is tried both ways. Without noise, all gain from very many steps.
 IN_3D = {"gap": Range(0.5, 0.8, 1.02), "length": Range(0.25, 0.55, 0.8), "aperture": Range(0.4, 0.9, 1.6)}
 ANY_LENGTH = published(IN_3D | {"length": Range(0.25, 1.3, 2.8)}, most_steps=120)["conventional"]
 MATCHING = {"width": Range(5, 21, 63), "window": Range(0.15, 0.5, 3.0), "filter_length": Range(0.008, 0.024, 0.1)}
@@ -169,7 +170,7 @@ CLAIMS = [
     ),
     in_3d("Its amplitudes are truer from order to order", **less_left | {"measure": "amplitude_error"}, main=True),
     in_3d("The generator need not be recorded", section="Summary", margin=WORKS, main=True),
-    in_3d("It needs adaptive subtraction less", section="Conclusions", rival="conventional, adapted"),
+    in_3d("Unadapted, it beats the adapted conventional model", section="Conclusions", rival="conventional, adapted"),
     claim(
         "It models more than one generator at a time",
         section="Summary",
