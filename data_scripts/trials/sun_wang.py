@@ -18,7 +18,7 @@ NEAR = 300.0  # Metres. Up to this offset the true bounce points lie within a sh
 OVERLAP = 0.1  # Events interfere where the weaker has this share of the stronger's power.
 AUDIBLE = 1e-3  # Of the greatest power: fainter events are not counted as interfering.
 ROUNDING = 60.0  # dB. Measures stop here.
-WHOLE_FLOOR = {"by_angle": False}  # The paper's water layer has no sediment under it.
+WHOLE_FLOOR = {"by_angle": False}  # We take the paper's floor to reflect alike at all angles.
 
 # The errors of a poor model. The paper expects a prediction to have the right times, but not the right dynamics.
 PHASE_ERROR = 60.0  # Degrees, at most: what a ghost or a wrong obliquity turns the wavelet by.
@@ -361,7 +361,7 @@ CLAIMS = [
     claim(
         "The Snell constraint predicts multiples more accurately",
         section="figures 4 and 5",
-        regime="aperture of 3 water depths",
+        regime="aperture of 3 water depths, offsets to 300 m, after the best wavelet",
         trial="prediction",
         family="shot",
         contender="Snell",

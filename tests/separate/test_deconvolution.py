@@ -239,4 +239,4 @@ def test_the_kernel_that_scatters_an_operator_is_numpys_indexing():
     spectra, cells = rng.normal(size=(3, 14)).astype("f4").view(np.complex64), rng.permutation(20)[:7]
     expected = np.zeros((3, 20), np.complex64)
     expected[:, cells] = spectra
-    assert np.array_equal(hops._scatter(spectra, cells, 4, 5), expected.reshape(3, 4, 5))
+    assert np.array_equal(legs._scatter(spectra, cells, 4, 5), expected.reshape(3, 4, 5))

@@ -12,7 +12,8 @@ sea floor's first multiple. Poole takes half of each out of the data on which g 
     d = p + g * (d_r - h / 2) + (d_s - h / 2) * g                        (6)
 
 Here h is the record within g's time interval. The result is a straight subtraction, with no matching.
-`separate/second_order.py` holds the three equations and their iteration.
+`separate/second_order.py` holds the three equations, and `Iteration.fit` there is their iteration. `deconvolve` only
+chooses what feeds it: a grid of stations (`separate/gated_operator.py`), or a section (`separate/section.py`).
 """
 
 from numpy.typing import ArrayLike
@@ -37,8 +38,12 @@ def poole(
 ) -> Separation:
     """Remove short-period multiples by Poole's second-order predictive deconvolution, as published.
 
-    The operator is a free filter for each pair of stations, fitted by least squares. `separate.deconvolve` is our
-    variant, whose operator follows the sea floor and whose fit is robust.
+    The operator is a free filter for each distance between stations, fitted by least squares. Along a line it is
+    interpolated between points ten wavelengths apart. A lone shot is taken to lie over flat earth. Several streamers
+    share one operator, fitted on at most three shots.
+
+    It is for shallow water. In deeper water, or on a record that ends soon after its first multiples, so free an
+    operator also predicts primaries. `separate.deconvolve` is our variant, whose operator follows the sea floor.
 
     Parameters
     ----------
@@ -53,7 +58,8 @@ def poole(
         The greatest distance between the operator's two stations, in metres. By default two water depths, or ten
         wavelengths if that is less: the method is for shallow water, and a wider operator predicts primaries.
     iterations
-        Of equation 6. With 0 this is conventional deconvolution, equation 1.
+        At most so many, of equation 6. The step that leaves least is kept, which may be the conventional one. With 0
+        this is conventional deconvolution, equation 1.
     solver_steps
         Of each least-squares fit. Stopping early damps it. The paper does not say how it does that.
     source
@@ -63,7 +69,8 @@ def poole(
     prepare
         Fit on the copy that `prepare` makes, in which noise and bad traces have no say.
     force
-        Deconvolve whatever the traces look like. Otherwise those that show no multiples come back unchanged.
+        Deconvolve whatever the traces look like. Otherwise, unless a gap is given, they come back unchanged if they
+        show no multiples, or if the water's period is under two of the wavelet's.
 
     Returns
     -------

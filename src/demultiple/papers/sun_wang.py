@@ -47,6 +47,8 @@ def sun_wang(
 ) -> Separation:
     """Remove water-layer multiples by Sun and Wang's prediction and semblance filter, as published.
 
+    Of the paper's two filters this is equation 16. `subtract.local_filter` also has equation 15.
+
     Parameters
     ----------
     traces
@@ -62,9 +64,11 @@ def sun_wang(
     width
         N of equation 14: the traces in a window of the filter.
     damping
-        Lambda of equation 6, as a share of the sum of the weights.
+        Lambda of equation 6, as a share of the sum of the weights. It is the filter's; the prediction's is fixed.
     noise_floor
-        This share of the gather's mean power is added to the denominator of equation 14, which could vanish.
+        This share of the gather's mean power is added to the denominator of equation 14. The paper has 0, at which
+        the faintest artefact of a model counts as an event. At 1, events weaker than the mean count as incoherent, so
+        the filter depends on amplitude, which the paper's does not.
     source
         "point" for field records, or "line" for 2D modelling. By default whichever leaves less.
     by
@@ -78,7 +82,8 @@ def sun_wang(
     -------
     Separation
         Its `primaries` and `multiples` sum to `traces`. Its `details` hold the "model"; and for the largest gather the
-        "transform", the "data_semblance", the "model_semblance" and the filter's "gain".
+        "transform", the "data_semblance", the "model_semblance" and the filter's "gain". Pairing single slopes loses
+        amplitude, so the model may be too weak to subtract as it stands, and its "reflection" is not the floor's.
 
     Examples
     --------
@@ -95,14 +100,14 @@ def sun_wang(
         record = precondition(
             traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw",), force=force
         )
-        # Equations 10-13. Each slope meets only its opposite, and the water has no sediment under it.
+        # Equations 10-13. Each slope meets only its opposite, and we take the floor to reflect alike at all angles.
         pairing: dict[str, Any] = {"pairing": "literal", "pairing_width": PAIRING_WIDTH, "pairing_iterations": 1}
         model = mwd(record, water_depth=water_depth, aperture=aperture, source=source, by_angle=False, **pairing)
 
     def filtered(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
         if is_too_small(offsets_of(gather)):
             return np.zeros_like(gather.data), {}
-        # The paper's records are gained for spreading. What precedes their multiples is left out.
+        # We take the paper's records to be gained for spreading. What precedes their multiples is left out.
         spreading, onset = np.maximum(gather.times, gather.dt), _from_onset(predicted)
         gain = spreading * onset * (gather.data != 0)
         data, multiples = gather.with_data(gather.data * gain), gather.with_data(predicted.data * gain)

@@ -149,6 +149,7 @@ def deconvolve(
     >>> np.flatnonzero(np.abs(result.primaries.data) > 0.01)
     array([325])
     """
+    # The most padding that g's longest legs can need. Each grid then keeps only what its own gate does.
     settings = GridSettings(water_velocity, max_frequency, lag=0.6, lone_lag=1.2)
     iteration = Iteration(iterations, second_order, shallow_term, robust, solver_steps)
     record = precondition(
@@ -191,7 +192,7 @@ class _Result(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Forms:
-    """One deconvolution, in its form for each geometry."""
+    """A call's checked options, and the form that the deconvolution takes on each kind of geometry."""
 
     settings: GridSettings
     iteration: Iteration

@@ -124,7 +124,7 @@ class GridDeconvolution:
         weights = self._weights(record)
         if design_window:
             weights = weights * self._design_window(pairs)
-        nearest = np.minimum((system.sampling.times / sampling.dt).round().astype(int), len(sampling.times) - 1)
+        nearest = sampling.nearest_samples(system.sampling.times)
         if len(nearest) < len(sampling.times):
             record = system.sampling.in_time(sampling.spectra(record))
 
@@ -183,6 +183,7 @@ class GridDeconvolution:
         times, period = self.grid.sampling.times, self.grid.sampling.period
         is_one_trace = len(record) == 1  # It has too few events to spare any.
         before_end = np.ones_like(times) if is_one_trace else ramp((times[-1] - times) / period)
+        # The fourth root of time lets the late orders count, without raising the noise at the end above them.
         return unmuted(record) * (times**0.25 / self._gain) * before_end
 
     def _design_window(self, pairs: Array) -> Array:

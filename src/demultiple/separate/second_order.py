@@ -2,6 +2,8 @@
 
 d is the record, g the prediction operator, and h the record within g's time interval. By reciprocity each term on
 the source side is the transpose of its twin on the receiver side, so d_r is d_s transposed and only d_s is formed.
+`a @ b` sums over the surface stations between two paths, `.T` exchanges sources and receivers, and `.shots` keeps the
+sources that were really fired.
 """
 
 from collections.abc import Callable
@@ -39,7 +41,7 @@ def shallow_corrected(d_s: Wavefield, h: Wavefield) -> Wavefield:
 
 
 class System(Protocol):
-    """The linear map from g's taps to equation 1's prediction at some traces."""
+    """The linear map from g's taps to equation 1's prediction: the sum of `two_sided`, at the fitted traces only."""
 
     unknowns: int
     sampling: Sampling

@@ -60,7 +60,7 @@ class SectionDeconvolution:
 
         # The fit counts live samples from the first multiple on, as they were recorded, and late ones a little more.
         weights = (samples != 0) * ramp(periods - 2 * floor + 2) * ramp(periods[-1] - periods)
-        nearest = np.minimum((self.sampling.times / sampling.dt).round().astype(int), len(periods) - 1)
+        nearest = sampling.nearest_samples(self.sampling.times)
         self._weights = (weights * periods**0.25 / self._gain)[:, nearest]
 
     def fit(self) -> Fit:
