@@ -98,7 +98,7 @@ def sun_wang(
         record = precondition(traces, default_by="shot", by=by, prepare=prepare)
     else:
         record = precondition(
-            traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw",), force=force
+            traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=["raw"], force=force
         )
         # Equations 10-13. Each slope meets only its opposite, and we take the floor to reflect alike at all angles.
         pairing: dict[str, Any] = {"pairing": "literal", "pairing_width": PAIRING_WIDTH, "pairing_iterations": 1}

@@ -25,7 +25,7 @@ class Defaults(NamedTuple):
 
 
 # The thresholds differ because each is compared with something else: a ratio of semblances, a ratio of amplitudes, and
-# the model's semblance alone. In shallow water, a ratio of semblances gains 2 to 4 dB from a shorter sum and a higher
+# the model's semblance alone. In shallow water, a ratio of semblances gains about 1 dB from a shorter sum and a higher
 # floor. A still shorter one suits a good model, but fails where the model is a few milliseconds out.
 DEFAULTS = {
     "semblance": Defaults(threshold=0.7, smoothing=0.5, noise_floor=0.3),
