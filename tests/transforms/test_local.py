@@ -52,9 +52,10 @@ def test_the_default_filter_beats_a_longer_sum_in_shallow_water():
     case = dm.trials.declared("sun_wang")["subtraction"].family("interfering").draw(203)
     data, truth = case.given.traces, case.truth
     model = dm.predict.mwd(data, source="line", by_angle=False)
-    usual = dm.subtract.local_filter(data, model)
-    blurred = dm.subtract.local_filter(data, model, smoothing=1, noise_floor=0.03)
+    usual = dm.subtract.local_filter(data, model, window=0.3)
+    blurred = dm.subtract.local_filter(data, model, window=0.3, smoothing=1, noise_floor=0.03)
     assert snr(truth, usual) > max(snr(truth, blurred) + 1, snr(truth, data) + 2)
+    assert snr(truth, dm.subtract.local_filter(data, model)) > snr(truth, usual)
 
 
 @pytest.mark.parametrize(("given", "cure"), [(np.ones((24, 99)), "from an array"), ("in.sgy", "Open the file")])
