@@ -9,15 +9,15 @@ import demultiple as dm
 README = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
 # The words of each headline round its number; then its chapter, words of its claim, its regime and its verdict.
 HEADLINES = {
-    "beats an f-k mute by {} dB": ("sellam", "beats the f-k mute", "model 3, prediction up to 1 % wrong", "holds"),
+    "(f-k) by {} dB": ("sellam", "beats the f-k mute", "model 3, prediction up to 1 % wrong", "holds"),
     "is {} dB behind matching across": (
         "ventosa",
         "close to standard 2D",
         "field-like shots, raw air gun",
         "does not hold",
     ),
-    "adds about {} dB on field-like": ("poole", "leaves less multiple", "field-like, shallow", "holds"),
-    "beats least squares by {} dB": ("sun_wang", "separates interfering", "1400 m of water", "holds"),
+    "adds about {} dB on realistic": ("poole", "leaves less multiple", "field-like, shallow", "holds"),
+    "least-squares matching by {} dB": ("sun_wang", "separates interfering", "1400 m of water", "holds"),
 }
 WATERS = "shallow", "hard floor", "shelf", "deep"
 ROWS = {
