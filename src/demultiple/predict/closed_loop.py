@@ -97,11 +97,10 @@ def closed_loop(
     --------
     >>> earth = dm.synthetic.Earth.layers([200, 330], [1500, 1700, 2200])
     >>> survey = dm.synthetic.Survey.streamer(0, 25, 25, 32, dt=0.008, duration=1.3, frequency=14)
-    >>> shot = dm.synthetic.reflectivity(earth, survey, source="point").recorded
-    >>> model = dm.predict.closed_loop(shot)
-    >>> primaries = shot - model
-    >>> model.details["source"]
-    'point'
+    >>> record = dm.synthetic.reflectivity(earth, survey)
+    >>> primaries = record.recorded - dm.predict.closed_loop(record.recorded)
+    >>> dm.scores.snr(record.truth, primaries) > dm.scores.snr(record.truth, record.recorded) + 20
+    True
     """
     whole("iterations", iterations, FIRST_ROUNDS, 100)
     switch("mend_gap", mend_gap)
