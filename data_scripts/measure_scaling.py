@@ -27,7 +27,7 @@ SUBTRACTIONS = "l1", "l2", "unary", "semblance", "butterworth"
 PREDICTIONS = "closed-loop", "local-mwd", "mwd", "srme"
 COMMANDS = {
     "clean": "clean in.su out.su",
-    "decon": "decon in.su out.su",
+    "decon": "decon in.su out.su --force",  # Otherwise it leaves the short cable alone.
     **{f"predict --method {name}": f"predict in.su out.su --method {name}" for name in PREDICTIONS},
     "radon --method ls": f"{RADON} --method ls",
     "radon": RADON,
