@@ -110,7 +110,7 @@ def dots(
     for ax, (title, group) in zip(axes.flat, groups.items(), strict=True):
         for row, (label, (colour, _)) in enumerate(zip(labels, _colours(labels), strict=True)):
             if (title, label) in marked:
-                ax.axhspan(row - 0.5, row + 0.5, color="#FFEFB0", linewidth=0)
+                ax.axhspan(row - 0.5, row + 0.5, color="#DCE6F2", linewidth=0)
             if label in group:
                 values = np.ravel(group[label])
                 apart = np.linspace(-0.22, 0.22, len(values) + 2)[1:-1]  # So that equal values can be seen.
