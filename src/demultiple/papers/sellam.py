@@ -13,7 +13,6 @@ is `transforms.t_squared`. book/misprints.md lists our readings and precautions.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
@@ -23,6 +22,7 @@ from ..predict.mwd import mwd
 from ..signal.matching import match
 from ..signal.spectra import band
 from ..subtract.gain import gain
+from ..subtract.model import with_model
 from ..survey.picking import pick_gather
 from ..survey.record import precondition
 from ..transforms.picks import Velocity
@@ -114,9 +114,7 @@ def sellam(
         outer_mute=outer_mute,
         force=force,
     )
-    notes = [*result.details["notes"], *model.details.get("notes", [])]
-    details = {"model": model, "notes": list(dict.fromkeys(notes))}
-    return replace(result, details=result.details | details)
+    return with_model(result, model)
 
 
 def _picked(shot: Traces, model: Traces) -> Array:

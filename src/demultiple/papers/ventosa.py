@@ -11,12 +11,12 @@ The journal paper and the conference abstract describe one method. The numbers a
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
 from ..core.traces import Separation, Traces
 from ..predict.srme import srme
+from ..subtract.model import with_model
 from ..subtract.unary import unary
 from ..survey.record import precondition
 
@@ -101,6 +101,4 @@ def ventosa(
         phase_smoothing=phase_smoothing,
         damping=damping,
     )
-    notes = [*result.details["notes"], *model.details.get("notes", [])]
-    details = {"model": model, "notes": list(dict.fromkeys(notes))}
-    return replace(result, details=result.details | details)
+    return with_model(result, model)

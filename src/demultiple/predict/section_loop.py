@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..core.arrays import Array, blocks
+from ..core.gathers import normalised
 from ..core.traces import Traces, offsets_of
 from ..survey.grid import Sampling
 from ..survey.protection import after_first_multiple
@@ -37,8 +38,8 @@ def predict_section(
     where the record does not bear it out. Its details give the "change" of local power in dB.
     """
     nmo = Nmo(section, velocity if offsets_of(section).any() else None)
-    peak = np.abs(section.data).max() or np.float32(1)
-    vertical = nmo.flat(section.data / peak)
+    unit, peak = normalised(section)
+    vertical = nmo.flat(unit.data)
     sampling = Sampling.of(vertical, lag=LAG, max_frequency=max_frequency)
 
     def loop_on(rows: slice, spreading: float) -> _Loop:
@@ -58,7 +59,7 @@ def predict_section(
         multiples[rows] = sampling.as_recorded(loop_on(rows, spreading).multiples(fit.surface))
     multiples = nmo.recorded(multiples) * (section.data != 0)
     multiples *= after_first_multiple(section, floor_times, period=sampling.period, velocity=velocity)
-    multiples *= _share_borne_out(section.data / peak, multiples, section.times) * peak
+    multiples *= _share_borne_out(unit.data, multiples, section.times) * np.float32(peak)
     return section.with_data(multiples, {"change": fit.change})
 
 

@@ -92,3 +92,9 @@ def _fit(gather: Traces, model: Array) -> Fit:
     explained = (solve_toeplitz(autocorrelation, right_sides) * right_sides).sum(axis=0)
     explained /= np.square(data * balance, dtype=float).sum()
     return Fit(float(explained[0]), float(np.median(explained[1:])))
+
+
+def with_model(result: Separation, model: Traces) -> Separation:
+    """Return a subtraction's result with the "model" that it adapted among its details, and the notes of both."""
+    notes = [*result.details["notes"], *model.details.get("notes", [])]
+    return replace(result, details=result.details | {"model": model, "notes": list(dict.fromkeys(notes))})
