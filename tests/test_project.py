@@ -13,8 +13,8 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src/demultiple"
 CODE_PAGE = (ROOT / "book/code.md").read_text(encoding="utf-8")
 LAYERS = [
-    "book_files", "core", "signal", "files", "transforms", "survey", "predict", "subtract", "separate", "papers",
-    "flows", "synthetic", "field", "scores", "plot", "lines", "trials", "notebook", "cli",
+    "core", "signal", "files", "transforms", "survey", "grids", "predict", "subtract", "separate",
+    "papers", "flows", "synthetic", "field", "scores", "plot", "lines", "trials", "notebook", "cli",
 ]  # fmt: skip
 
 

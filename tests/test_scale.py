@@ -8,9 +8,9 @@ import pytest
 import demultiple as dm
 from demultiple import synthetic
 from demultiple.core.headers import new_headers
+from demultiple.grids.grid import GridSettings
+from demultiple.grids.prediction import grid_of
 from demultiple.scores import snr
-from demultiple.survey.grid import GridSettings
-from demultiple.survey.prediction import grid_of
 from demultiple.survey.sensors import sensors_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -20,7 +20,7 @@ def test_unlike_things_are_not_scored():
         dm.scores.snr(truth, dm.Traces(truth.data, 0.002))
     with pytest.raises(dm.InputError, match="do not fit"):
         dm.scores.score(truth, dm.Separation(truth, truth), weights=[1, 2])
-    with pytest.raises(dm.InputError, match="needs a Separation"):
+    with pytest.raises(dm.InputError, match="A Separation is needed"):
         dm.scores.damage(truth, truth)
 
 

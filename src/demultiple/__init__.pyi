@@ -14,8 +14,7 @@ from . import (
     transforms,
     trials,
 )
-from .core.checks import InputError
-from .core.traces import Separation, Traces
+from .core import InputError, Separation, Traces
 from .files.reader import read
 from .files.writer import write
 from .flows.clean import clean

@@ -15,7 +15,7 @@ import typer
 from typer import Argument, Option
 
 from . import lines
-from .core.checks import InputError, one_of
+from .core import InputError, one_of
 from .files.streams import is_standard_output
 
 app = typer.Typer(
@@ -100,7 +100,7 @@ def info(
     map_file: Annotated[Path | None, Option("--map", metavar="PNG|PDF", help="Draw the sources and receivers.")] = None,
 ) -> None:
     """Describe a file, and what would be decided about it."""
-    from .lines.info import describe
+    from .lines.opening import describe
 
     rows = describe(input_file, dt=dt, offsets=offsets, by=by, words=words, map_file=map_file)
     _say([f"{name:13}{value}" for name, value in rows.items()], outputs=[map_file])

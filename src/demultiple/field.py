@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .core.checks import InputError, MissingError, one_of
+from .core import InputError, Traces, one_of
+from .core.checks import MissingError
 from .core.headers import new_headers
-from .core.traces import Traces
 from .files.reader import read
 from .files.writer import write
 from .synthetic.lines import cache_folder

@@ -11,14 +11,15 @@ from html import escape
 from pathlib import Path
 from typing import Any, TypeVar
 
+import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from .book_files import BOOK
-from .core.checks import InputError, MissingError, one_of, whole, within
-from .core.traces import Traces
+from .core import InputError, Traces, one_of, whole, within
+from .core.checks import MissingError
 from .plot import sections, viewer
-from .trials import Claim, Finding
-from .trials.picture import leads
+from .trials.claims import BOOK, Claim, Finding
 
 __all__ = ["Chapter", "rerun"]
 
@@ -29,6 +30,9 @@ STAR_TOLERANCE = 1.5  # dB. A lead is the difference of two measures, on one ear
 VERDICT_PARTS = {"all": "claims", "main": "main claims", "rest": "other claims"}
 INJECTED = "# Parameters\n"  # papermill heads the cell that it injects with this comment.
 PAPERMILLS_OWN = {"PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"}  # What --inject-paths adds.
+
+VERDICT_COLOURS = {"holds": "#0077BB", "does not hold": "#CC3311", "undecided": "#888888"}
+LABEL_WIDTH = 58  # Characters
 
 
 class Chapter:
@@ -181,11 +185,11 @@ class Chapter:
                 "each bar the 95 % interval of their mean. A claim holds if its bar lies wholly to the right of its "
                 "black stroke."
             )
-            self.figure(leads(deciding, first=first), name, caption)
+            self.figure(_plot_leads(deciding, first=first), name, caption)
             self._findings(deciding, first=first)
         if beside:
             caption = "**Beside the verdicts** (ours): other earths, rivals or forms of the method than the paper's."
-            self.figure(leads(beside, first=first + len(deciding)), f"{name}_beside", caption)
+            self.figure(_plot_leads(beside, first=first + len(deciding)), f"{name}_beside", caption)
             self._findings(beside, first=first + len(deciding))
 
     def claim(self, statement: str, measured: str, *tests: Any) -> None:
@@ -386,3 +390,31 @@ def parsed(value: Any) -> Any:
         return ast.literal_eval(value.capitalize() if value in ("true", "false") else value)
     except (ValueError, SyntaxError):
         return value
+
+
+def _plot_leads(findings: Sequence[Finding], *, first: int = 1) -> Figure:
+    """Draw a row for each claim, numbered from `first`: its earths, its interval, and the margin to be cleared."""
+    figure, ax = plt.subplots(figsize=(10, 1.3 + 0.55 * len(findings)), layout="constrained")
+    labels = []
+    for row, finding in enumerate(findings):
+        claim, colour, lead = finding.claim, VERDICT_COLOURS.get(finding.verdict, "black"), finding.lead
+        apart = np.linspace(-0.25, 0.25, len(finding.leads))
+        ax.plot(finding.leads, row + apart, "o", color=colour, markersize=4, alpha=0.6, markeredgewidth=0)
+        if not finding.one_earth:
+            ax.hlines(row, lead.low, lead.high, color=colour, linewidth=5)
+        ax.vlines(claim.margin, row - 0.45, row + 0.45, color="black", linewidth=1.2)
+        if finding.own is not None:
+            ax.plot(finding.own, row - 0.3, "*", color="#FFCC00", markeredgecolor="black", markersize=11)
+        statement = textwrap.shorten(claim.statement, LABEL_WIDTH, placeholder="...")
+        labels.append(f"{first + row}. {statement}\n({claim.regime})")
+    ax.set(
+        yticks=range(len(labels)), ylim=(len(labels) - 0.5, -0.5), xlabel="Lead (dB): further right supports the claim"
+    )
+    ax.set_yticklabels(labels, fontsize=9)
+    ax.grid(axis="x", alpha=0.3)
+    key = [Line2D([], [], color=colour, linewidth=5, label=name) for name, colour in VERDICT_COLOURS.items()]
+    key.append(Line2D([], [], color="black", marker="|", markersize=12, linestyle="", label="margin"))
+    if any(finding.own is not None for finding in findings):
+        key.append(Line2D([], [], color="#FFCC00", marker="*", mec="black", ms=11, ls="", label="this run's earth"))
+    figure.legend(handles=key, loc="outside upper right", ncols=len(key), fontsize=9)
+    return figure

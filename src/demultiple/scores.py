@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, uniform_filter
 
-from .core.arrays import Array
-from .core.checks import InputError, within
-from .core.traces import WATER_VELOCITY, Separation, Traces, offsets_of, require_alike, require_traces
+from .core import WATER_VELOCITY, Array, InputError, Separation, Traces, offsets_of, within
+from .core.arrays import odd
+from .core.traces import require_alike, require_separation, require_traces
 from .signal.spectra import analytic, band
 from .synthetic.sea import below_guided_waves
 
@@ -74,7 +74,7 @@ def score(truth: Traces, result: Separation, *, weights: ArrayLike | None = None
     0.0 dB (input -6.0), 0.00 kept
     """
     require_traces(truth)
-    _require_separation(result)
+    require_separation(result)
     samples = _samples(truth, result.primaries, result.input)
     weights = usual_weights(truth) if weights is None else np.asarray(weights)
     if weights.shape not in ((), truth.data.shape, truth.times.shape, (len(truth), 1), (1, len(truth.times))):
@@ -218,7 +218,7 @@ def field_scores(
     weights, scores = traces.times * is_measured, {}
     for name, method in methods.items():
         separation = method(traces)
-        _require_separation(separation)
+        require_separation(separation)
         surviving = (method(with_events).primaries - separation.primaries).data * weights
         shares = _shares([event * weights for event in events], surviving)
         fall = 0.0 - _decibels(separation.primaries.data * weights, traces.data * weights)
@@ -253,18 +253,13 @@ def _shares(events: list[Array], mixture: Array) -> Array:
     return np.linalg.solve(columns @ columns.T, columns @ mixture.ravel())
 
 
-def _require_separation(result: object) -> None:
-    if not isinstance(result, Separation):
-        raise InputError("This score needs a Separation: Separation(primaries, recorded - primaries).")
-
-
 def _split_error(truth: Traces, result: Separation) -> tuple[Array, Array, Array, Array]:
-    _require_separation(result)
+    require_separation(result)
     primaries, kept, recorded = _samples(truth, result.primaries, result.input)
     # The error e is fitted by the primaries p and the multiples m. `share` solves the 2 x 2 normal equations for p.
     p, m, e = (analytic(part) for part in (primaries, recorded - primaries, kept - primaries))
     traces, periods = DAMAGE_WINDOW
-    size = (traces, round(periods * band(truth).period / truth.dt) | 1)
+    size = (traces, odd(periods * band(truth).period / truth.dt))
     pp, mm, pm, pe, me = (uniform_filter(a.conj() * b, size) for a, b in ((p, p), (m, m), (p, m), (p, e), (m, e)))
     floor = 1e-4 * (pp + mm).real + 1e-12 * np.abs(pp + mm).max()
     share = ((mm + floor) * pe - pm * me) / ((pp + floor) * (mm + floor) - np.abs(pm) ** 2 + 1e-300)

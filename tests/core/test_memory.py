@@ -1,24 +1,13 @@
-import math
-
 import pytest
 
-from demultiple.core.arrays import blocks, control_group_limit
+from demultiple.core.arrays import blocks, fits_in_memory
+from demultiple.core.checks import InputError
 
 
-@pytest.mark.parametrize(
-    ("groups", "files", "limit"),
-    [
-        ("0::/jobs/7", {"jobs/7/memory.max": "max", "jobs/memory.max": "4000"}, 4000),
-        ("0::/outside/the/container", {"memory.max": "3000"}, 3000),
-        ("5:cpu,cpuacct:/a\n4:memory:/b", {"memory/b/memory.limit_in_bytes": "2000"}, 2000),
-        ("0::/", {}, math.inf),
-    ],
-)
-def test_the_tightest_control_group_counts(tmp_path, groups, files, limit):
-    for name, text in (files | {"cgroup": groups}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert control_group_limit(tmp_path / "cgroup", tmp_path) == limit
+def test_work_beyond_the_machine_is_refused_with_its_cure():
+    fits_in_memory(6e8, "This line", "Shorten it.")
+    with pytest.raises(InputError, match=r"This line needs 1000000\.0 GB .* Shorten it\."):
+        fits_in_memory(1e15, "This line", "Shorten it.")
 
 
 def test_blocks_cover_every_row_once():

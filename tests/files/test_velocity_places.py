@@ -3,7 +3,7 @@ import pytest
 from records import assert_nmo_uses, corrected, headers
 
 import demultiple as dm
-from demultiple.transforms.picks import as_picks
+from demultiple.transforms.moveout import as_picks
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -11,7 +11,7 @@ import demultiple as dm
 from demultiple import synthetic
 from demultiple.flows.clean import has_agc
 from demultiple.scores import snr
-from demultiple.subtract.evidence import evidence_of
+from demultiple.subtract.evidence import has_multiples
 
 DEPTH = 330
 
@@ -232,13 +232,9 @@ def test_a_failing_channel_gets_no_multiples_printed_into_it_and_its_burst_is_no
 def test_a_long_tail_of_noise_does_not_hide_the_multiples():
     data = raw()
     tail = data.data[:, -50:].std() * np.random.default_rng(0).standard_normal((len(data), 4000), "f4")
-    short, long = (dm.Traces(np.hstack([data.data, tail[:, :size]]), data.dt, data.offsets) for size in (600, 4000))
-    falls = []
-    for record in short, long:
-        model = np.zeros_like(record.data)
-        model[:, : data.data.shape[1]] = cleaned().multiples.data
-        falls.append(evidence_of(record, model, floor_time=DEPTH / 750, period=0.03, velocity=1500).fall)
-    assert falls[1] > 0.8 * falls[0] > 0.05
+    record = dm.Traces(np.hstack([data.data, tail]), data.dt, data.offsets)
+    model = np.pad(cleaned().multiples.data, ((0, 0), (0, tail.shape[1])))
+    assert has_multiples(record, model, floor_time=DEPTH / 750, period=0.03, velocity=1500)
 
 
 def test_a_line_gets_no_radon_even_with_velocities():

@@ -11,9 +11,8 @@ import pytest
 from records import corrected, raw_file
 
 import demultiple as dm
-from demultiple.files.drafts import whole_files
-from demultiple.files.streams import on_disk
-from demultiple.lines.info import describe
+from demultiple.files.streams import on_disk, whole_files
+from demultiple.lines.opening import describe
 
 RADON = {"moveout": (-0.1, 0.4), "cut": 0.06, "method": "ls", "prepare": False}
 

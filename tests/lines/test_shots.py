@@ -1,5 +1,6 @@
 """`clean` on files: the reports on its shots, its picks, its picture and its progress."""
 
+import re
 import time
 
 import numpy as np
@@ -10,9 +11,8 @@ from test_cli import command
 
 import demultiple as dm
 from demultiple import lines
-from demultiple.core.notices import announce, listening
-from demultiple.core.threads import in_parallel
-from demultiple.files import progress
+from demultiple.core import notices
+from demultiple.core.parallel import in_parallel
 from demultiple.lines import chunks
 from demultiple.lines.report import picks_of_shots, shots_note
 from demultiple.synthetic import Earth, Survey, reflectivity
@@ -99,18 +99,12 @@ def test_the_summary_counts_what_was_left_alone():
 
 
 def test_a_log_hears_of_a_long_chunk_before_it_ends(capsys, monkeypatch):
-    monkeypatch.setattr(progress, "LINE_INTERVAL", 0.01)
-    with progress.progress_of(100, shown=True) as advance:
+    monkeypatch.setattr(notices, "LINE_INTERVAL", 0.01)
+    with notices.progress_of(100, shown=True) as advance:
         advance(40)
         time.sleep(0.05)
-        announce("predicting")
+        notices.announce("predicting")
+        in_parallel(time.sleep, [0.02] * 12)
     printed = capsys.readouterr()
-    assert not printed.out and "40 of 100 traces done, predicting\n" in printed.err
-
-
-def test_a_long_step_tells_how_far_it_has_come():
-    heard = []
-    with listening(heard.append):
-        announce("matching")
-        in_parallel(abs, range(12))
-    assert heard == ["matching", *(f"matching, part {number} of 12" for number in range(1, 13))]
+    assert not printed.out and "40 of 100 traces done  predicting\n" in printed.err
+    assert re.search(r"done  predicting, part \d+ of 12\n", printed.err)

@@ -8,7 +8,7 @@ import demultiple as dm
 from demultiple.scores import snr
 from demultiple.survey.picking import pick_line
 from demultiple.synthetic import Earth, Survey, rays
-from demultiple.transforms.moveout import velocity_field
+from demultiple.transforms.moveout import as_picks, velocities_at
 
 EARTH = Earth.layers([300, 350, 400, 450], [1500, 1750, 2000, 2300, 2700])
 PICKS = EARTH.rms_velocity(0)
@@ -50,7 +50,7 @@ def test_picks_follow_a_velocity_that_changes_along_the_line():
     lags = [(60 * (times - np.hypot(start, x / velocity(start, cdps))[:, None])) ** 2 for start in starts]
     line = dm.Traces(sum((1 - 2 * lag) * np.exp(-lag) for lag in lags), 0.004, x)
     line.headers["cdp"] = cdps
-    field = velocity_field(line[::12], pick_line(line))[:, np.searchsorted(times, starts)]
+    field = velocities_at(as_picks(pick_line(line)), line[::12].headers, line.times)[:, np.searchsorted(times, starts)]
     assert np.abs(field / velocity(starts, cdps[::12, None]) - 1).max() < 0.025
     assert np.abs(np.diff(field, axis=0)).max() < 3  # The truth changes by up to 1.2 m/s a CDP.
 

@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from demultiple.grids.grid import FADE
+from demultiple.grids.wavefield import FlatField, StationField, Taper
 from demultiple.predict.bounce import Pairing, SnellLaw, bounce, pairing_weights
 from demultiple.predict.floor_fit import _folded_multiples
 from demultiple.scores import snr
-from demultiple.survey.grid import FADE
-from demultiple.survey.wavefield import FlatField, StationField, Taper
 
 WIDTH, SPACING, OMEGA = 75, 10.0, 2 * np.pi * np.array([8.0, 21, 33, 47])
 GRID = SimpleNamespace(spacing=SPACING, width=WIDTH, sampling=SimpleNamespace(highest=50))

@@ -6,14 +6,14 @@ import pytest
 from records import judged
 
 import demultiple as dm
+from demultiple.grids.gather import GatherGrid
 from demultiple.predict.closed_loop import loop_grids
 from demultiple.predict.feedback import Feedback
 from demultiple.predict.loop_fit import LoopFit
 from demultiple.predict.sea_surface import sending
 from demultiple.scores import snr
-from demultiple.survey.gather_grid import GatherGrid
 from demultiple.synthetic import Earth, Survey, draw, reflectivity, shoot
-from demultiple.synthetic.boat import signature
+from demultiple.synthetic.sea import signature
 
 EARTH = Earth.layers([200, 330], [1500, 1700, 2200])
 
@@ -75,7 +75,7 @@ def test_a_small_line_gives_its_primaries_and_the_signature_of_either_source(sou
     details = model.details
     inner = slice(10 * 20, None)  # Bounce points behind the first shots were never recorded.
     gain, kept = judged(record[inner], (record.recorded - model)[inner])
-    assert "2D line" in details["notes"][0]
+    assert "2D line" in details["notes"][-1]
     assert gain > 12 and kept >= 0.92
     pulse = details["signature"]
     true_pulse = on_times_of(pulse, survey.wavelet)

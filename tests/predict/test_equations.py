@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from demultiple.grids.wavefield import FlatField
 from demultiple.predict.bounce import PlainBounce
 from demultiple.predict.srme import surface_multiples
 from demultiple.predict.sun_wang import water_layer_terms
-from demultiple.separate.second_order import shallow_corrected, source_corrected, two_sided
-from demultiple.survey.wavefield import FlatField
+from demultiple.separate.poole import shallow_corrected, source_corrected, two_sided
 
 FLOOR, BELOW = 0.4 * np.exp(-1.1j), 0.1 * np.exp(-2.9j)
 RECORD = (FLOOR + BELOW) / (1 + FLOOR + BELOW)

@@ -7,9 +7,9 @@ from records import corrected
 
 import demultiple as dm
 from demultiple import synthetic
+from demultiple.grids import grid
 from demultiple.predict import contributions, local_mwd, mwd
 from demultiple.scores import snr
-from demultiple.survey import grid
 from demultiple.synthetic import Earth, Interface, Survey, rays, reflectivity
 
 EARTH = Earth.layers([120, 350], [1500, 1750, 2300], [1000, 1900, 2200])

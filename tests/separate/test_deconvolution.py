@@ -3,14 +3,14 @@ import pytest
 
 import demultiple as dm
 from demultiple import synthetic
+from demultiple.grids import legs
+from demultiple.grids.grid import GridSettings
+from demultiple.grids.prediction import grid_of
+from demultiple.grids.three_d import CableGrid, Patch
 from demultiple.scores import snr
 from demultiple.separate import deconvolve
 from demultiple.separate.gated_operator import Gate, GatedOperator, TapSystem
-from demultiple.separate.second_order import two_sided
-from demultiple.survey import legs
-from demultiple.survey.grid import GridSettings
-from demultiple.survey.grids_3d import CableGrid, Patch
-from demultiple.survey.prediction import grid_of
+from demultiple.separate.poole import two_sided
 from demultiple.survey.sensors import sensors_of
 from demultiple.survey.spread import Acquisition, spread_of
 from demultiple.synthetic import Earth, Interface, Survey, reflectivity
@@ -63,14 +63,15 @@ def test_the_operator_has_its_adjoint_and_fits_what_it_predicts(survey, fit_elem
     rng = np.random.default_rng(0)
     traces = survey.traces(rng.normal(size=(len(survey.sources), 125)), EARTH)
     spread, settings = spread_of(traces), GridSettings(1500)
-    if spread.layout is Acquisition.CABLES:
+    if spread.acquisition is Acquisition.CABLES:
         grid = CableGrid(traces, spread, settings, Patch(steps=(25, 25), margin=100, copy_velocity=2000))
     else:
         grid = grid_of(*sensors_of(traces, default_by="shot", by=None), np.arange(len(traces)), settings)
     g = GatedOperator(grid, Gate(-0.01, 5, 90, 40, 100), np.full(len(grid.places), 60.0))
-    spectra, system, pairs = grid.spectra(lambda _: np.float32(1)), TapSystem(g), g.legs.fit_pairs
-    system.act_on(lambda omega, d: d.at(g.legs.fit_sources), spectra)
-    field = grid.extended_field(*spectra)
+    (d,), pairs = grid.spectra(lambda _: np.float32(1)), g.legs.fit_pairs
+    system = TapSystem(g, d, h=None, options=None)  # The conventional step needs neither.
+    system.correct(None)
+    field = grid.extended_field(d)
     taps, samples = rng.normal(size=g.unknowns), rng.normal(size=(len(pairs), len(system.sampling.times))).astype("f4")
     assert np.vdot(system.forward(taps), samples) == pytest.approx(np.vdot(taps, system.adjoint(samples)), rel=1e-3)
     whole = two_sided(field, g.field(g.filters(taps), grid.sampling.omega))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from demultiple.signal.resample import resample
-from demultiple.signal.shifts import delayed
+from demultiple.signal.windows import delayed
 
 SAMPLES = np.arange(80)
 

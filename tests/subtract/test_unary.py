@@ -1,11 +1,12 @@
+from importlib import import_module
+
 import numpy as np
 import pytest
 from records import corrected, events
 
 import demultiple as dm
 from demultiple.scores import snr
-from demultiple.subtract import unary_kernels
-from demultiple.subtract.unary_kernels import adapt_in_place
+from demultiple.subtract.unary import _adapt_in_place
 
 DATA, _ = corrected()
 
@@ -36,7 +37,7 @@ def test_the_kernel_is_equations_6_and_7(delay_half, reach, by_error):
     rng = np.random.default_rng(0)
     d, x = (rng.normal(size=(2, 1, 7, 30)) + 1j * rng.normal(size=(2, 1, 7, 30))).astype("c8")
     filtered, windows = x.copy(), {"half_window": 4, "half_delay_window": delay_half, "reach": reach}
-    filters, delays = adapt_in_place(d, filtered, **windows, max_lag=2, by_error=by_error, damping=0.0, reported=7)
+    filters, delays = _adapt_in_place(d, filtered, **windows, max_lag=2, by_error=by_error, damping=0.0, reported=7)
     for trace, r in np.ndindex(7, 30):
         fit, test = (
             np.s_[0, max(trace - reach, 0) : trace + reach + 1, max(r - h, 0) : r + h + 1] for h in (4, delay_half)
@@ -61,7 +62,7 @@ def test_sums_in_single_precision_are_used_only_where_they_change_nothing(dampin
     fading = np.geomspace(1, 1e-4, data.data.shape[1])  # Late sums are small differences of large ones.
     data, model = data.with_data(data.data * fading), data.with_data((data - truth).data * fading)
     chosen = dm.subtract.unary(data, model, width=1, damping=damping).multiples.data
-    monkeypatch.setattr(unary_kernels, "DAMPING_OVER_ROUNDING", np.inf)
+    monkeypatch.setattr(import_module("demultiple.subtract.unary"), "DAMPING_OVER_ROUNDING", np.inf)
     double = dm.subtract.unary(data, model, width=1, damping=damping).multiples.data
     assert snr(double, chosen) > 60
     assert snr(double / fading, chosen / fading) > 40

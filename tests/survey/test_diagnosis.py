@@ -31,7 +31,7 @@ def section(offsets=None, **words):
 
 
 def checked(traces, takes, **options):
-    return precondition(traces, default_by="shot", by=None, prepare=True, needs_positions=True, takes=takes, **options)
+    return precondition(traces, by=None, prepare=True, needs_positions=True, takes=takes, **options)
 
 
 @pytest.mark.parametrize("depth", [60, 400, 1200])
@@ -107,7 +107,7 @@ def test_a_receiver_on_the_floor_is_told_by_its_echoes_or_its_headers():
 def test_a_section_is_one_group_in_its_order(traces):
     record = checked(traces, ["section"])
     (sensor,) = record.sensors
-    assert record.kind == "section" and sensor.spread.layout is Acquisition.SECTION
+    assert record.kind == "section" and sensor.spread.acquisition is Acquisition.SECTION
     assert np.array_equal(live_gathers(sensor.traces, sensor.key), [COUNT])
     assert np.array_equal(sensor.traces.data, traces.data)
     with pytest.raises(dm.InputError, match="section"):

@@ -9,9 +9,9 @@ from records import OFFSETS, corrected, events, headers, raw_file
 
 import demultiple as dm
 from demultiple.core.gathers import even_offsets
-from demultiple.survey.gather_grid import GatherGrid
-from demultiple.survey.grid import GridSettings
-from demultiple.survey.sea_floor import depth_candidates
+from demultiple.grids.depth import depth_candidates
+from demultiple.grids.gather import GatherGrid
+from demultiple.grids.grid import GridSettings
 from demultiple.survey.sensors import sensors_of
 from demultiple.survey.spread import Acquisition
 
@@ -34,7 +34,7 @@ def line(sources=SOURCES, receivers=RECEIVERS, offsets=RANGES, **words):
 
 def assert_is_the_tidy_line(traces, rows=slice(None)):
     (sensor,) = sensors_of(traces, default_by="shot", by=None, needs_positions=True)
-    assert sensor.spread.layout is Acquisition.LINE and len(sensor.spread.gathers) == len(np.unique(SHOT[rows]))
+    assert sensor.spread.acquisition is Acquisition.LINE and len(sensor.spread.gathers) == len(np.unique(SHOT[rows]))
     assert np.allclose(sensor.traces.sources, SOURCES[rows], rtol=0, atol=0.05)
     assert np.allclose(sensor.traces.receivers, RECEIVERS[rows], rtol=0, atol=0.05)
     assert np.allclose(np.abs(sensor.traces.offsets), RANGES[rows], rtol=0, atol=0.05)

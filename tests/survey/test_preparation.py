@@ -9,7 +9,7 @@ from scipy import signal
 import demultiple as dm
 from demultiple import synthetic
 from demultiple.scores import snr
-from demultiple.signal.noise import low_cut
+from demultiple.survey.preparation import low_cut
 
 EARTH = synthetic.Earth.layers([150, 300, 250], [1500, 1750, 2300, 2900])
 

@@ -17,9 +17,9 @@ SQUARE = [(x, y) for x in range(0, 150, 30) for y in range(0, 150, 30)]
         (Survey.fixed_spread(SQUARE, SQUARE), Acquisition.AREA),
     ],
 )
-def test_each_layout_is_recognised(survey, layout):
+def test_each_acquisition_is_recognised(survey, layout):
     traces = survey.traces(np.ones((len(survey.sources), 1)), Earth.layers([100], [1500, 1800]))
-    assert spread_of(traces).layout is layout
+    assert spread_of(traces).acquisition is layout
 
 
 def test_the_typical_step_ignores_repeats_and_gaps():

@@ -15,7 +15,7 @@ from demultiple import synthetic
 from demultiple.core.checks import MissingError
 from demultiple.scores import snr
 from demultiple.synthetic import Earth, Interface, Survey, lines
-from demultiple.synthetic.propagator import Propagator
+from demultiple.synthetic.finite_difference import Propagator
 
 FLAT = Earth.layers([113, 150], [1500, 1700, 2200], [1000, 1900, 2100])
 SHOT = Survey.fixed_spread(0, np.arange(0, 400, 20), duration=0.7, tow_depths=(6, 8))

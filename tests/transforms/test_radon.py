@@ -7,8 +7,8 @@ from records import OFFSETS, corrected, events
 from scipy.linalg import toeplitz
 
 import demultiple as dm
+from demultiple.transforms.radon import OVER_RELAXATION, _shrink
 from demultiple.transforms.radon_operator import RadonOperator, ToeplitzInverse, cached_operator
-from demultiple.transforms.radon_solvers import OVER_RELAXATION, _shrink
 
 RNG = np.random.default_rng(0)
 

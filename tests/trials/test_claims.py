@@ -45,7 +45,7 @@ def own(tmp_path, monkeypatch):
     """Store the rows of a chapter named "paper", and return an earth of the reader's."""
     (tmp_path / "data_scripts/trials").mkdir(parents=True)
     (tmp_path / "data_scripts/trials/paper.py").write_text(DECLARATION)
-    monkeypatch.setattr(importlib.import_module("demultiple.trials.stored"), "BOOK", tmp_path)
+    monkeypatch.setattr(importlib.import_module("demultiple.trials.claims"), "BOOK", tmp_path)
     trial = trials.declared("paper")["toy"]
     trials.run(trial, tmp_path / "figures/paper")
     return {"flat": lambda: trial.family("flat").draw(500)}

@@ -10,8 +10,7 @@ import pytest
 import demultiple as dm
 from demultiple import trials
 from demultiple.trials import Case, Contender, Difference, Family, Given, Range, Table, Trial, difference
-from demultiple.trials.runner import Runner
-from demultiple.trials.tuning import tune
+from demultiple.trials.runner import Runner, tune
 
 RUN_TRIALS = str(Path(__file__).parents[2] / "data_scripts/run_trials.py")
 audit = SimpleNamespace(**runpy.run_path(RUN_TRIALS))

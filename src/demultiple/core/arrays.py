@@ -1,43 +1,17 @@
-"""Arrays: their type, how much memory they may take, and working through large ones a block at a time."""
+"""Arrays: their type, taking them a block or a few rows at a time, and how much memory they may have."""
 
-import math
 import os
 from collections.abc import Iterator
-from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .checks import InputError
 
-BLOCK = 2**20  # Elements. A few temporary copies of this many cost little, and calls on them hide Python's overhead.
 Array = NDArray[Any]  # Docstrings give the axes.
-
-
-class Limit(NamedTuple):
-    """A number of bytes, and who sets it, as the start of a clause."""
-
-    size: float
-    origin: str
-
-
-def memory_limit() -> Limit:
-    """Return the tightest of the machine's memory, the control group's limit, and the process's own limits."""
-    return min(
-        Limit(_physical_memory(), "this machine has"),
-        Limit(control_group_limit(), "this container or job (its cgroup) is limited to"),
-        Limit(_resource_limit(), "this process (by ulimit) is limited to"),
-    )
-
-
-def fits_in_memory(size: float, what: str, cure: str) -> None:
-    """Refuse work that needs `size` bytes if the process may have fewer."""
-    limit = memory_limit()
-    if size > limit.size:
-        raise InputError(
-            f"{what} needs {size / 1e9:.1f} GB of memory, and {limit.origin} {limit.size / 1e9:.1f} GB. {cure}"
-        )
+BLOCK = 2**20  # Elements. A few temporary copies of this many cost little, and calls on them hide Python's overhead.
+ALWAYS_FITS = 5e8  # Bytes. Work this small is not worth the third of a second in which Dask loads.
 
 
 def blocks(count: int, each: int, size: int = BLOCK) -> Iterator[slice]:
@@ -46,36 +20,35 @@ def blocks(count: int, each: int, size: int = BLOCK) -> Iterator[slice]:
     return (slice(first, min(first + step, count)) for first in range(0, count, step))
 
 
-@cache
-def control_group_limit(groups: Path = Path("/proc/self/cgroup"), mount: Path = Path("/sys/fs/cgroup")) -> float:
-    """Return the least limit of this process's Linux control group and of those above it, in version 1 or 2."""
-    limits = [math.inf]
-    for entry in _text(groups).splitlines():
-        _, controllers, group = entry.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        name = "memory.limit_in_bytes" if controllers else "memory.max"
-        own = Path(group.lstrip("/"))
-        settings = (_text(mount / controllers / folder / name) for folder in (own, *own.parents))
-        limits += [float(setting) for setting in settings if setting.isdigit()]
-    return min(limits)
+def thinned(count: int, *, to: int) -> slice:
+    """Return every second, third or so of `count` rows, so that about `to` of them are left, and no fewer."""
+    return slice(None, None, max(count // to, 1))
 
 
-def _text(path: Path) -> str:
-    try:
-        return path.read_text().strip()
-    except OSError:
-        return ""
+def spread_out(items: Array, most: int) -> Array:
+    """Return at most so many of the items, evenly from the first to the last."""
+    return items[np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(int)]
 
 
-def _physical_memory() -> float:
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
+def odd(length: float) -> int:
+    """Return the length of a window as an odd number of points, so that it has a centre."""
+    return round(length) | 1
 
 
-def _resource_limit() -> float:
-    try:
+def fits_in_memory(size: float, what: str, cure: str) -> None:
+    """Refuse work that needs `size` bytes if the machine, its container or this process may have fewer."""
+    if size <= ALWAYS_FITS:
+        return
+    from distributed.system import MEMORY_LIMIT
+
+    limits = [MEMORY_LIMIT]
+    if os.name == "posix":  # Dask does not read these two.
         import resource
-    except ImportError:  # Windows
-        return math.inf
-    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_DATA, resource.RLIMIT_AS)]
-    return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=math.inf)
+
+        limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_DATA, resource.RLIMIT_AS)]
+    limit = min(limit for limit in limits if limit > 0)  # "Unlimited" is -1.
+    if size > limit:
+        raise InputError(
+            f"{what} needs {size / 1e9:.1f} GB of memory, and the machine, the container or ulimit allows "
+            f"{limit / 1e9:.1f} GB. {cure}"
+        )

@@ -1,6 +1,5 @@
-"""Gathers: which one each trace belongs to, and what every method owes to their samples."""
+"""Gathers: which one each trace belongs to, its place on the cable, and the few headers that the rest outvote."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,12 +7,11 @@ import numpy as np
 
 from .arrays import Array
 from .checks import InputError, one_of, within
-from .headers import DEAD, WORDS, is_seismic, lacks_coordinates, lacks_receivers, positions
+from .headers import DEAD, WORDS, is_seismic, lacks_coordinates, lacks_receivers, positions, start_times
 from .notices import notice
-from .traces import Traces, require_traces
+from .traces import Traces
 
 FEWEST_OFFSETS = 4
-NOT_FINITE = "samples are NaN or infinite; they were set to zero and kept out of every fit."
 TOO_SMALL = "gathers have too few live traces at distinct offsets to filter; they were passed through."
 
 SPARE = "spare"  # The word of a working copy of the headers that takes labels made from several.
@@ -21,6 +19,10 @@ SOURCES_APART, MIDPOINTS_APART = 10.0, 100.0  # In the headers' unit. Further ap
 SHORTEST_RUN = 4  # Traces. Shorter runs of one number are a sorting order, not gathers.
 MOST_DISTINCT = 0.75  # Of the traces. If fewer differ in number and place, two gathers share each number.
 SPARSEST = 4  # Channel numbers for each trace of a shot. Sparser ones are not places on a cable.
+
+FEW = 0.1  # If more than this share of the traces are odd, that is a habit of the file.
+OUTLIER_DELAY = 1.0  # Seconds from the usual delay of a shot. Statics and changes of the recording window are shorter.
+NOMINAL_METRES, NOMINAL_SHARE = 30.0, 0.03  # A planned offset may differ from the navigation by their sum.
 
 
 def gather_key(headers: Array, default_by: str, by: str | None = None) -> str:
@@ -44,48 +46,6 @@ def nearest_rows(traces: Traces, key: str) -> Array:
     """Return the row of least offset in each gather of the header word `key`."""
     distances = np.zeros(len(traces)) if traces.offsets is None else np.abs(traces.offsets)
     return np.array([rows[distances[rows].argmin()] for rows in rows_by_label(traces.headers[key])])
-
-
-def finite(traces: Traces) -> Traces:
-    """Return the traces with zeros for NaN and infinite samples, and warn of how many there were."""
-    require_traces(traces)
-    if math.isfinite(traces.data.min()) and math.isfinite(traces.data.max()):
-        return traces
-    good = np.isfinite(traces.data)
-    notice(int(good.size - good.sum()), NOT_FINITE)
-    return traces.with_data(np.where(good, traces.data, 0))
-
-
-def peak_of(traces: Traces) -> float:
-    """Return the greatest absolute sample, without a copy of the traces."""
-    return max(float(traces.data.max()), -float(traces.data.min()))
-
-
-def normalised(traces: Traces) -> tuple[Traces, float]:
-    """Return traces whose peak is 1, so that squares neither overflow nor vanish, and the former peak."""
-    peak = peak_of(traces)
-    return (traces.with_data(traces.data / np.float32(peak)) if peak else traces), peak
-
-
-def unmuted(data: Array) -> Array:
-    """Say which samples lie between a trace's first and last that are not zero."""
-    live = data != 0
-    return np.logical_or.accumulate(live, axis=1) & np.logical_or.accumulate(live[:, ::-1], axis=1)[:, ::-1]
-
-
-def require_same_order(data: Array, model: Array, data_offsets: Array | None, model_offsets: Array | None) -> None:
-    """Refuse a model whose headers and offsets, where it has any, put its traces in another order than the data's."""
-    pairs = {key: (data[key], model[key]) for key in ("shot", "cdp") if np.ptp(data[key]) and np.ptp(model[key])}
-    if data_offsets is not None and model_offsets is not None:
-        pairs["offset"] = (np.abs(data_offsets), np.abs(model_offsets))
-    for key, (ours, theirs) in pairs.items():
-        differ = np.flatnonzero(np.abs(ours - theirs.astype(float)) > (1 if key == "offset" else 0))
-        if len(differ):
-            row = differ[0]
-            raise InputError(
-                f"Data and model differ in trace order: trace {row + 1} has {key} {ours[row]:g} in the data "
-                f"and {theirs[row]:g} in the model. Sort them alike."
-            )
 
 
 def is_too_small(offsets: Array) -> bool:
@@ -275,3 +235,24 @@ def _numbered(columns: list[Array]) -> Array:
         values, ranks = np.unique(column, return_inverse=True)
         numbers = np.unique(numbers * len(values) + ranks, return_inverse=True)[1]
     return numbers
+
+
+def are_few(is_odd: Array) -> bool:
+    """Say whether some traces are odd, but so few that the rest overrule them."""
+    return bool(0 < is_odd.sum() <= FEW * len(is_odd))
+
+
+def contradicts(misfit: Array, offsets: Array) -> Array:
+    """Say which misfits between offsets and coordinates are too large for the offsets to be nominal."""
+    return misfit > NOMINAL_METRES + NOMINAL_SHARE * np.abs(offsets)
+
+
+def usual_delay_rows(headers: Array, *, is_segy: bool) -> Array:
+    """Return each trace's own row or, if its delay is an outlier, that of a trace with its shot's usual delay."""
+    starts, usual = start_times(headers, is_segy=is_segy), np.arange(len(headers))
+    if np.ptp(starts) > OUTLIER_DELAY:
+        for rows in rows_by_label(headers[gather_key(headers, "shot")]):
+            middle = rows[starts[rows].argsort()[len(rows) // 2]]
+            if are_few(is_outlier := np.abs(starts[rows] - starts[middle]) > OUTLIER_DELAY):
+                usual[rows[is_outlier]] = middle
+    return usual

@@ -1,50 +1,52 @@
-"""How a method tells whoever is waiting what it is doing, and what it has noticed."""
+"""What a run tells whoever is waiting: how far it has come, and what it has noticed."""
 
 import re
+import sys
 import threading
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 
 from .arrays import Array
 
-_LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 Tally = Counter[str | tuple[str, int, int]]  # Counts by message; and traces, as (message, shot, channel).
 MOST_NAMED = 12  # Channels or shots in one list.
 SINGULAR = {"are": "is", "were": "was", "have": "has", "hold": "holds", "they": "it", "their": "its", "them": "it"}
+LINE_INTERVAL = 30.0  # Seconds: a short run prints nothing, and an hour's run about two screens.
+LINE = "{elapsed}  {n} of {total} traces done  {desc}{postfix}\n"
 
-_STEP: ContextVar[str] = ContextVar("step", default="")
+_BAR: ContextVar[Any] = ContextVar("bar", default=None)
 _TALLY: ContextVar[Tally | None] = ContextVar("tally", default=None)
 _COUNTING = threading.Lock()
 
 
-def announce(step: str) -> None:
-    """Name the step that is beginning, such as "predicting by SRME". Outside `listening` this does nothing."""
-    listener = _LISTENER.get()
-    if listener is not None:
-        _STEP.set(step)
-        listener(step)
-
-
-def announce_part(number: int, total: int) -> None:
-    """Say how far the step that was last announced has come."""
-    listener = _LISTENER.get()
-    if listener is not None and (step := _STEP.get()):
-        listener(f"{step}, part {number} of {total}")
-
-
 @contextmanager
-def listening(listener: Callable[[str], None]) -> Iterator[None]:
-    token = _LISTENER.set(listener)
-    try:
-        yield
-    finally:
-        _STEP.set("")
-        _LISTENER.reset(token)
+def progress_of(total: int, *, shown: bool) -> Iterator[Callable[[int], object]]:
+    """Give a function that counts traces as done: in a bar on a terminal, and by a line now and then in a log."""
+    from tqdm import tqdm
+
+    style: dict[str, Any] = {"unit": "trace"}
+    if not sys.stderr.isatty():
+        style = {"bar_format": LINE, "delay": LINE_INTERVAL, "mininterval": LINE_INTERVAL, "maxinterval": LINE_INTERVAL}
+    with tqdm(total=total, disable=not shown, leave=False, miniters=0, **style) as bar:
+        token = _BAR.set(bar if shown else None)
+        try:
+            yield bar.update
+        finally:
+            _BAR.reset(token)
+
+
+def announce(step: str | None = None, *, part: str = "") -> None:
+    """Show beside the progress the step that is beginning, such as "predicting by SRME", or how far it has come."""
+    if (bar := _BAR.get()) is not None:
+        bar.set_description_str(step or bar.desc, refresh=False)
+        bar.set_postfix_str(part, refresh=False)
+        bar.update(0)
 
 
 def counted(count: int, plural: str) -> str:
@@ -57,23 +59,20 @@ def counted(count: int, plural: str) -> str:
 
 def notice(count: int, what: str) -> None:
     """Warn of `count` things; or, within `tallied`, add them up, so that a file gets one warning."""
-    tally = _TALLY.get()
-    if tally is None:
-        warnings.warn(counted(count, what), stacklevel=4)
-    else:
-        with _COUNTING:
-            tally[what] += count
+    _tell(Counter({what: count}))
 
 
 def notice_traces(headers: Array, what: str) -> None:
     """Like `notice`, for traces that are to be named by their channel and shot."""
-    named: Tally = Counter((what, int(header["shot"]), int(header["channel"])) for header in headers)
-    tally = _TALLY.get()
-    if tally is None:
-        warn_of(named)
+    _tell(Counter((what, int(header["shot"]), int(header["channel"])) for header in headers))
+
+
+def _tell(noticed: Tally) -> None:
+    if (tally := _TALLY.get()) is None:
+        warn_of(noticed)
     else:
         with _COUNTING:
-            tally.update(named)
+            tally.update(noticed)
 
 
 def warn_of(tally: Tally) -> None:
@@ -113,6 +112,7 @@ def _shortened(words: list[str], separator: str) -> str:
 
 @contextmanager
 def tallied() -> Iterator[Tally]:
+    """Count what is noticed, in place of warning of it."""
     tally: Tally = Counter()
     token = _TALLY.set(tally)
     try:

@@ -1,5 +1,6 @@
-"""The two things that every method takes and returns."""
+"""The two things that every method takes and returns, and what it may ask of them."""
 
+import math
 from dataclasses import KW_ONLY, dataclass, field, replace
 from os import PathLike
 from typing import Any
@@ -9,9 +10,13 @@ import numpy as np
 from .arrays import Array
 from .checks import InputError, within
 from .headers import new_headers, positions, scaled
+from .notices import notice
 
 WATER_VELOCITY = 1500.0  # Metres a second, unless a method is given another.
+SLOWEST_WATER = 1400.0  # Not even the coldest is slower, so no event in a marine record is steeper.
 FOOT = 0.3048  # Metres
+
+NOT_FINITE = "samples are NaN or infinite; they were set to zero and kept out of every fit."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -204,3 +209,45 @@ def offsets_of(traces: Traces) -> Array:
             "Give them with --offsets FIRST STEP, or name their bytes with --word (in Python, offsets= or words=)."
         )
     return traces.offsets
+
+
+def require_same_order(data: Array, model: Array, data_offsets: Array | None, model_offsets: Array | None) -> None:
+    """Refuse a model whose headers and offsets, where it has any, put its traces in another order than the data's."""
+    pairs = {key: (data[key], model[key]) for key in ("shot", "cdp") if np.ptp(data[key]) and np.ptp(model[key])}
+    if data_offsets is not None and model_offsets is not None:
+        pairs["offset"] = (np.abs(data_offsets), np.abs(model_offsets))
+    for key, (ours, theirs) in pairs.items():
+        differ = np.flatnonzero(np.abs(ours - theirs.astype(float)) > (1 if key == "offset" else 0))
+        if len(differ):
+            row = differ[0]
+            raise InputError(
+                f"Data and model differ in trace order: trace {row + 1} has {key} {ours[row]:g} in the data "
+                f"and {theirs[row]:g} in the model. Sort them alike."
+            )
+
+
+def finite(traces: Traces) -> Traces:
+    """Return the traces with zeros for NaN and infinite samples, and warn of how many there were."""
+    require_traces(traces)
+    if math.isfinite(traces.data.min()) and math.isfinite(traces.data.max()):
+        return traces
+    good = np.isfinite(traces.data)
+    notice(int(good.size - good.sum()), NOT_FINITE)
+    return traces.with_data(np.where(good, traces.data, 0))
+
+
+def peak_of(traces: Traces) -> float:
+    """Return the greatest absolute sample, without a copy of the traces."""
+    return max(float(traces.data.max()), -float(traces.data.min()))
+
+
+def normalised(traces: Traces) -> tuple[Traces, float]:
+    """Return traces whose peak is 1, so that squares neither overflow nor vanish, and the former peak."""
+    peak = peak_of(traces)
+    return (traces.with_data(traces.data / np.float32(peak)) if peak else traces), peak
+
+
+def unmuted(data: Array) -> Array:
+    """Say which samples lie between a trace's first and last that are not zero."""
+    live = data != 0
+    return np.logical_or.accumulate(live, axis=1) & np.logical_or.accumulate(live[:, ::-1], axis=1)[:, ::-1]

@@ -17,7 +17,7 @@ from uuid import uuid4
 
 from threadpoolctl import threadpool_limits
 
-from ..core.checks import InputError, whole
+from ..core import InputError, whole
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 

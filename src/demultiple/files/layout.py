@@ -6,8 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.checks import InputError
+from ..core import Array, InputError
 from ..core.headers import header_type
 
 # Format code: how a sample is stored, and what people call that.

@@ -12,13 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import Array, blocks, fits_in_memory
-from ..core.checks import InputError, within
-from ..core.gathers import even_offsets
+from ..core import Array, InputError, Traces, blocks, within
+from ..core.arrays import fits_in_memory
+from ..core.gathers import even_offsets, usual_delay_rows
 from ..core.headers import is_seismic, require_time, start_times
-from ..core.outliers import usual_delay_rows
-from ..core.traces import FOOT, Traces
-from ..signal.shifts import WHOLE, delayed
+from ..core.traces import FOOT
+from ..signal.windows import WHOLE, delayed
 from .layout import FLOAT_CODES, Layout, find_layout, from_ibm, looks_like_ieee
 from .streams import Name, name_of, on_disk
 from .words import Offsets, Words, offsets_in, values_of, with_values

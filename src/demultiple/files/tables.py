@@ -15,8 +15,7 @@ import numpy as np
 from charset_normalizer import from_bytes
 from numpy.dtypes import StringDType
 
-from ..core.arrays import Array
-from ..core.checks import InputError
+from ..core import Array, InputError
 from ..core.traces import FOOT
 from .streams import Name, name_of, on_disk
 
@@ -48,7 +47,7 @@ BLOCK = re.compile(r"\W*+([a-z][a-z ._]{0,20}?)[\s:=#,;\"]*+(\d++(?:\.\d++)?)\W*
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TextTable:
     """The cells of a table, still as text.
 
     Attributes
@@ -103,7 +102,7 @@ class Table:
         return values
 
 
-def read_table(path: Name, roles: Mapping[str, str]) -> Table:
+def read_table(path: Name, roles: Mapping[str, str]) -> TextTable:
     """Read a table with any titles, comments, separator and decimal mark.
 
     `roles` gives for each meaning a pattern that matches the start of a column's name in lower case. The first that
@@ -153,7 +152,7 @@ def stated_unit(text: str, units: Mapping[str, float]) -> float | None:
     return sizes.pop() if len(sizes) == 1 else None
 
 
-def parse_table(name: str, text: str, roles: Mapping[str, str], *, headed_by: Collection[str] = ()) -> Table:
+def parse_table(name: str, text: str, roles: Mapping[str, str], *, headed_by: Collection[str] = ()) -> TextTable:
     """Cut text into a table. A line such as "CDP 200" is a heading and no row, if its role is among `headed_by`."""
 
     def block_on(line: str) -> tuple[str, float] | None:
@@ -172,7 +171,7 @@ def parse_table(name: str, text: str, roles: Mapping[str, str], *, headed_by: Co
     used = [column for column, title in enumerate(names) if title or (grid[:, column] != "").any()]
     if len(used) < len(names):
         names, grid = [names[column] for column in used], grid[:, used]
-    return Table(name, titles, names, [_role_of(name, roles) for name in names], grid, numbers, blocks)
+    return TextTable(name, titles, names, [_role_of(name, roles) for name in names], grid, numbers, blocks)
 
 
 def _rows(

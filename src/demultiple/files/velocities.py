@@ -1,16 +1,11 @@
-"""Picks from files: velocities in a table, Seismic Unix parameters, HANDVEL cards or a field; and horizons.
-
-Velocity picks are a record array, sorted by place and then by time. Its last two fields are TIME and VELOCITY. Those
-before them, if any, say where each pick is, by such a heading as "CDP" or "SP".
-"""
+"""Reading picks: velocities in a table, Seismic Unix parameters, HANDVEL cards or a field; and horizons."""
 
 import re
 from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.checks import InputError, within
+from ..core import Array, InputError, within
 from ..core.traces import FOOT
 from .reader import open_headers
 from .streams import Name, about, as_path, name_of, on_disk
@@ -18,7 +13,7 @@ from .tables import (
     DECIMAL,
     TIMES,
     VELOCITIES,
-    Table,
+    TextTable,
     is_binary,
     not_a_number,
     numbered_lines,
@@ -80,7 +75,11 @@ CARD_FIELD = 8  # Columns
 
 
 def read_picks(path: Name) -> Array:
-    """Read a velocity file of any kind, whatever its name."""
+    """Read a velocity file of any kind, whatever its name.
+
+    Picks are a record array, sorted by place and then by time. Its last two fields are TIME and VELOCITY. Those before
+    them, if any, say where each pick is, by such a heading as "CDP" or "SP".
+    """
     name = name_of(path)
     with on_disk(path) as local, np.errstate(over="ignore", invalid="ignore"):  # Ranges are checked below.
         if is_binary(local):
@@ -208,7 +207,7 @@ def _from_field(path: Path, name: str) -> Columns:
 # A table.
 
 
-def _from_table(table: Table) -> Columns:
+def _from_table(table: TextTable) -> Columns:
     roles = _roles_in(table)
     time, velocity, titles = roles.index("time"), roles.index("velocity"), "\n".join(table.titles)
     if "interval" not in roles:
@@ -227,7 +226,7 @@ def _from_table(table: Table) -> Columns:
     return places | {TIME: times, VELOCITY: velocities}
 
 
-def _roles_in(table: Table) -> list[str | None]:
+def _roles_in(table: TextTable) -> list[str | None]:
     """Return each column's role: by its name, or else by the usual order. Time and velocity are among them."""
     roles, has_columns = table.roles, f"{table.name} has the columns {', '.join(table.names)}"
     if "interval" in roles and "velocity" not in roles:
@@ -245,18 +244,18 @@ def _roles_in(table: Table) -> list[str | None]:
     return [*(role if role and is_named else "CDP" for role in roles[:-2]), "time", "velocity"]
 
 
-def _times_in(table: Table, column: int) -> Array:
+def _times_in(table: TextTable, column: int) -> Array:
     unit = table.unit(column, TIMES)
     times = table.numbers(column, reaches=MOST_SECONDS if unit == 1e-3 else 0)
     return _in_seconds(table.name, times, unit, cure="Name the column 'time (s)' or 'time (ms)'.")
 
 
-def _place_numbers(table: Table, column: int) -> Array:
+def _place_numbers(table: TextTable, column: int) -> Array:
     numbers = table.numbers(column)
     return table.numbers(column, reaches=np.inf) if (numbers % 1).any() else numbers  # "1,001" is no fraction.
 
 
-def _places_in(table: Table, roles: list[str | None]) -> Columns:
+def _places_in(table: TextTable, roles: list[str | None]) -> Columns:
     """Return the best columns that tell every place in the table from every other."""
     columns = [column for column, role in enumerate(roles) if role in (*PLACE_WORDS, "coordinate")]
     varying = [column for column in columns if (table.cells[:, column] != table.cells[0, column]).any()]
@@ -280,7 +279,7 @@ def _determine(places: list[Array], others: list[Array]) -> bool:
     return not (changes(other[order] for other in others) & ~changes(place[order] for place in places)).any()
 
 
-def _with_blocks(table: Table, places: Columns) -> Columns:
+def _with_blocks(table: TextTable, places: Columns) -> Columns:
     """Add the places from lines such as "CDP 200", each above its picks. One above or below them all is a title."""
     among = [block for block in table.blocks if table.lines[0] < block[0] < table.lines[-1]]
     if not among:
@@ -308,7 +307,7 @@ def _tells_functions_apart(labels: Array, places: Columns, times: Array) -> bool
     return 0 < 2 * starts_again.sum() < len(starts_again) and np.array_equal(starts_again, is_new_label)
 
 
-def _several_places(table: Table, names: list[str]) -> InputError:
+def _several_places(table: TextTable, names: list[str]) -> InputError:
     return InputError(
         f"{table.name} has picks of several places, told apart by {' and '.join(map(repr, names))}, which cannot "
         "be matched to traces. Give one line, with its places headed CDP or SP; or give inline and crossline."

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.checks import InputError
+from ..core import Array, InputError
+from ..core.arrays import spread_out
 from ..core.headers import DEAD
 from .reader import SeismicFile, interval_of
 
@@ -95,17 +95,12 @@ def _thinned(axes: list[Array]) -> Array:
     """Return which of some sorted places to keep: evenly spread lines, and evenly spread places along each."""
     count = len(axes[0])
     if count <= MOST_PLACES or len(axes) == 1:
-        return _spread(count, MOST_PLACES)
+        return spread_out(np.arange(count), MOST_PLACES)
     lines = np.split(np.arange(count), np.flatnonzero(changes(axes[:1]))[1:])
     share_on_each_axis = math.sqrt(MOST_PLACES / count)
     most_lines = min(max(round(len(lines) * share_on_each_axis), 2), MOST_PLACES // 2)
-    kept = [lines[index] for index in _spread(len(lines), most_lines)]
-    return np.concatenate([line[_spread(len(line), MOST_PLACES // len(kept))] for line in kept])
-
-
-def _spread(count: int, most: int) -> Array:
-    """Return at most `most` of `count` indices, evenly spread from the first to the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+    kept = [lines[index] for index in spread_out(np.arange(len(lines)), most_lines)]
+    return np.concatenate([spread_out(line, MOST_PLACES // len(kept)) for line in kept])
 
 
 def _function(name: str, times: Array, samples: Array, *, most: int) -> Array:
@@ -116,5 +111,5 @@ def _function(name: str, times: Array, samples: Array, *, most: int) -> Array:
             "Give a field of RMS velocities, or a table of picks."
         )
     usable = np.flatnonzero((samples > 0) & (times >= 0))
-    kept = usable[_spread(len(usable), most)]
+    kept = spread_out(usable, most)
     return np.column_stack([times[kept], samples[kept]])

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.checks import InputError, one_of
+from ..core import Array, InputError, one_of
+from ..core.gathers import are_few, contradicts
 from ..core.headers import WORDS, byte_order, factor, is_seismic, lacks_coordinates, lacks_receivers, positions
-from ..core.outliers import are_few, contradicts
 from .layout import from_ibm
 
 Words = Mapping[str, int | str] | Sequence[str]

@@ -5,16 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import Array, blocks
-from ..core.checks import InputError, one_of
-from ..core.gathers import labelled
+from ..core import Array, InputError, Traces, blocks, one_of
+from ..core.gathers import labelled, usual_delay_rows
 from ..core.headers import ARC_SECONDS, byte_order, factor, header_type, start_times, time_factors
-from ..core.outliers import usual_delay_rows
-from ..core.traces import Traces, require_traces
-from .drafts import Draft, whole_files
+from ..core.traces import require_traces
 from .layout import Layout, is_revision_2
 from .reader import runs
-from .streams import Name, as_path
+from .streams import Draft, Name, as_path, whole_files
 from .words import with_offsets
 
 FORMATS = "segy", "su", "su-big", "su-little"

@@ -1,24 +1,23 @@
 """What `clean` does to each shot, once its multiples have been predicted: subtract, blend, match, and Radon."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, uniform_filter
 
 from .. import transforms
-from ..core.arrays import Array
-from ..core.gathers import normalised
-from ..core.traces import Traces, offsets_of
-from ..signal.gain import butterworth_gain
+from ..core import Array, InputError, Traces, offsets_of
+from ..core.arrays import odd
+from ..core.traces import normalised
+from ..signal.gain import Balance, butterworth_gain
 from ..signal.resample import resample
 from ..signal.spectra import band
 from ..signal.windows import ramp
-from ..subtract.blend import Windows
 from ..subtract.matching import matched
-from ..survey.events import after_direct_wave, first_multiple_times
-from ..survey.picking import Picked, pick_velocities
-from ..survey.protection import after_first_multiple, without_new_frequencies
+from ..survey.mutes import after_direct_wave, after_first_multiple, first_multiple_times, without_new_frequencies
+from ..survey.picking import FEWEST_TRACES, Picked, function_of, pick_velocities, require_like
 from ..transforms.moveout import Nmo
 from ..transforms.panel import Panel
 
@@ -49,6 +48,59 @@ LOW_CUT = 0.33  # Of the central frequency. Lower ones cannot be told apart by m
 # greater take more multiples. A model that fits leaves little, and a ratio above 0.5 costs more than it brings.
 ROUGH_REMNANT, SLIGHT_REMNANT = {"threshold": 5.0, "order": 8}, {"threshold": 0.2, "order": 3}
 REMNANT_TRACES, REMNANT_PERIODS = 9, 2  # The window in which those two are compared.
+
+LEAST_KEPT = 0.93  # Of a shot's stack along sure picks. If Radon leaves less, its velocities are not the primaries'.
+
+
+class Steps(NamedTuple):
+    """What is done to every shot of one grid, with the `picks` that were given, and the two facts that decide how."""
+
+    uses_loop: bool
+    blends: bool
+    matches: bool
+    matches_locally: bool
+    uses_radon: bool
+    picks: Array | None
+    is_deep: bool
+    is_lone: bool
+
+    def in_words(self, *, used_radon: bool) -> str:
+        sequence = ["Closed loop" if self.uses_loop else "MWD"]
+        if self.blends:
+            sequence.append("blended with MWD")
+        if self.matches:
+            sequence.append("then matching of both" if self.uses_loop else "then matching of MWD and SRME")
+        if used_radon:
+            sequence.append("then Radon" if self.picks is None else "then Radon with the given velocities")
+        return f"{', '.join(sequence)}."
+
+
+def clean_shot(
+    gather: Traces, mwd: Array, model: Array, steps: Steps, *, floor_time: float, velocity: float, force: bool
+) -> Traces:
+    """Return what is removed from a shot. `model` is the closed loop's if that is used, and else SRME's.
+
+    The details give the shot's own "picks", if any were made, and whether it "used_moveout".
+    """
+    shot = Shot(gather, floor_time=floor_time, velocity=velocity)
+    shot.subtract(model if steps.uses_loop else mwd)
+    if steps.blends:
+        shot.blend(mwd)
+    if steps.matches:
+        shot.match([mwd, model], locally=steps.matches_locally, is_deep=steps.is_deep)
+
+    # On the shots of a line, the primaries of dipping beds are not flat after NMO.
+    shows_moveout = steps.is_lone and len(gather) >= FEWEST_TRACES
+    own_picks = shot.picked().picks if shows_moveout and steps.picks is None else None
+    if shows_moveout and steps.uses_radon:
+        picks = own_picks if steps.picks is None else function_of(shot.record, steps.picks, floor_time=floor_time)
+        assert picks is not None
+        # In shallow water peg-legs lie on every primary, so there too only what is slight may go.
+        slow_events = shot.slow_events(picks, is_rough=steps.is_deep and not steps.uses_loop)
+        if steps.picks is not None and not force:
+            _check_velocities(shot, picks, slow_events)
+        shot.remove(slow_events)
+    return gather.with_data(shot.multiples(), {"picks": own_picks, "used_moveout": shows_moveout and steps.uses_radon})
 
 
 class Shot:
@@ -92,12 +144,12 @@ class Shot:
 
     def blend(self, other_model: Array) -> None:
         """Move towards another model wherever that leaves less."""
-        self.left = Windows(self.record, self.period).blend(self.left, self.record.data - self._coarse(other_model))
+        self.left = Balance(self.record, self.period).blend(self.left, self.record.data - self._coarse(other_model))
 
     def match(self, models: list[Array], *, locally: bool, is_deep: bool) -> None:
         """Match models to what is left: with one filter for the shot, and then perhaps in windows."""
         period, widening = self.period, 1 if is_deep else SHALLOW_WIDENING
-        balance = Windows(self.record.with_data(self.left), period).balance
+        balance = Balance(self.record.with_data(self.left), period).gain
         fitted = matched(
             self.left * balance * self._zone,
             np.array([self._coarse(model) * balance for model in models]),
@@ -113,7 +165,7 @@ class Shot:
 
     def picked(self) -> Picked:
         """Pick velocities on what is left, away from what was removed."""
-        balance = Windows(self.record, self.period).balance
+        balance = Balance(self.record, self.period).gain
         left, removed = (self.record.with_data(part * balance) for part in (self.left, self.removed))
         return pick_velocities(left, removed, floor_time=self.floor_time, water_velocity=self._velocity)
 
@@ -121,14 +173,14 @@ class Shot:
         """Return what is left that is as slow as the predicted multiples, and weak enough to be their remnant."""
         gather, removed, period = self.record.with_data(self.left), self.removed, self.period
         times = first_multiple_times(offsets_of(gather), floor_time=self.floor_time, velocity=self._velocity)
-        window = REMNANT_TRACES, round(REMNANT_PERIODS * period / gather.dt) | 1
+        window = REMNANT_TRACES, odd(REMNANT_PERIODS * period / gather.dt)
         left_rms, removed_rms = (np.sqrt(uniform_filter(part**2, window).clip(0)) for part in (self.left, removed))
         is_remnant = butterworth_gain(removed_rms, left_rms, **(ROUGH_REMNANT if is_rough else SLIGHT_REMNANT)) ** 2
         return _as_slow_as(removed, gather, picks, period) * self._after(times[:, None]) * is_remnant
 
     def share_kept_along(self, picks: Array, removed: Array) -> float:
         """Return the share of the stack along some velocities that would be left without `removed`."""
-        balance = Windows(self.record.with_data(self.left), self.period).balance * self._zone
+        balance = Balance(self.record.with_data(self.left), self.period).gain * self._zone
         nmo = Nmo(self.record, picks, stretch=STRETCH)
         before, after = (nmo.flat(part * balance).data.sum(axis=0) for part in (self.left, self.left - removed))
         return float(before @ after / (before @ before)) if before.any() else 1.0
@@ -169,3 +221,14 @@ def _multiples_zone(predicted: Panel, period: float) -> Array:
     first = predicted.across[(running > BEFORE_CUT * running[-1]).argmax(axis=0)]
     cut = np.maximum(gaussian_filter1d(first, smoothing) - period, NEAREST_CUT * period)
     return ramp((predicted.moveout - cut) / period + 0.5)
+
+
+def _check_velocities(shot: Shot, given: Array, slow_events: Array) -> None:
+    """Refuse velocities that are unlike the shot's own, or with which Radon would take its primaries."""
+    picked = shot.picked()
+    require_like(given, picked)
+    if picked.is_sure and (kept := shot.share_kept_along(picked.picks, slow_events)) < LEAST_KEPT:
+        raise InputError(
+            f"The shot's own events are slower than the velocities that were given, and Radon would take "
+            f"{1 - kept:.0%} of them. Check the velocities or leave them out, or use --force (force=True)."
+        )

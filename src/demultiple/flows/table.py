@@ -7,14 +7,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .. import papers, predict, separate, subtract
-from ..core.checks import InputError, one_of
-from ..core.gathers import finite
-from ..core.traces import WATER_VELOCITY, Separation, Traces
+from ..core import WATER_VELOCITY, InputError, Separation, Traces, one_of
+from ..core.traces import finite
+from ..grids.depth import depth_table
+from ..grids.grid import checked_velocity
+from ..grids.water import usual_aperture
 from ..signal.spectra import band
-from ..survey.depth import depth_table
 from ..survey.diagnosis import WRONG_KIND
-from ..survey.events import usual_aperture
-from ..survey.grid import checked_velocity
 from ..survey.record import precondition
 from ..survey.spread import is_section
 from ..transforms.panel import reference_of
@@ -68,8 +67,8 @@ def checked(name: str, options: Mapping[str, Any]) -> Flow:
 
 
 def _straight(traces: Traces, model: Traces, *, by: str | None = None, prepare: bool = True) -> Separation:
-    record = precondition(traces, default_by="shot", by=by, prepare=False)  # Nothing is fitted.
-    return record.without(record.samples_of(model).copy())
+    record = precondition(traces, by=by, prepare=False)  # Nothing is fitted.
+    return record.without(record.traces.with_data(record.samples_of(model).copy()))
 
 
 def _subtract(traces: Traces, model: Traces, *, method: str = "l1", **options: Any) -> Separation:
@@ -88,10 +87,10 @@ def _predict_and_subtract(
     one_of("subtraction", subtraction, SUBTRACTIONS)
     if subtraction == "straight" and not options.get("undo_wavelet", True):
         raise InputError("Without undo_wavelet the model has no true scale, so choose an adaptive subtraction.")
-    record = precondition(traces, default_by="shot", by=by, prepare=prepare, needs_positions=True)
+    record = precondition(traces, by=by, prepare=prepare, needs_positions=True)
     model = prediction(record, **options)
     if subtraction == "straight":  # The model is our own, so it need be neither checked nor copied.
-        return record.without(model.data, model.details)
+        return record.without(model)
     result = SUBTRACTIONS[subtraction](record, model)
     return replace(result, details=model.details)
 

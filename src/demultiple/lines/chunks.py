@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, blocks
-from ..core.checks import within
+from ..core import Array, Separation, Traces, blocks, within
 from ..core.gathers import SPARE
 from ..core.notices import Tally, tallied
-from ..core.traces import Separation, Traces
 from ..files.cluster import Mapper
 from ..files.reader import SeismicFile, opened
 from ..files.streams import Name
@@ -128,15 +126,15 @@ def _as_recorded(file: SeismicFile, result: Separation, name: str) -> Array:
 
 
 def _chunks(flow: Flow, part: Part, typical: Array, gather: Traces, options: Options) -> Iterable[Chunk]:
-    layout = Acquisition.GATHERS if flow.reach is None else part.sensor.spread.layout
+    acquisition = Acquisition.GATHERS if flow.reach is None else part.sensor.spread.acquisition
     if part.is_section:
         return _stretches(part)
-    if layout is Acquisition.AREA:
+    if acquisition is Acquisition.AREA:
         return [_entire(part.gathers)]
-    if layout is Acquisition.LINE and flow.reach is not None:
+    if acquisition is Acquisition.LINE and flow.reach is not None:
         metres = within("aperture", flow.reach(part.sensor.traces, gather, options), 1, unit="metres")
         return _shot_blocks(part.sensor.spread, metres)
-    sample = sample_of(part.gathers) if layout is Acquisition.CABLES else []
+    sample = sample_of(part.gathers) if acquisition is Acquisition.CABLES else []
     leading = {rows[0]: rows for rows in [typical, *sample]}
     others = [rows for rows in part.gathers if rows[0] not in leading]
     return map(_entire, [list(leading.values()), *batches(part.file, others)])

@@ -10,22 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, blocks
-from ..core.checks import InputError
-from ..core.gathers import finite
+from ..core import Array, InputError, Traces, blocks
 from ..core.headers import PASSED, is_seismic
-from ..core.notices import Tally, counted, listed, notice, tallied, warn_of
-from ..core.traces import Traces
+from ..core.notices import Tally, counted, listed, notice, progress_of, tallied, warn_of
+from ..core.traces import finite
 from ..files.cluster import mapper
-from ..files.drafts import Draft, whole_files
-from ..files.progress import progress_of
 from ..files.reader import SeismicFile, opened
-from ..files.streams import Name, about
+from ..files.streams import Draft, Name, about, whole_files
 from ..files.words import Words
 from ..files.writer import Output, require_format
 from ..flows.table import FLOWS, Options, checked
-from ..survey.protection import as_horizon
-from ..transforms.picks import as_picks
+from ..survey.mutes import as_horizon
+from ..transforms.moveout import as_picks
 from .chunks import ChunkResult, run_chunks
 from .opening import Part, parts_of, require_matching, with_cdps
 from .report import Reader, Report, report_of, reviewed
@@ -222,7 +218,7 @@ def _reader(recorded: SeismicFile, written: SeismicFile, *, holds: str) -> Reade
 
 
 def _draw(report: Report, drafts: dict[str, Draft], *, title: str) -> None:
-    from ..plot.steps import picture  # Half a second that a run with no picture can do without.
+    from ..plot.steps import picture
 
     try:
         drafts["qc"].write(picture(report.views, title=title, notes=report.notes, path=drafts["qc"].path))

@@ -1,18 +1,20 @@
 """What became of a file: in a few sentences, as stacks and sections to look at, and as a table of velocities."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core import WATER_VELOCITY, Array, Separation, Traces
 from ..core.gathers import rows_by_label
 from ..core.notices import announce, counted
-from ..core.traces import WATER_VELOCITY, Separation, Traces
-from ..files.drafts import Draft
+from ..files.streams import Draft
 from ..files.velocities import picks_text
+from ..flows.clean import fall_in_words
 from ..flows.table import FLOWS, Options
+from ..grids.depth import depth_range
 from ..survey.picking import pick_line
 from ..survey.spread import Acquisition
 from .chunks import ChunkResult
@@ -59,7 +61,7 @@ def report_of(flow: str, part: Part, chunks: list[ChunkResult], *, is_model: boo
     result = "Nothing was removed."
     if before:
         fall = 10 * np.log10(before / max(after, 1e-10 * before))
-        result = f"Energy from the first removed event on {_change(fall)}."
+        result = f"{fall_in_words(fall, 'first removed event')}."
 
     notes = list(example.details["notes"])
     if flow != "clean" or not (shots or before):
@@ -82,7 +84,7 @@ def reviewed(
     if FLOWS[flow].reach is None:
         is_line = FLOWS[flow].key == part.sensor.key == "cdp" and len(part.gathers) >= FEWEST_SHOWN
     else:
-        is_line = part.sensor.spread.layout is Acquisition.LINE
+        is_line = part.sensor.spread.acquisition is Acquisition.LINE
         if is_line and velocity is None:
             water_velocity = options.get("water_velocity", WATER_VELOCITY)
             velocity = picks = pick_line(
@@ -114,7 +116,7 @@ def reviewed(
 
 
 def _thinned(items: Any) -> Any:
-    return items[:: -(-len(items) // MOST_SHOWN)]
+    return items[:: math.ceil(len(items) / MOST_SHOWN)]
 
 
 def shots_note(shots: Shots, *, total: int) -> str:
@@ -122,14 +124,9 @@ def shots_note(shots: Shots, *, total: int) -> str:
     depths, falls = np.array([(shot["water_depth"], shot["fall"]) for shot in shots]).T
     left_alone = f" {counted(total - len(shots), 'shots were left alone')}." if len(shots) < total else ""
     return (
-        f"Energy from the first multiple on {_change(np.median(falls))} ({_span(falls, '.1f')}, on "
-        f"{counted(len(shots), 'shots')}). "
-        f"Water {_span(depths, '.3g' if depths.max() < 100 else '.0f')} m deep.{left_alone}"
+        f"{fall_in_words(np.median(falls))} ({_span(falls, '.1f')}, on {counted(len(shots), 'shots')}). "
+        f"Water {depth_range(depths)} deep.{left_alone}"
     )
-
-
-def _change(fall: float) -> str:
-    return f"{'down' if fall > -0.05 else 'UP'} {abs(fall):.1f} dB"
 
 
 def _span(values: Array, form: str) -> str:

@@ -1,31 +1,27 @@
 """The CDP stack of a file, a few gathers at a time."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .. import transforms
-from ..core.arrays import Array
-from ..core.checks import InputError, switch, within
-from ..core.gathers import SPARE, finite, rows_by_label
+from ..core import Array, InputError, Traces, offsets_of, switch, within
+from ..core.gathers import SPARE, rows_by_label
 from ..core.headers import byte_order
-from ..core.notices import counted, tallied, warn_of
-from ..core.traces import Traces, offsets_of
-from ..files.drafts import whole_files
-from ..files.progress import progress_of
+from ..core.notices import counted, progress_of, tallied, warn_of
+from ..core.traces import finite
 from ..files.reader import SeismicFile, opened
-from ..files.streams import Name
+from ..files.streams import Name, whole_files
 from ..files.velocities import picks_text
 from ..files.words import Words
 from ..files.writer import require_format, with_binary_words, write_whole
-from ..signal.shifts import delayed
-from ..subtract.gain import checked_picks
+from ..signal.windows import delayed
 from ..survey.diagnosis import FORCE
-from ..survey.picking import pick_line
+from ..survey.picking import checked_picks, pick_line
 from ..survey.spread import sample_of, spread_of
-from ..transforms.moveout import Nmo
-from ..transforms.picks import Velocity, as_picks
+from ..transforms.moveout import Nmo, Velocity, as_picks
 from .chunks import batches, diagnosis_of, record_of
 from .opening import Part, lacks_cdps, parts_of, with_cdps
 
@@ -93,7 +89,7 @@ def stack(
         require_format(format, [drafts["stack"].path] if "stack" in drafts else [])
         file, key, notes = _by_cdp(parts_of(whole, default_by="cdp", by=by)[0], is_named=by is not None)
         gathers, picked = rows_by_label(file.headers[key]), None
-        joined = -(-JUDGED_FOLD // max(map(len, gathers)))
+        joined = math.ceil(JUDGED_FOLD / max(map(len, gathers)))
         supergathers = [np.concatenate(gathers[first : first + joined]) for first in range(0, len(gathers), joined)]
         if not _needs_nmo(file, supergathers, asked=True if velocity is not None else nmo, force=force):
             notes.append("No NMO correction was needed." if nmo is None else "No NMO correction was made.")

@@ -12,13 +12,13 @@ sea floor's first multiple. Poole takes half of each out of the data on which g 
     d = p + g * (d_r - h / 2) + (d_s - h / 2) * g                        (6)
 
 Here h is the record within g's time interval. The result is a straight subtraction, with no matching.
-`separate/second_order.py` holds the three equations, and `Iteration.fit` there is their iteration. `deconvolve` only
-chooses what feeds it: a grid of stations (`separate/gated_operator.py`), or a section (`separate/section.py`).
+`separate/poole.py` holds the three equations, and `iterate` there is their iteration. `deconvolve` only chooses what
+feeds them: a grid of stations (`separate/gated_operator.py`), or a section (`separate/section.py`).
 """
 
 from numpy.typing import ArrayLike
 
-from ..core.traces import Separation, Traces
+from ..core import Separation, Traces
 from ..separate.deconvolution import deconvolve
 
 

@@ -4,7 +4,7 @@
 |----------------------------------------------------|--------------------------------------------------|
 | Section 3-1, wave extrapolation through the water  | `predict.mwd`                                    |
 | Section 6-3, NMO to make hyperbolas parabolic      | `Nmo` in transforms/moveout.py                   |
-| Equations 4-11, the least-squares Radon transform  | `least_squares` in transforms/radon_solvers.py   |
+| Equations 4-11, the least-squares Radon transform  | `least_squares` in transforms/radon.py   |
 | Equation 3, the gain                               | `butterworth_gain` in signal/gain.py             |
 | Figure 3, the filter                               | `subtract.gain`                                  |
 
@@ -16,8 +16,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Array
-from ..core.traces import Separation, Traces
+from ..core import Array, Separation, Traces
 from ..predict.mwd import mwd
 from ..signal.matching import match
 from ..signal.spectra import band
@@ -25,7 +24,7 @@ from ..subtract.gain import gain
 from ..subtract.model import with_model
 from ..survey.picking import pick_gather
 from ..survey.record import precondition
-from ..transforms.picks import Velocity
+from ..transforms.moveout import Velocity
 
 
 def sellam(
@@ -93,9 +92,7 @@ def sellam(
     >>> dm.scores.snr(record.truth, result) > dm.scores.snr(record.truth, record.recorded)
     True
     """
-    record = precondition(
-        traces, default_by="shot", by=by, prepare=prepare, needs_positions=model is None, takes=["raw"], force=force
-    )
+    record = precondition(traces, by=by, prepare=prepare, needs_positions=model is None, takes=["raw"], force=force)
     if model is None:
         model = mwd(record, water_depth=water_depth)
     result = gain(

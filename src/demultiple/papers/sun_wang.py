@@ -13,16 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Array
-from ..core.checks import within
+from ..core import Array, Separation, Traces, offsets_of, within
 from ..core.gathers import is_too_small
-from ..core.traces import Separation, Traces, offsets_of
 from ..predict.mwd import mwd
 from ..signal.spectra import band
 from ..signal.windows import ramp
 from ..subtract.local import semblance_filter
-from ..subtract.model import subtract_model
-from ..survey.record import precondition
+from ..subtract.model import subtract_model, with_model
+from ..survey.record import precondition, precondition_shots
 from ..transforms.local import LocalTauP
 
 PAIRING_WIDTH = 7  # Traces in a window of the prediction. A wider one pairs slopes more strictly, and distorts more.
@@ -95,18 +93,16 @@ def sun_wang(
     """
     within("noise_floor", noise_floor, 0, 100)
     if model is not None:
-        record = precondition(traces, default_by="shot", by=by, prepare=prepare)
+        record = precondition(traces, by=by, prepare=prepare)
     else:
-        record = precondition(
-            traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=["raw"], force=force
-        )
+        record = precondition_shots(traces, by=by, prepare=prepare, force=force, takes=["raw"])
         # Equations 10-13. Each slope meets only its opposite, and we take the floor to reflect alike at all angles.
         pairing: dict[str, Any] = {"pairing": "literal", "pairing_width": PAIRING_WIDTH, "pairing_iterations": 1}
         model = mwd(record, water_depth=water_depth, aperture=aperture, source=source, by_angle=False, **pairing)
 
-    def filtered(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
+    def filtered(gather: Traces, predicted: Traces) -> Traces:
         if is_too_small(offsets_of(gather)):
-            return np.zeros_like(gather.data), {}
+            return gather.with_data(np.zeros_like(gather.data))
         # We take the paper's records to be gained for spreading. What precedes their multiples is left out.
         spreading, onset = np.maximum(gather.times, gather.dt), _from_onset(predicted)
         gain = spreading * onset * (gather.data != 0)
@@ -119,11 +115,10 @@ def sun_wang(
         removed = transform.inverse((1 - f) * transform.values)
 
         details = {"transform": transform, "data_semblance": c_d, "model_semblance": c_m, "gain": f}
-        return removed * (onset > 0) / spreading, details
+        return gather.with_data(removed * (onset > 0) / spreading, details)
 
-    result = subtract_model(filtered, record, model)
-    notes = list(dict.fromkeys([*model.details.get("notes", []), *result.details["notes"]]))
-    return replace(result, details=model.details | result.details | {"model": model, "notes": notes})
+    result = with_model(subtract_model(filtered, record, model), model)
+    return replace(result, details=model.details | result.details)
 
 
 def _from_onset(model: Traces) -> Array:

@@ -6,7 +6,7 @@ The journal paper and the conference abstract describe one method. The numbers a
 |-----------------------------------------------|----------------------------------------------|
 | The model of the multiples                    | `predict.srme`                               |
 | Equations 2 and 3, the Morlet frame           | `MorletFrame` in transforms/morlet.py        |
-| Equations 6 and 7, the delay and the filter   | `_wiener` in subtract/unary_kernels.py       |
+| Equations 6 and 7, the delay and the filter   | `_wiener` in subtract/unary.py       |
 | A phase that is smooth across scales          | `_smooth_phase` in subtract/unary.py         |
 """
 
@@ -14,11 +14,11 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from ..core.traces import Separation, Traces
+from ..core import Separation, Traces
 from ..predict.srme import srme
 from ..subtract.model import with_model
 from ..subtract.unary import unary
-from ..survey.record import precondition
+from ..survey.record import precondition, precondition_shots
 
 
 def ventosa(
@@ -84,9 +84,10 @@ def ventosa(
     >>> dm.scores.snr(record.truth, result) > dm.scores.snr(record.truth, record.recorded)
     True
     """
-    record = precondition(traces, default_by="shot", by=by, prepare=prepare, needs_positions=model is None)
-    if model is None:
-        record = precondition(record, default_by="shot", by=by, prepare=prepare, takes=("raw", "section"), force=force)
+    if model is not None:
+        record = precondition(traces, by=by, prepare=prepare)
+    else:
+        record = precondition_shots(traces, by=by, prepare=prepare, force=force)
         model = srme(record, water_depth=water_depth)
     result = unary(
         record,

@@ -1,5 +1,6 @@
 """Curves, bars and dots, with one colour for each method."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from itertools import cycle
 
@@ -70,7 +71,7 @@ def bars(groups: Mapping[str, Mapping[str, float]], xlabel: str, *, columns: int
     """
     labels = list(dict.fromkeys(label for group in groups.values() for label in group))
     columns = columns or len(groups)
-    rows = -(-len(groups) // columns)
+    rows = math.ceil(len(groups) / columns)
     size = (min(11, 3 + 2.5 * columns), rows * (1.1 + 0.24 * len(labels)))
     figure, axes = plt.subplots(
         rows, columns, figsize=size, sharex=True, sharey=True, layout="constrained", squeeze=False

@@ -8,9 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core.arrays import Array
-from ..core.checks import one_of
-from ..core.traces import Separation, Traces, require_separation
+from ..core import Array, Separation, Traces, one_of
+from ..core.traces import require_separation
 from ..synthetic import Earth
 from ..transforms.panel import Panel
 
@@ -70,7 +69,7 @@ def panels(
     before = None
     for index, (ax, (title, item)) in enumerate(zip(axes.flat, items.items(), strict=False)):
         if isinstance(item, Traces):
-            item = for_display(item, times, time_power)
+            item = for_display(item, times, time_power=time_power)
             clip = clip or clip_of(item.data, percentile)
             draw(ax, item, clip=clip)
         elif _is_fraction(item):
@@ -228,7 +227,7 @@ def earth(ax: Axes, earth: Earth, extent: tuple[float, float], *, bottom: float 
     ax.set(xlim=extent, ylim=(bottom, 0), xlabel="Position (m)", ylabel="Depth (m)")
 
 
-def for_display(traces: Traces, times: tuple[float, float] | None, time_power: float) -> Traces:
+def for_display(traces: Traces, times: tuple[float, float] | None = None, *, time_power: float) -> Traces:
     """Return the traces between two times, with a gain of time to a power."""
     traces = traces if times is None else traces.between(*times)
     return traces.with_data(traces.data * np.abs(traces.times) ** time_power)

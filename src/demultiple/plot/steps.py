@@ -12,15 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
+from ..core import WATER_VELOCITY, Separation, Traces
 from ..core.gathers import gather_key, nearest_rows, rows_by_label
 from ..core.notices import tallied
-from ..core.traces import WATER_VELOCITY, Separation, Traces, require_separation
-from ..signal.noise import low_cut
+from ..core.traces import require_separation
 from ..signal.spectra import band, spectrum
+from ..survey.preparation import low_cut
 from ..survey.record import precondition
 from ..survey.spread import is_section
 from ..transforms.panel import Panel
-from .sections import clip_of, image, mark_cut
+from .sections import clip_of, for_display, image, mark_cut
 from .viewer import flip, page
 
 WIDTH, ROW_HEIGHT = 15.0, 7.5  # Inches
@@ -80,9 +81,9 @@ def stacks(result: Separation) -> Figure:
     above, below = figure.subfigures(2, squeeze=False, height_ratios=(1, 0.4)).flat
     _row(above, "Stack", result, display)
     ax, power = below.subplots(), display["time_power"]
-    peak = spectrum(_gained(result.input, power))[1].max() or 1.0
+    peak = spectrum(for_display(result.input, time_power=power))[1].max() or 1.0
     for (title, traces), colour in zip(display["panels"].items(), ("grey", "#0072B2", MARK), strict=False):
-        frequencies, amplitudes = spectrum(_gained(traces, power))
+        frequencies, amplitudes = spectrum(for_display(traces, time_power=power))
         ax.plot(frequencies, 20 * np.log10(np.maximum(amplitudes / peak, 1e-10)), color=colour, label=title)
     ax.set(xlabel="Frequency (Hz)", ylabel="Amplitude (dB)", xlim=(0, band(result.input).high), ylim=(-60, 3))
     ax.legend()
@@ -113,7 +114,7 @@ def quality_displays(views: Mapping[str, Separation]) -> tuple[dict[str, dict[st
     """Return for each view the keywords of `flip` that show it as the picture does, and any remarks on that."""
     with tallied():
         edits = precondition([*views.values()][-1].input, default_by="cdp", by=None, prepare=True).edits
-    remarks, hertz = [], 0.0 if edits is None else float(edits.low_cuts.max())
+    remarks, hertz = [], float(edits.low_cuts.max())
     if hertz:  # Swell would hide what was done.
         remarks = [f"Swell below {hertz:.1f} Hz is left out of this picture, but is still in the output."]
 
@@ -149,12 +150,8 @@ def _display(name: str, result: Separation) -> dict[str, Any]:
         decay = -np.polyfit(np.log(times[is_below]), np.log(sizes[is_below]), 1)[0]
         power = float(np.clip(round(2 * decay) / 2, 0, 2))
     start = max((1 - WATER_SHOWN) * floor_time - 0.02 * traces.duration, traces.t0)
-    clip = clip_of(_gained(traces, power).data[:, times >= start], PERCENTILE)
+    clip = clip_of(for_display(traces, time_power=power).data[:, times >= start], PERCENTILE)
     return {"panels": panels, "clip": clip, "time_power": power, "times": (start, times[-1])}
-
-
-def _gained(traces: Traces, power: float) -> Traces:
-    return traces.with_data(traces.data * np.abs(traces.times) ** power)
 
 
 def _row(figure: SubFigure, name: str, result: Separation, display: dict[str, Any]) -> None:
@@ -165,7 +162,7 @@ def _row(figure: SubFigure, name: str, result: Separation, display: dict[str, An
     is_by_cdp = name == "Stack" and (np.diff(cdps) > 0).all()
     axes = figure.subplots(1, len(panels) + (transform is not None), squeeze=False)[0]
     for ax, (title, traces) in zip(axes, panels.items(), strict=False):
-        gained = _gained(traces, power)
+        gained = for_display(traces, time_power=power)
         item = Panel(gained.data, cdps, traces.times, ("CDP", "Time (s)")) if is_by_cdp else gained
         image(ax, item, clip=display["clip"])
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -19,9 +19,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ..core.arrays import Array
-from ..core.checks import InputError
-from ..core.traces import Traces
+from ..core import Array, InputError, Traces
 from . import sections
 
 LARGEST_PICTURE = 295_000  # Bytes
@@ -91,7 +89,7 @@ def flip(
     """
     if not panels or not all(isinstance(traces, Traces) for traces in panels.values()):
         raise InputError('The viewer needs Traces by their titles, as in {"Before": shot, "After": result.primaries}.')
-    shown = {title: sections.for_display(traces, times, time_power) for title, traces in panels.items()}
+    shown = {title: sections.for_display(traces, times, time_power=time_power) for title, traces in panels.items()}
     clip = clip or sections.clip_of(next(iter(shown.values())).data, percentile)
     still = still or sections.panels(shown, clip=clip, columns=min(len(shown), 4))
     content = {"range": AMPLITUDE_RANGE, "panels": [_packed(title, traces, clip) for title, traces in shown.items()]}

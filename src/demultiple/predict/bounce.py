@@ -11,12 +11,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import fft
 
-from ..core.arrays import Array, blocks
-from ..core.checks import one_of, whole
-from ..core.threads import in_parallel
-from ..signal.fx import near
-from ..survey.grid import FADE, Grid
-from ..survey.wavefield import StationField, Taper, Wavefield
+from ..core import Array, blocks, one_of, whole
+from ..core.parallel import in_parallel
+from ..grids.grid import FADE, Grid
+from ..grids.wavefield import StationField, Taper, Wavefield, near
 from ..transforms.plane_waves import PlaneWaves
 
 PAIRINGS = ("weighted", "literal")

@@ -1,7 +1,7 @@
 """Closed-loop SRME: inverting the sea surface's feedback for the primaries, the source and the gap together.
 
 The idea is that of Verschuur, Berkhout and Wapenaar (1992), van Groenestijn and Verschuur (2009), and Lopez and
-Verschuur (2015). The equation is in `feedback.py`, its fit in `loop_fit.py`, and its 1D form in `section_loop.py`.
+Verschuur (2015). The equation is in `feedback.py`, and its fit in `loop_fit.py`.
 """
 
 import math
@@ -10,20 +10,21 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import uniform_filter1d
 
-from ..core.arrays import Array
-from ..core.checks import switch, whole
+from ..core import WATER_VELOCITY, Array, Traces, blocks, offsets_of, switch, whole
+from ..core.arrays import thinned
 from ..core.notices import announce, notice
-from ..core.traces import WATER_VELOCITY, Traces, offsets_of
-from ..survey.depth import DepthRange, Origin, depths_along, depths_of_excerpt, depths_on
-from ..survey.gather_grid import GatherGrid
-from ..survey.grid import Grid, GridSettings, sources_to_try
-from ..survey.line_grid import LineGrid
-from ..survey.prediction import each_grid
-from ..survey.record import precondition
-from .feedback import LAG, Estimate, Feedback
-from .loop_fit import FIRST_ROUNDS, TOW_DEPTHS, Fitted, LoopFit
-from .section_loop import predict_section
+from ..grids.depth import DepthOrigin, depth_range, depths_of_excerpt, depths_on, surveyed
+from ..grids.gather import GatherGrid
+from ..grids.grid import Grid, GridSettings, Sampling, sources_to_try
+from ..grids.line import LineGrid
+from ..grids.prediction import each_grid
+from ..grids.section import SPREADINGS, Section
+from ..survey.record import precondition_shots
+from .feedback import LAG, Estimate, Feedback, band_taper, damping_of, end_taper, from_first_reflection
+from .loop_fit import FIRST_ROUNDS, TOW_DEPTHS, Fitted, LoopFit, Misfit, multiples_zone
+from .sea_surface import SeaSurface
 
 ROUNDS = 10
 FITTED_CABLE, FITTED_DEPTHS = 20.0, 1.5  # Wavelengths, or water depths if more: how much of a line's cable is fitted.
@@ -44,6 +45,12 @@ POOR_FIT = (
 )
 SIGNATURE = -4, 15  # Periods that are reported.
 GHOSTS = {True: 2, "one": 1, False: 0}  # How many the keyword means.
+
+# On a section.
+SPREADING_TRACES, SPREADING_ROUNDS = 40, 3  # On which the powers of time are compared.
+FITTED_TRACES = 200
+NEIGHBOURS = 9  # Traces over which the model is checked against the record.
+FITS = 0.85  # The share of a model that the record must bear out for all of it to count. Primaries scatter it so much.
 
 
 def closed_loop(
@@ -120,36 +127,20 @@ def closed_loop(
         model = predict_by_loop(
             grid, depths, source=source, ghosts=ghosts, rounds=iterations, fit_gap=mend_gap, fit_channels=mend_channels
         )
-        origin = Origin.of(grid.traces, water_depth).value
-        model.details["notes"].insert(0, f"Water {DepthRange.on(grid, depths)} deep, {origin}.")
+        origin = DepthOrigin.of(grid.traces, water_depth).value
+        model.details["notes"].insert(0, f"Water {depth_range(surveyed(depths))} deep, {origin}.")
         return if_it_fits(model)
 
     def on_section(section: Traces) -> Traces:
         return if_it_fits(predict_on_section(section, water_depth, settings, rounds=iterations))
 
-    record = precondition(
-        traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw", "section"), force=force
-    )
-    return record.traces.with_data(*each_grid(on_shots, record, settings, on_section=on_section))
+    record = precondition_shots(traces, by=by, prepare=prepare, force=force)
+    return each_grid(on_shots, record, settings, on_section=on_section)
 
 
 def loop_grids(water_velocity: float, max_frequency: float | None) -> GridSettings:
     """Return the settings of the grids on which the loop works."""
     return GridSettings(water_velocity, max_frequency, lag=LAG, lone_lag=LAG, unaliased=True)
-
-
-def predict_on_section(
-    section: Traces, water_depth: ArrayLike | None, settings: GridSettings, *, rounds: int = ROUNDS
-) -> Traces:
-    """Follow the floor along a section, and predict its multiples."""
-    velocity = settings.water_velocity
-    depths = depths_along(section, water_depth, velocity)
-    floor_times = 2 * depths / velocity
-    model = predict_section(
-        section, floor_times, rounds=rounds, velocity=velocity, max_frequency=settings.max_frequency
-    )
-    model.details.update(water_depth=depths, notes=[_change_in_words(model.details["change"])])
-    return model
 
 
 def predict_by_loop(
@@ -252,7 +243,7 @@ def _without_loud_direct_wave(grid: GatherGrid | LineGrid, depths: Array) -> tup
     is_direct = nearest.times < min(echo - period, distances.min() / grid.velocity + DIRECT_LENGTH * period)
     if (amplitudes * is_direct).max() < LOUD * (amplitudes * (nearest.times > echo)).max():
         return grid, depths
-    further = grid.anew(replace(grid.settings, least_offset=reach))
+    further = grid.with_settings(replace(grid.settings, least_offset=reach))
     return further, depths_of_excerpt(further, grid, depths)
 
 
@@ -298,3 +289,83 @@ def _near_offsets(feedback: Feedback, estimate: Estimate, peak: float) -> Traces
     pairs = gap[sources == sources[len(gap) // 2]]
     samples = feedback.grid.sampling.in_time(feedback.record(estimate)[:, pairs]) / feedback.gain
     return Traces(peak * samples, feedback.grid.sampling.dt, feedback.distances[pairs])
+
+
+def predict_on_section(
+    traces: Traces, water_depth: ArrayLike | None, settings: GridSettings, *, rounds: int = ROUNDS
+) -> Traces:
+    """Return every surface multiple of a section, from P0 = P / (1 - A P) with one wavelet for the whole line.
+
+    The formula holds over gentle slopes, so the model fades where the record does not bear it out.
+    """
+    section = Section(traces, water_depth, replace(settings, lag=LAG))
+
+    def trial_change(spreading: float) -> float:
+        return _SectionLoop(section, thinned(len(traces), to=SPREADING_TRACES), spreading).fit(SPREADING_ROUNDS)[1]
+
+    spreading = min(SPREADINGS.values(), key=trial_change)
+    surface, change = _SectionLoop(section, thinned(len(traces), to=FITTED_TRACES), spreading).fit(rounds)
+    runs = blocks(len(traces), section.sampling.size)
+    multiples = section.restore(np.vstack([_SectionLoop(section, rows, spreading).multiples(surface) for rows in runs]))
+    multiples *= _share_borne_out(traces, multiples)
+    return traces.with_data(
+        multiples, {"change": change, "water_depth": section.depths, "notes": [_change_in_words(change)]}
+    )
+
+
+class _SectionLoop:
+    """The feedback equation on some rows of a section, under a gain of time to the power `spreading`."""
+
+    def __init__(self, section: Section, rows: slice, spreading: float) -> None:
+        self._samples, self._floor_times = section.samples[rows], section.floor_times[rows]
+        self._sampling = sampling = section.sampling
+        self._velocity, self._spreading, self._damping = section.velocity, spreading, damping_of(sampling)
+        reflections = from_first_reflection(sampling, self._floor_times[:, None]) * end_taper(sampling)
+        self._record = sampling.spectra(self._samples * reflections * self._gain(sampling)) * band_taper(sampling)
+
+    def _gain(self, sampling: Sampling) -> Array:
+        periods = np.maximum(sampling.times / sampling.period, 1)
+        return (periods**self._spreading * np.exp(-self._damping * sampling.times)).astype(np.float32)
+
+    def _primaries(self, surface: SeaSurface) -> tuple[Array, Array]:
+        """Return their spectra, and the derivative of the multiples by the surface's filter."""
+        whole, unfiltered, _ = surface.responses(slice(None), np.zeros(1))
+        primaries = self._record / (1 - whole * self._record)
+        return primaries, -unfiltered * primaries**2
+
+    def multiples(self, surface: SeaSurface) -> Array:
+        return self._sampling.in_time(self._record - self._primaries(surface)[0]) / self._gain(self._sampling)
+
+    def fit(self, rounds: int) -> tuple[SeaSurface, float]:
+        """Return the surface that leaves the sparsest primaries, and its change of local power in decibels."""
+        sampling = self._sampling.coarsest()
+        is_live = self._samples[:, self._sampling.nearest_samples(sampling.times)] != 0
+        zone = multiples_zone(sampling, 2 * self._floor_times[:, None]) * is_live
+        misfit = Misfit(self._record, sampling, gain=self._gain(sampling), zone=zone)
+        advances = np.exp(1j * np.outer(sampling.omega - 1j * self._damping, self._floor_times))
+        start = SeaSurface.guessed(
+            self._record * advances,
+            sampling,
+            damping=self._damping,
+            velocity=self._velocity,
+            water_depth=float(self._floor_times.min() * self._velocity / 2),
+            ghosts=1,  # A dipole sends all frequencies alike, and so leaves the ghosts to the signature.
+        )
+
+        def linearised(surface: SeaSurface, _: int) -> tuple[Array, Array]:
+            primaries, by_filter = self._primaries(surface)
+            return by_filter, misfit.in_time(primaries)
+
+        def step(surface: SeaSurface, by_filter: Array, primaries: Array, weights: Array) -> SeaSurface:
+            taps, _ = misfit.least_squares(surface, by_filter, primaries, weights)
+            return replace(surface, taps=surface.taps + taps)
+
+        return misfit.minimised(start, range(rounds), linearised=linearised, step=step)
+
+
+def _share_borne_out(record: Traces, multiples: Array) -> Array:
+    """Return a weight (trace, 1) for the model, which falls where a slope or a diffraction has put it out of step."""
+    weighted = multiples * np.maximum(record.times, 0).astype(np.float32) ** 2
+    shared, own = (np.einsum("ij,ij->i", samples, weighted, dtype=float) for samples in (record.data, multiples))
+    shares = np.clip(shared / (own + 1e-300), -1, 2)  # So that one odd trace does not sway its neighbours.
+    return np.clip(uniform_filter1d(shares, NEIGHBOURS, mode="nearest") / FITS, 0, 1)[:, None].astype(np.float32)

@@ -3,20 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Array
-from ..core.checks import InputError, whole, within
-from ..core.traces import WATER_VELOCITY, Traces, offsets_of
-from ..survey.depth import depths_on
-from ..survey.events import WaterEvents
-from ..survey.green import Floor
-from ..survey.grid import Grid, GridSettings
-from ..survey.line_grid import LineGrid
-from ..survey.prediction import grid_of
+from ..core import WATER_VELOCITY, Array, InputError, Traces, offsets_of, whole, within
+from ..grids.depth import depths_on
+from ..grids.grid import Grid, GridSettings
+from ..grids.line import LineGrid
+from ..grids.prediction import grid_of
+from ..grids.water import Floor, WaterEvents
+from ..grids.wavefield import Taper, Wavefield
 from ..survey.record import precondition
 from ..survey.spread import Acquisition
-from ..survey.wavefield import Taper, Wavefield
 from .bounce import ITERATIONS, WIDTH, Pairing, SnellLaw, pairing_of
-from .water_layer import TAPER_SHARE, gain_for, green_on
+from .water_layer import TAPER_SHARE, green_on
 
 APERTURE = 8  # Wavelengths
 
@@ -67,20 +64,20 @@ def contributions(
     floor = Floor(within("reflection", reflection, -1, 1))
     within("taper_share", taper_share, 0, 1)
     constraint = pairing_of(pairing, width=pairing_width, iterations=pairing_iterations)
-    record = precondition(traces, default_by="shot", by=None, prepare=False, needs_positions=True)
+    record = precondition(traces, by=None, prepare=False, needs_positions=True)
     index = whole("index", index, 0, len(traces) - 1)
     sensor = next((sensor for sensor in record.sensors if index in sensor.rows), None)
     if sensor is None:
         raise InputError(f"Trace {index} is flagged dead, dummy or auxiliary, so nothing is predicted for it.")
     sensor.spread.require_2d()
     rows = next(group for group in sensor.spread.groups() if index in sensor.rows[group])
-    if len(rows) == 1 or sensor.spread.layout is Acquisition.SECTION:
+    if len(rows) == 1 or sensor.spread.acquisition is Acquisition.SECTION:
         raise InputError("A contribution gather needs traces at two offsets or more.")
     grid = grid_of(sensor, rows, GridSettings(water_velocity))
     aperture = APERTURE * grid.wavelength if aperture is None else aperture
     taper = Taper(within("aperture", aperture, grid.spacing, unit="metres"), taper_share)
 
-    depths, gain = depths_on(grid, water_depth), gain_for(grid, "line")
+    depths, gain = depths_on(grid, water_depth), grid.sampling.gain("line", grid.damping)
     spectra, _ = WaterEvents(grid, depths).record_and_floor(gain)
     green = green_on(grid, depths, floor, reach=2 * aperture)
     row, omega = int(np.flatnonzero(sensor.rows[rows] == index)[0]), grid.sampling.omega

@@ -5,24 +5,24 @@ With P the record and A the sea surface, the primaries obey P0 = P + P0 A P. The
 
 from collections.abc import Collection
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..core.arrays import Array, blocks, fits_in_memory
-from ..core.threads import in_parallel
-from ..signal.fx import complex_times_real, extend
+from ..core import Array, blocks
+from ..core.arrays import fits_in_memory
+from ..core.parallel import in_parallel
+from ..grids.gather import GatherGrid
+from ..grids.grid import FADE, Sampling
+from ..grids.interpolate import Rows, extend
+from ..grids.line import LineGrid
+from ..grids.water import WaterEvents
+from ..grids.wavefield import RadialField, Wavefield, complex_times_real
 from ..signal.windows import hats, ramp
-from ..survey.events import WaterEvents
-from ..survey.gather_grid import GatherGrid
-from ..survey.grid import FADE, Sampling
-from ..survey.interpolate import Rows
-from ..survey.line_grid import LineGrid
-from ..survey.wavefield import RadialField, Wavefield
-from .sea_surface import SeaSurface
+from .sea_surface import SeaSurface, between
 
 LAG = 0.4  # Of the record's length: the padding in time. Fading the record keeps what comes later from wrapping round.
 FADING = 7.5  # What wraps round in time is weakened by exp(-FADING). With 4, a hard floor loses 4 dB.
@@ -82,6 +82,16 @@ class Estimate:
     channels: Array
     channel_knots: Array
 
+    def towards(self, other: "Estimate", share: float) -> "Estimate":
+        """Return the estimate that lies a `share` of the way to another."""
+        return replace(
+            self,
+            surface=self.surface.towards(other.surface, share),
+            gap=between(self.gap, other.gap, share),
+            gap_traces=between(self.gap_traces, other.gap_traces, share),
+            channels=between(self.channels, other.channels, share),
+        )
+
 
 class Linearised(NamedTuple):
     """The multiples as (frequency, pair), and their derivatives.
@@ -118,7 +128,7 @@ class Feedback:
         # A lone gather's transform is exact for either source. On a line, a point is made to spread as a line would.
         self.waves = grid if isinstance(grid, LineGrid) else Hankel(grid, source)
         self.spreading = source if isinstance(grid, LineGrid) else "line"
-        self.gain = sampling.spreading(self.spreading) * np.exp(-np.float32(self.damping) * sampling.times)
+        self.gain = sampling.gain(self.spreading, self.damping)
         self.distances, self.ends = np.abs(grid.offsets), grid.places[grid.ends]
         self.nearest = float(self.distances[grid.trusted].min())
         self.gap = np.flatnonzero(self.distances < self.nearest - grid.spacing / 2)

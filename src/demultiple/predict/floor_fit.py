@@ -9,18 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from ..core.arrays import Array
-from ..core.compiled import kernel
-from ..core.threads import in_parallel
+from ..core import Array
+from ..core.parallel import in_parallel, kernel
+from ..grids.depth import DepthOrigin, depth_candidates, depths_of_excerpt, depths_on, top_of
+from ..grids.gather import GatherGrid
+from ..grids.grid import Grid
+from ..grids.water import Floor, WaterEvents, flat_green, flat_green_field, vertical_wavenumber, water_wavenumber
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
-from ..survey.depth import Origin, depths_of_excerpt, depths_on
-from ..survey.events import WaterEvents
-from ..survey.gather_grid import GatherGrid
-from ..survey.green import Floor, flat_green, flat_green_field, vertical_wavenumber, water_wavenumber
-from ..survey.grid import Grid
-from ..survey.sea_floor import depth_candidates, top_of
-from .water_layer import SCALING_PAIRS, WEAKEST, Residual, WaterModel, gain_for, term_spectra, tilt
+from .water_layer import SCALING_PAIRS, WEAKEST, Residual, WaterModel, term_spectra, tilt
 
 FITTED_BAND = 2.0, 2.5  # Times the central frequency: where a fit's band fades. Its cost is the square of the top.
 VELOCITY_RATIOS = (1.0, 1.07, 1.14, 1.22, 1.33, 1.5, 1.8)  # Of sediment to water, from which searches start.
@@ -75,7 +72,7 @@ def search_floor(grid: Grid, water_depth: ArrayLike | None, sources: tuple[str, 
     """Like `fit_floor`, but doubt everything: a depth that is given, and that a lone gather's floor is level."""
     if not isinstance(grid, GatherGrid):
         return fit_floor(grid, depths_on(grid, water_depth), sources, free_depth=True)
-    if Origin.of(grid.traces, water_depth) is Origin.DATA:
+    if DepthOrigin.of(grid.traces, water_depth) is DepthOrigin.DATA:
         depths = depth_candidates(grid, count=2, must_be_first=True).tolist()
     else:
         depths = depths_on(grid, water_depth).tolist()
@@ -134,7 +131,7 @@ class FlatFit:
         self.grid, self.depth, self.source, self.slope = grid, depth, source, slope
         self._free = np.flatnonzero([True, by_angle, free_depth])
         narrow, passed = _in_fitted_band(grid)
-        events, gain = WaterEvents(narrow, np.array([depth])), gain_for(grid, source)
+        events, gain = WaterEvents(narrow, np.array([depth])), grid.sampling.gain(source, grid.damping)
         inputs = (spectra * passed for spectra in events.record_and_floor(gain))
         record, floor_primary = (grid.extended_field(spectra).values[:, 0] for spectra in inputs)
         self._record, self._bounced = record, 2 * record - floor_primary
@@ -246,7 +243,7 @@ def best_slope(grid: GatherGrid, depth: float, source: str) -> tuple[float, floa
     """
     narrow, passed = _in_fitted_band(grid)
     sampling, pairs = narrow.sampling, np.flatnonzero(grid.trusted)
-    events, gain = WaterEvents(narrow, np.array([depth])), gain_for(grid, source)
+    events, gain = WaterEvents(narrow, np.array([depth])), grid.sampling.gain(source, grid.damping)
     record, floor_primary = events.record_and_floor(gain)
     green = flat_green_field(grid, depth, Floor(0.5), sampling.omega)
     predicted = grid.pairs_of(grid.extended_field((2 * record - floor_primary) * passed) @ green)[:, pairs]
@@ -285,7 +282,7 @@ class _LineTrials:
 
     def __init__(self, excerpt: Grid, water: WaterModel) -> None:
         self._grid, passed = _in_fitted_band(excerpt)
-        events, gain = WaterEvents(self._grid, water.depths), gain_for(excerpt, water.source)
+        events, gain = WaterEvents(self._grid, water.depths), excerpt.sampling.gain(water.source, excerpt.damping)
         self._inputs = [spectra * passed for spectra in events.record_and_floor(gain)]
         self._pairs = excerpt.some_trusted(SCALING_PAIRS)
         self._residual = Residual(events, self._pairs, gain, passed=passed)

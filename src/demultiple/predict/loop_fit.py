@@ -1,8 +1,8 @@
 """Fitting the feedback equation's unknowns, by Gauss-Newton steps towards the sparsest primaries."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,10 +10,11 @@ from scipy import fft
 from scipy.ndimage import uniform_filter
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ..core.arrays import Array
+from ..core import Array
+from ..core.arrays import odd
 from ..core.notices import announce
+from ..grids.grid import Sampling
 from ..signal.windows import hats, ramp
-from ..survey.grid import Sampling
 from .feedback import GAP_LEAD, GAP_SHAPES, Estimate, Feedback, Linearised
 from .sea_surface import SeaSurface
 
@@ -42,6 +43,8 @@ GAP_KNOT_STEP = 7.0  # Wavelengths along a line.
 GAP_MEMORY = 11.0  # Periods after the floor's echo in which the freedom of the gap falls by e. Later events are flat.
 GAP_DAMPING = 5.0  # For a gap of two water depths. A shorter one is filled better, and is held more firmly.
 GAP_STEPS = 8  # Of LSQR, in each round.
+
+Unknowns = TypeVar("Unknowns", Estimate, SeaSurface)  # On a section, the surface is all that is fitted.
 
 
 class Fitted(NamedTuple):
@@ -81,12 +84,42 @@ class Misfit:
         ratios = np.log10(self._judged_power(primaries) / self._recorded_power)
         return float(10 * (self.zone * ratios).sum() / max(self.zone.sum(), 1))
 
+    def minimised(
+        self,
+        start: Unknowns,
+        rounds: range,
+        *,
+        linearised: Callable[..., tuple[Any, Array]],
+        step: Callable[..., Unknowns],
+    ) -> tuple[Unknowns, float]:
+        """Take a Gauss-Newton step in each round, and return the unknowns with their `change`.
+
+        `linearised(unknowns, round)` gives their derivatives and primaries. `step(unknowns, derivatives, primaries,
+        weights)` gives the next unknowns. A step that makes things worse is shortened, and if that fails the fit ends.
+        """
+        unknowns = start
+        derivatives, primaries = linearised(unknowns, rounds.start)
+        for number in rounds:
+            announce("closing the loop", part=f"round {number + 1} of {rounds.stop}")
+            weights = self.weights(primaries)
+            whole_step = step(unknowns, derivatives, primaries, weights)
+            misfit = np.linalg.norm(primaries * weights)
+            for share in STEP_SHARES:
+                trial = unknowns.towards(whole_step, share)
+                derivatives, trial_primaries = linearised(trial, number + 1)
+                if np.linalg.norm(trial_primaries * weights) < TOLERANCE * misfit:
+                    unknowns, primaries = trial, trial_primaries
+                    break
+            else:
+                break
+        return unknowns, self.change(primaries)
+
     def _judged_power(self, samples: Array) -> Array:
         return self._power(samples, LOCAL) + QUIET * self._power(samples, USUAL)
 
     def _power(self, samples: Array, window: tuple[int, float]) -> Array:
         traces, periods = window
-        size = traces, round(periods * self.sampling.period / self.sampling.dt) | 1
+        size = traces, odd(periods * self.sampling.period / self.sampling.dt)
         return uniform_filter(samples**2, size).clip(0) + self._silence
 
     def least_squares(
@@ -135,11 +168,10 @@ class LoopFit:
         self.feedback, grid = feedback, feedback.grid
         self.sampling = sampling = grid.sampling.coarsest()
         self.pairs = pairs = self._chosen_pairs()
-        self._fading = np.exp(-np.float32(feedback.damping) * sampling.times)
         refracted = 4 * feedback.events.depths.min() / grid.velocity + feedback.distances[pairs, None] / REFRACTED
         zone = multiples_zone(sampling, np.minimum(feedback.events.multiple[pairs], refracted))
         zone *= grid.samples(pairs)[:, grid.sampling.nearest_samples(sampling.times)] != 0
-        gain = sampling.spreading(feedback.spreading) * self._fading
+        gain = sampling.gain(feedback.spreading, feedback.damping)
         self.misfit = Misfit(feedback.recorded[:, pairs], sampling, gain=gain, zone=zone)
 
     def _chosen_pairs(self) -> Array:
@@ -186,7 +218,7 @@ class LoopFit:
         return np.array(knots)
 
     def fit(self, start: Estimate, rounds: range, *, fit_gap: bool, fit_channels: bool) -> Fitted:
-        """Take a step in each round. One that makes things worse is shortened, and if that fails too the fit ends."""
+        """Fit the filter, and after the first rounds the other unknowns too."""
 
         def unknowns_in(number: int) -> list[str]:
             is_refined = FIRST_ROUNDS <= number < rounds.stop
@@ -203,22 +235,7 @@ class LoopFit:
             linear = self.feedback.linearised(estimate, self.pairs, unknowns_in(number))
             return linear, self.misfit.record - self.misfit.in_time(linear.multiples)
 
-        estimate = start
-        linear, primaries = linearised(estimate, rounds.start)
-        for number in rounds:
-            announce(f"closing the loop, round {number + 1} of {rounds.stop}")
-            weights = self.misfit.weights(primaries)
-            whole_step = self._step(estimate, linear, primaries, weights)
-            misfit = np.linalg.norm(primaries * weights)
-            for share in STEP_SHARES:
-                trial = _between(estimate, whole_step, share)
-                linear, trial_primaries = linearised(trial, number + 1)
-                if np.linalg.norm(trial_primaries * weights) < TOLERANCE * misfit:
-                    estimate, primaries = trial, trial_primaries
-                    break
-            else:
-                break
-        return Fitted(estimate, self.misfit.change(primaries))
+        return Fitted(*self.misfit.minimised(start, rounds, linearised=linearised, step=self._step))
 
     def _step(self, estimate: Estimate, linear: Linearised, residual: Array, weights: Array) -> Estimate:
         """Solve the linearised equation for the surface and the channels, and then for the gap."""
@@ -250,7 +267,8 @@ class LoopFit:
         lead, memory = GAP_LEAD * sampling.period, GAP_MEMORY * sampling.period
         after = np.maximum(sampling.times - lead, 0)
         window = ramp(sampling.times / lead) * np.exp(-after / memory) * floor_time / (floor_time + after)
-        return (window * self._fading * sampling.spreading(self.feedback.spreading)[0]).astype(np.float32)
+        fading = sampling.gain("line", self.feedback.damping)
+        return (window * fading * sampling.gain(self.feedback.spreading)[0]).astype(np.float32)
 
     def _gap_step(
         self, estimate: Estimate, by_gap: list[Array], residual: Array, weights: Array
@@ -296,23 +314,3 @@ def multiples_zone(sampling: Sampling, first_multiple: Array) -> Array:
     """Return weights (trace, time) from the first multiple's times (trace, 1) until just before the record's end."""
     times, period = sampling.times, np.float32(sampling.period)
     return ramp((times - first_multiple.astype(np.float32)) / period + 2) * ramp((times[-1] - times) / period - 1)
-
-
-def _between(first: Estimate, second: Estimate, share: float) -> Estimate:
-    """Return the estimate that lies a `share` of the way from the first to the second."""
-
-    def mixed(one: Any, other: Any) -> Any:
-        return (1 - share) * one + share * other
-
-    surface = replace(
-        first.surface,
-        taps=mixed(first.surface.taps, second.surface.taps),
-        tow_depth=mixed(first.surface.tow_depth, second.surface.tow_depth),
-    )
-    return replace(
-        first,
-        surface=surface,
-        gap=mixed(first.gap, second.gap),
-        gap_traces=mixed(first.gap_traces, second.gap_traces),
-        channels=mixed(first.channels, second.channels),
-    )

@@ -3,25 +3,38 @@
 The paper's equations are in `sun_wang.py`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from ..core.checks import one_of, switch, within
-from ..core.traces import WATER_VELOCITY, Traces
-from ..survey.depth import DepthRange, Origin, depths_along, depths_on
-from ..survey.green import Floor
-from ..survey.grid import Grid, GridSettings, sources_to_try
-from ..survey.prediction import each_grid
-from ..survey.record import WorkingRecord, precondition
+from ..core import WATER_VELOCITY, Array, Traces, blocks, offsets_of, one_of, switch, within
+from ..core.arrays import thinned
+from ..core.traces import normalised
+from ..grids.depth import DepthOrigin, depth_range, depths_on, surveyed
+from ..grids.grid import Grid, GridSettings, sources_to_try
+from ..grids.prediction import each_grid
+from ..grids.section import SPREADINGS, depths_along
+from ..grids.water import Floor
+from ..signal.resample import resample
+from ..signal.spectra import band
+from ..signal.windows import ramp
+from ..survey.mutes import after_first_multiple, floor_window
+from ..survey.record import WorkingRecord, precondition_shots
 from .bounce import ITERATIONS, PAIRINGS, WIDTH, pairing_of
 from .floor_fit import BOUNDS, fit_floor, search_floor, shows_velocity
-from .section_mwd import section_multiples
 from .sun_wang import TERMS
-from .water_layer import TAPER_SHARE, WEAKEST, WaterModel, water_multiples
+from .water_layer import STRONGEST, TAPER_SHARE, WEAKEST, WaterModel, water_multiples
+
+# On a section.
+SHIFTS = np.linspace(-0.12, 0.12, 13)  # Periods by which all the floor's times may be off.
+REFLECTIONS = np.linspace(0, STRONGEST, 191)
+BALANCING = 5  # Periods
+TRIAL_TRACES = 60
+NEIGHBOURS = 41  # Traces that share the floor's strength. Fewer would let it fit primaries.
 
 
 def mwd(
@@ -108,27 +121,20 @@ def mwd(
     floor = None if reflection is None else Floor(within("reflection", reflection, -1, 1))
 
     def on_grid(grid: Grid) -> Traces:
-        origin, depths = Origin.of(grid.traces, water_depth), depths_on(grid, water_depth)
-        water = fit_floor(grid, depths, sources, floor=floor, by_angle=by_angle, free_depth=origin is Origin.DATA)
+        origin, depths = DepthOrigin.of(grid.traces, water_depth), depths_on(grid, water_depth)
+        water = fit_floor(grid, depths, sources, floor=floor, by_angle=by_angle, free_depth=origin is DepthOrigin.DATA)
         return _predict(
             grid, water, origin.value, terms=chosen, aperture=aperture, taper_share=taper_share, pairing=constraint
         )
 
     def on_section(section: Traces) -> Traces:
         depths = depths_along(section, water_depth, water_velocity)
-        model = section_multiples(
+        return _section_multiples(
             section, depths, velocity=water_velocity, reflection=reflection, source=source, terms=chosen
         )
-        usual = float(np.median(model.reflections))
-        note = f"Water depth {DepthRange(model.depths.min(), model.depths.max())}. The floor reflects {usual:.2f}."
-        details = {"water_depth": model.depths, "reflection": usual, "floor_velocity": None, "misfit": model.misfit}
-        return section.with_data(model.samples, details | {"notes": [note]})
 
-    record = precondition(
-        traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw", "section"), force=force
-    )
-    multiples, details = each_grid(on_grid, record, GridSettings(water_velocity, max_frequency), on_section=on_section)
-    return record.traces.with_data(multiples, details)
+    record = precondition_shots(traces, by=by, prepare=prepare, force=force)
+    return each_grid(on_grid, record, GridSettings(water_velocity, max_frequency), on_section=on_section)
 
 
 def local_mwd(traces: Traces | WorkingRecord, *, pairing: str = "weighted", **options: Any) -> Traces:
@@ -167,14 +173,15 @@ def search_water_layer(grid: Grid, water_depth: ArrayLike | None, source: str | 
     water = search_floor(grid, water_depth, sources_to_try(source))
     if water.is_scaled:
         water = replace(water, floor=water.floor._replace(reflection=max(water.floor.reflection, WEAKEST)))
-    return _predict(grid, water, Origin.of(grid.traces, water_depth).refined)
+    return _predict(grid, water, DepthOrigin.of(grid.traces, water_depth).refined)
 
 
 def _predict(grid: Grid, water: WaterModel, origin: str, **summing: Any) -> Traces:
     """Return a fitted water layer's multiples. Its details report no value that lies at a limit of the search."""
-    multiples, ratio = water_multiples(grid, water, **summing), water.floor.ratio
-    floor, floor_velocity = f"The floor reflects {multiples.reflection:.2f}", None
-    if not WEAKEST < abs(multiples.reflection) < BOUNDS[1][0]:
+    multiples = water_multiples(grid, water, **summing)
+    reflection, ratio = multiples.details["reflection"], water.floor.ratio
+    floor, floor_velocity = f"The floor reflects {reflection:.2f}", None
+    if not WEAKEST < abs(reflection) < BOUNDS[1][0]:
         floor = "The floor's strength was not determined"
     elif ratio == 1:
         floor += ", the same at all angles"
@@ -184,15 +191,101 @@ def _predict(grid: Grid, water: WaterModel, origin: str, **summing: Any) -> Trac
     else:
         floor += ", over sediment whose velocity was not determined"
     note = (
-        f"Water depth {DepthRange.on(grid, water.depths)}, {origin}. {floor}. "
+        f"Water depth {depth_range(surveyed(water.depths))}, {origin}. {floor}. "
         f"The amplitudes were taken to fall as from a {water.source} source."
     )
     details = {
         "water_depth": water.depths,
-        "reflection": multiples.reflection,
         "floor_velocity": floor_velocity,
-        "misfit": multiples.misfit,
         "settings": {"source": water.source},
         "notes": [note],
     }
-    return grid.traces.with_data(multiples.samples, details)
+    return replace(multiples, details=multiples.details | details)
+
+
+def _section_multiples(
+    section: Traces,
+    depths: Array,
+    *,
+    velocity: float,
+    reflection: float | None,
+    source: str | None,
+    terms: Collection[str],
+) -> Traces:
+    """Do the work of `mwd` along a section, where the Green's function is a delay and a factor -c."""
+    unit, peak = normalised(section)
+    period, some = band(unit).period, thinned(len(unit), to=TRIAL_TRACES)
+    balance = _balance(unit[some], period)
+
+    def bounces(rows: slice, spreading: float, shift: float) -> _Bounces:
+        return _Bounces(unit[rows], 2 * depths[rows] / velocity + shift, spreading, period=period, velocity=velocity)
+
+    def trial(spreading: float, shift: float) -> float:
+        return float(bounces(some, spreading, shift).misfits(balance).mean(axis=0).min())
+
+    spreading = min([SPREADINGS[source]] if source else SPREADINGS.values(), key=lambda power: trial(power, 0))
+    shift = min(period * SHIFTS, key=lambda seconds: trial(spreading, seconds))
+    runs = list(blocks(*unit.data.shape))
+    if reflection is None:
+        misfits = np.vstack([bounces(rows, spreading, shift).misfits(balance) for rows in runs])
+        reflections = REFLECTIONS[uniform_filter1d(misfits, NEIGHBOURS, axis=0).argmin(axis=1)]
+    else:
+        reflections = np.full(len(unit), reflection)
+
+    samples, norms = np.empty_like(unit.data), np.zeros(2)
+    for rows in runs:
+        bounced = bounces(rows, spreading, shift)
+        samples[rows] = peak * bounced.multiples(reflections[rows], terms)
+        left = unit.data[rows] - bounced.multiples(reflections[rows], TERMS)  # The misfit is that of all the terms.
+        weights = bounced.zone * balance
+        norms += np.abs(left * weights).sum(), np.abs(unit.data[rows] * weights).sum()
+
+    depths, usual = depths + shift * velocity / 2, float(np.median(reflections))
+    details = {
+        "water_depth": depths,
+        "reflection": usual,
+        "floor_velocity": None,
+        "misfit": norms[0] / max(norms[1], 1e-30),
+        "notes": [f"Water depth {depth_range(depths)}. The floor reflects {usual:.2f}."],
+    }
+    return section.with_data(samples, details)
+
+
+def _balance(traces: Traces, period: float) -> Array:
+    """Return a slow gain that evens a section in time, so that fits count alike whatever gain it has had."""
+    power = gaussian_filter1d((traces.data**2).mean(axis=0), BALANCING * period / traces.dt)
+    return 1 / np.sqrt(power + 1e-4 * power.max() + 1e-30)
+
+
+class _Bounces:
+    """Some traces after one more trip through the water, and after two; and their sea-floor primary after one."""
+
+    def __init__(self, traces: Traces, floor_times: Array, spreading: float, *, period: float, velocity: float) -> None:
+        times, across, vertical = traces.times, offsets_of(traces)[:, None] / velocity, floor_times[:, None]
+        primary, multiple = np.hypot(across, vertical), np.hypot(across, 2 * vertical)
+        a_trip_earlier = np.sqrt(np.maximum(times**2 - across**2, 0)) - vertical
+        earlier = np.where(a_trip_earlier > 0, np.hypot(a_trip_earlier, across), np.nan)
+        fading = ((np.fmax(earlier, period) / np.maximum(times, period)) ** spreading).astype(np.float32)
+
+        def bounced(samples: Array) -> Array:
+            return -fading * resample(samples, (earlier - traces.t0) / traces.dt)
+
+        reflections = traces.data * ramp(2 * (times - primary) / period + 3)  # Without the direct wave.
+        self.zone = after_first_multiple(traces, floor_times, period=period, velocity=velocity) * (traces.data != 0)
+        self._record, self._once = traces.data, bounced(reflections)
+        self._twice = bounced(self._once)
+        self._floor = bounced(reflections * floor_window(times, primary, multiple, period=period))
+
+    def misfits(self, balance: Array) -> Array:
+        """Return (trace, coefficient): the share of the weighted energy that each of `REFLECTIONS` leaves."""
+        parts = (
+            np.stack([self._record, self._floor - 2 * self._once, self._twice], axis=1) * (self.zone * balance)[:, None]
+        )
+        products, powers = (parts @ parts.transpose(0, 2, 1)).astype(float), REFLECTIONS ** np.arange(3)[:, None]
+        return np.einsum("tij,ic,jc->tc", products, powers, powers) / (products[:, 0, :1] + 1e-300)
+
+    def multiples(self, reflections: Array, terms: Collection[str]) -> Array:
+        """Return those of Sun and Wang's terms that are named. The source's side is the same as the receiver's."""
+        c = reflections[:, None].astype(np.float32)
+        signed = c * self._once, c * self._once, -(c**2) * self._twice, -c * self._floor
+        return self.zone * sum(term for name, term in zip(TERMS, signed, strict=True) if name in terms)

@@ -3,18 +3,19 @@
 A = 1 / (S G), with S the source's signature and G(kz) the way in which a source and a cable send and hear plane waves.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from ..core.arrays import Array
-from ..core.compiled import kernel
+from ..core import Array
+from ..core.parallel import kernel
+from ..grids.grid import Sampling
+from ..grids.water import vertical_wavenumber
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
-from ..survey.green import vertical_wavenumber
-from ..survey.grid import Sampling
 
 # Wavelengths: the mean depth of the source and the cable, from which it is fitted, by the number of ghosts. Two
 # ghosts set the band themselves, so their depth follows from it. One so shallow makes a dipole.
@@ -99,6 +100,11 @@ class SeaSurface:
             delays=np.exp(-1j * np.outer(omega, lags)),
         )
 
+    def towards(self, other: "SeaSurface", share: float) -> "SeaSurface":
+        """Return the surface that lies a `share` of the way to another."""
+        taps = between(self.taps, other.taps, share)
+        return replace(self, taps=taps, tow_depth=between(self.tow_depth, other.tow_depth, share))
+
     def last_wavenumbers(self, frequencies: slice) -> Array:
         """Return, as (frequency, 1), the horizontal wavenumber from which A is zero."""
         k = self.omega[frequencies, None].real / self.velocity
@@ -176,6 +182,10 @@ def _sharpest(guesses: tuple[Array, ...], deghosting: Array, floor: Array, sampl
     peaks = np.array([np.abs(advances @ spectra).sum(axis=1) / np.abs(spectra).sum() for spectra in spiked])
     phase, delay = np.unravel_index(peaks.argmax(), peaks.shape)
     return guesses[phase] * advances[delay]
+
+
+def between(first: Any, second: Any, share: float) -> Any:
+    return (1 - share) * first + share * second
 
 
 def _inverse(values: Array, level: Array | float) -> Array:

@@ -7,21 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
-from ..core.arrays import Array, blocks
-from ..core.checks import switch, whole, within
-from ..core.threads import in_parallel
-from ..core.traces import WATER_VELOCITY, Traces
+from ..core import WATER_VELOCITY, Array, Traces, blocks, switch, whole, within
+from ..core.parallel import in_parallel
+from ..grids.depth import depths_of_excerpt, depths_on, top_of
+from ..grids.gather import GatherGrid
+from ..grids.grid import Grid, GridSettings, Weights, sources_to_try
+from ..grids.prediction import each_grid
+from ..grids.water import WaterEvents
+from ..grids.wavefield import Taper, Wavefield
 from ..signal.matching import global_filter
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
-from ..survey.depth import depths_of_excerpt, depths_on
-from ..survey.events import WaterEvents
-from ..survey.gather_grid import GatherGrid
-from ..survey.grid import Grid, GridSettings, Weights, sources_to_try
-from ..survey.prediction import each_grid
-from ..survey.record import WorkingRecord, precondition
-from ..survey.sea_floor import top_of
-from ..survey.wavefield import Taper, Wavefield
+from ..survey.record import WorkingRecord, precondition_shots
 from .bounce import Bounce, Pairing, bounce, pairing_of
 from .closed_loop import predict_on_section
 
@@ -147,10 +144,8 @@ def srme(
     def on_section(section: Traces) -> Traces:
         return predict_on_section(section, water_depth, settings)
 
-    record = precondition(
-        traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw", "section"), force=force
-    )
-    return record.traces.with_data(*each_grid(on_grid, record, settings, on_section=on_section))
+    record = precondition_shots(traces, by=by, prepare=prepare, force=force)
+    return each_grid(on_grid, record, settings, on_section=on_section)
 
 
 class Amplitudes(NamedTuple):
@@ -163,7 +158,7 @@ class Amplitudes(NamedTuple):
 def srme_on_grid(grid: Grid, depths: Array, amplitudes: Amplitudes, **options: Any) -> Array:
     """Return the surface multiples of a grid's recorded traces, with the options of `_iterate`."""
     multiples = _iterate(grid, WaterEvents(grid, depths).without_direct_wave, amplitudes, **options)
-    return grid.restore(multiples, grid.sampling.spreading(amplitudes.source), depths=depths)
+    return grid.restore(multiples, grid.sampling.gain(amplitudes.source), depths=depths)
 
 
 def _iterate(
@@ -177,7 +172,7 @@ def _iterate(
     pairing: Pairing | None = None,
 ) -> Array:
     """Return the spectra of the multiples, with the amplitudes of a line source."""
-    sampling, gain = grid.sampling, grid.sampling.spreading(amplitudes.source)
+    sampling, gain = grid.sampling, grid.sampling.gain(amplitudes.source)
     (record,) = grid.spectra(lambda pairs: mute(pairs) * gain)
     inverse_wavelet = InverseWavelet(grid, lambda pairs: mute(pairs) * gain)
     estimate = record.copy()  # The primaries before each step, and the multiples after it.
@@ -211,7 +206,7 @@ def _likeliest(choices: list[Amplitudes], grid: Grid, depths: Array, taper: Tape
 
     def misfit(choice: Amplitudes) -> float:
         spectra = _iterate(excerpt, mute, choice, steps=TRIAL_STEPS, taper=taper)[:, pairs]
-        primaries = record - sampling.in_time(spectra) / sampling.spreading(choice.source)
+        primaries = record - sampling.in_time(spectra) / sampling.gain(choice.source)
         return float((np.abs(primaries) @ np.sqrt(sampling.times)).sum())
 
     return choices[int(np.argmin(in_parallel(misfit, choices)))]

@@ -7,7 +7,7 @@ Whether its sums over stations obey Snell's law, as in the paper, or are convent
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ..survey.wavefield import Wavefield
+from ..grids.wavefield import Wavefield
 from .bounce import Bounce
 
 TERMS = ("receiver", "source", "both", "first-order")

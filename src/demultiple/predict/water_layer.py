@@ -3,18 +3,17 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, blocks
+from ..core import Array, Traces, blocks
+from ..grids.gather import GatherGrid
+from ..grids.grid import Grid
+from ..grids.line import LineGrid
+from ..grids.water import Floor, KirchhoffGreen, WaterEvents, flat_green_field, usual_aperture
+from ..grids.wavefield import Taper, Wavefield
 from ..signal.spectra import phasors
-from ..survey.events import WaterEvents, usual_aperture
-from ..survey.gather_grid import GatherGrid
-from ..survey.green import Floor, KirchhoffGreen, flat_green_field
-from ..survey.grid import Grid
-from ..survey.line_grid import LineGrid
-from ..survey.wavefield import Taper, Wavefield
 from .bounce import Pairing, bounce
 from .sun_wang import TERMS, water_layer_terms
 
@@ -49,20 +48,13 @@ class WaterModel:
     slope: float = 0.0
 
 
-class WaterMultiples(NamedTuple):
-    """The multiples of a grid's recorded traces, the floor's final coefficient, and the share of the L1 norm left."""
-
-    samples: Array
-    reflection: float
-    misfit: float
-
-
-def water_multiples(grid: Grid, water: WaterModel, *, terms: Collection[str] = TERMS, **summing: Any) -> WaterMultiples:
+def water_multiples(grid: Grid, water: WaterModel, *, terms: Collection[str] = TERMS, **summing: Any) -> Traces:
     """Predict the water layer's multiples as c (Mr + Ms - Mw) - c^2 Msr, with the options of `term_spectra`.
 
-    c is the factor by which the floor's strength has yet to be scaled. It is fitted with all the terms.
+    c is the factor by which the floor's strength has yet to be scaled. It is fitted with all the terms. The details
+    give the floor's final "reflection", and the "misfit": the share of the L1 norm that is left.
     """
-    events, gain = WaterEvents(grid, water.depths), gain_for(grid, water.source)
+    events, gain = WaterEvents(grid, water.depths), grid.sampling.gain(water.source, grid.damping)
     # A trace whose pair runs the other way has its source's side where the pair has its receiver's.
     subsets = [] if set(terms) == set(TERMS) else [terms, {OTHER_SIDE.get(name, name) for name in terms}]
     once, twice, *chosen = term_spectra(grid, water, *events.record_and_floor(gain), subsets=subsets, **summing)
@@ -80,7 +72,7 @@ def water_multiples(grid: Grid, water: WaterModel, *, terms: Collection[str] = T
     samples = restored(chosen[0] if chosen else once)
     if chosen and grid.is_reciprocal.any():
         samples[grid.is_reciprocal] = restored(chosen[1])[grid.is_reciprocal]
-    return WaterMultiples(samples, strength * water.floor.reflection, misfit)
+    return grid.traces.with_data(samples, {"reflection": strength * water.floor.reflection, "misfit": misfit})
 
 
 def term_spectra(
@@ -125,14 +117,6 @@ def green_on(grid: Grid, depths: Array, floor: Floor, *, reach: float) -> Callab
     return partial(flat_green_field, grid, float(depths[0]), floor)
 
 
-def gain_for(grid: Grid, source: str) -> Array:
-    """Return what the record is multiplied by before a bounce, and the prediction divided by after it.
-
-    Fading the record by the grid's damping, with a Green's function that fades alike, keeps late waves from wrapping.
-    """
-    return grid.sampling.spreading(source) * np.exp(-np.float32(grid.damping) * grid.sampling.times)
-
-
 def tilt(omega: Array, offsets: Array, slope: float, velocity: float) -> Array:
     """Return the delays (frequency, pair) that let a lone shot's floor deepen by `slope` metres a metre.
 
@@ -150,7 +134,7 @@ class Residual:
     def __init__(self, events: WaterEvents, pairs: Array, gain: Array, *, passed: Array | float = 1.0) -> None:
         sampling, samples = events.grid.sampling, events.grid.samples(pairs)
         self._sampling = sampling.coarsest()
-        nearest = np.minimum((self._sampling.times / sampling.dt).round().astype(int), len(gain) - 1)
+        nearest = sampling.nearest_samples(self._sampling.times)
         weights = (events.misfit_weights(pairs, samples) / gain)[:, nearest]
         self._counts = weights > 0
         self._weights = weights[self._counts].astype(np.float32)

@@ -1,44 +1,37 @@
 """Iterative second-order predictive deconvolution (Poole), in the form that suits a record's geometry.
 
-The paper's equations are in `second_order.py`.
+The paper's equations, and their iteration, are in `poole.py`.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Array
-from ..core.checks import InputError, one_of, switch, within
-from ..core.gathers import FEWEST_OFFSETS, normalised
+from ..core import WATER_VELOCITY, Array, InputError, Separation, Traces, offsets_of, one_of, switch, whole, within
+from ..core.arrays import thinned
+from ..core.gathers import FEWEST_OFFSETS
 from ..core.notices import notice, notice_traces
-from ..core.threads import in_parallel
-from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
+from ..core.parallel import in_parallel
+from ..grids.depth import DepthOrigin, depth_range, depths_of_excerpt, depths_on, surveyed
+from ..grids.gather import GatherGrid
+from ..grids.grid import SOURCES, Grid, GridSettings, Sampling
+from ..grids.prediction import Parts, assembled, grid_of, live_groups
+from ..grids.section import Section
+from ..grids.three_d import CableGrid, Patch, copy_velocity
 from ..signal.resample import resample
-from ..subtract.evidence import evidence_of
-from ..survey.depth import DepthRange, Origin, depths_along, depths_of_excerpt, depths_on
-from ..survey.gather_grid import GatherGrid
-from ..survey.grid import SOURCES, Grid, GridSettings, Sampling
-from ..survey.grids_3d import CableGrid, Patch, copy_velocity
-from ..survey.prediction import assembled, grid_of, live_groups, with_geometry
-from ..survey.protection import after_first_multiple
-from ..survey.record import Details, precondition
+from ..subtract.evidence import has_multiples
+from ..survey.record import Details, precondition_shots
 from ..survey.sensors import Sensor
 from ..survey.spread import Acquisition, Spread, cable_spacing, sample_of
-from ..transforms.moveout import Nmo
-from .gated_operator import Gate, GridDeconvolution, OperatorShape
-from .second_order import Fit, Iteration, best_step, has_diverged
+from .gated_operator import Gate, GridDeconvolution, gate_for, gate_on
+from .poole import Fit, Options, best_step, has_diverged
 from .section import SectionDeconvolution
 
-# The kind of source is told by a brief fit of each, on a part of the record.
-BRIEF = Iteration(iterations=3, second_order=True, shallow_term=True, robust=True, solver_steps=4, first_solves=1)
-BRIEF_TRACES = 40  # Of a section.
-# The powers of time that make a plane wave of a section's trace. The last is for one that has been gained already.
-SPREADINGS = {"point": 1.0, "line": 0.5, "plane": 0.0}
-NEIGHBOURS = 50  # On each side of a section's trace. Fewer share so few primaries that the operator fits them.
-SECTION_REACH = 0.75  # Periods each side of a picked floor, whose wavelet may peak a little after its traveltime.
+# The most padding that g's longest legs can need, as shares of the record. Each grid keeps only what its gate does.
+LAG, LONE_LAG = 0.6, 1.2
 SAIL_LINE_LAG = 0.4  # Of the record's length. Legs are short in 3D, so they add little delay.
+BRIEF_TRACES = 40  # Of a section, on which the kind of source is told.
 SHORTEST_ECHO = 2.0  # Periods. The operator reaches into the wavelet below it: at 1.5, it kept 0.7 to 0.9.
 
 DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."
@@ -149,231 +142,167 @@ def deconvolve(
     >>> np.flatnonzero(np.abs(result.primaries.data) > 0.01)
     array([325])
     """
-    # The most padding that g's longest legs can need. Each grid then keeps only what its own gate does.
-    settings = GridSettings(water_velocity, max_frequency, lag=0.6, lone_lag=1.2)
-    iteration = Iteration(iterations, second_order, shallow_term, robust, solver_steps)
-    record = precondition(
-        traces, default_by="shot", by=by, prepare=prepare, needs_positions=True, takes=("raw", "section"), force=force
-    )
+    grids = GridSettings(water_velocity, max_frequency, lag=LAG, lone_lag=LONE_LAG)
+    record = precondition_shots(traces, by=by, prepare=prepare, force=force)
     traces = record.seismic
-    for name, metres in ("aperture", aperture), ("knot_spacing", knot_spacing):
-        if metres is not None:
-            within(name, metres, water_velocity * traces.dt / 10, unit="metres")
-    if length is not None:
-        within("length", length, 0, traces.duration, "seconds")
+    shortest = water_velocity * traces.dt / 10  # Metres. Less is in another unit.
     if gap is not None:
         within("gap", gap, traces.dt, traces.times[-1], "seconds")
-        if Origin.of(traces, water_depth) is Origin.DATA:
+        if DepthOrigin.of(traces, water_depth) is DepthOrigin.DATA:
             water_depth = water_velocity * gap / 2
-    shape = OperatorShape(gap, length, aperture, knot_spacing, switch("follow_floor", follow_floor))
-    forms = _Forms(
-        settings,
-        iteration,
-        shape,
-        water_depth,
-        source=None if source is None else one_of("source", source, SOURCES),
+    options = Options(
+        water_depth=water_depth,
+        iterations=whole("iterations", iterations, 0, 100),
+        second_order=switch("second_order", second_order),
+        shallow_term=switch("shallow_term", shallow_term),
+        gap=gap,
+        length=None if length is None else within("length", length, 0, traces.duration, "seconds"),
+        aperture=None if aperture is None else within("aperture", aperture, shortest, unit="metres"),
+        knot_spacing=None if knot_spacing is None else within("knot_spacing", knot_spacing, shortest, unit="metres"),
+        robust=switch("robust", robust),
+        follow_floor=switch("follow_floor", follow_floor),
         design_window=switch("design_window", design_window),
-        needs_evidence=gap is None and not force,  # Whoever gives a gap has seen a period.
+        solver_steps=None if solver_steps is None else whole("solver_steps", solver_steps, 1, 10_000),
+        source=None if source is None else one_of("source", source, SOURCES),
+        force=force or gap is not None,  # Whoever gives a gap has seen a period.
+        grids=grids,
     )
-    parts = [part for sensor in reversed(record.sensors) for part in forms.on_sensor(sensor, fitted)]
-
-    details = next((result.multiples.details for _, result in reversed(parts) if result.multiples.details), {})
-    second_order_part = assembled(record, [(rows, result.second_order) for rows, result in parts])
-    details = with_geometry(record, details) | {"second_order": record.traces.with_data(second_order_part)}
-    return record.without(assembled(record, [(rows, result.multiples.data) for rows, result in parts]), details)
-
-
-class _Result(NamedTuple):
-    """The multiples of some traces, with what was found on the way; and the part of them that is of second order."""
-
-    multiples: Traces
-    second_order: Array
+    by_sensor = [_on_sensor(sensor, options, fitted) for sensor in record.sensors]
+    multiples = assembled(record, by_sensor)
+    of_second_order = [[(rows, part.details["second_order"]) for rows, part in parts] for parts in by_sensor]
+    multiples.details["second_order"] = multiples.with_data(assembled(record, of_second_order).data)
+    return record.without(multiples)
 
 
-@dataclass(frozen=True, eq=False)
-class _Forms:
-    """A call's checked options, and the form that the deconvolution takes on each kind of geometry."""
+def _on_sensor(sensor: Sensor, options: Options, fitted: SailLineOperator | None) -> Parts:
+    """Choose the form that suits the geometry, and return the multiples of each group of traces."""
+    traces, spread = sensor.traces, sensor.spread
+    if fitted is not None and not (isinstance(fitted, SailLineOperator) and spread.acquisition is Acquisition.CABLES):
+        raise InputError("fitted is only for several streamers, and must come from an earlier run on them.")
+    is_live = np.asarray(traces.data.any(axis=1))
+    if spread.acquisition is Acquisition.CABLES:
+        groups = [rows for rows in spread.gathers if is_live[rows].any()]
+        multiples = _on_sail_line(traces, spread, groups, options, fitted) if groups else []
+    elif spread.acquisition is Acquisition.SECTION and is_live.sum() > 1:
+        groups = [rows[is_live[rows]] for rows in live_groups(spread.gathers, is_live)]
+        multiples = [_on_section(traces[rows], spread.spacing, options) for rows in groups]
+    else:
+        groups = live_groups(_summable_groups(traces, spread, is_live), is_live)
+        multiples = in_parallel(lambda rows: _on_grid(grid_of(sensor, rows, options.grids), options), groups)
+    return list(zip(groups, multiples, strict=True))
 
-    settings: GridSettings
-    iteration: Iteration
-    shape: OperatorShape
-    water_depth: ArrayLike | None
-    source: str | None
-    design_window: bool
-    needs_evidence: bool
 
-    def on_sensor(self, sensor: Sensor, fitted: SailLineOperator | None) -> list[tuple[Array, _Result]]:
-        """Return the result of each group of traces, with its rows in the record. The fullest is last."""
-        traces, spread = sensor.traces, sensor.spread
-        if fitted is not None and not (isinstance(fitted, SailLineOperator) and spread.layout is Acquisition.CABLES):
-            raise InputError("fitted is only for several streamers, and must come from an earlier run on them.")
-        is_live = np.asarray(traces.data.any(axis=1))
-        if spread.layout is Acquisition.CABLES:
-            groups = [rows for rows in spread.gathers if is_live[rows].any()]
-            results = self.on_sail_line(traces, spread, groups, fitted) if groups else []
-        elif spread.layout is Acquisition.SECTION and is_live.sum() > 1:
-            groups = [rows[is_live[rows]] for rows in live_groups(spread.gathers, is_live)]
-            results = [self.on_section(traces[rows], spread.spacing) for rows in groups]
-        else:
-            groups = live_groups(_summable_groups(traces, spread, is_live), is_live)
-            results = in_parallel(lambda rows: self.on_grid(grid_of(sensor, rows, self.settings)), groups)
-        return [(sensor.rows[rows], result) for rows, result in zip(groups, results, strict=True)]
+def _on_grid(grid: Grid, options: Options) -> Traces:
+    """Fit an operator on a line, an area, a gather or a trace, and apply it there."""
+    depths, origin = depths_on(grid, options.water_depth), DepthOrigin.of(grid.traces, options.water_depth)
+    gate, source = gate_on(grid, depths, options), _likely_source(grid, depths, options)
+    deconvolution = GridDeconvolution(grid, depths, gate, options, source=source)
+    details: Details = {
+        "water_depth": depths,
+        "notes": [f"Water depth {depth_range(surveyed(depths))}, {origin.value}."],
+    }
+    if not (options.force or _grid_shows_multiples(deconvolution, grid.traces)):
+        return _unchanged(grid.traces, details)
 
-    def on_grid(self, grid: Grid) -> _Result:
-        """Fit an operator on a line, an area, a gather or a trace, and apply it there."""
-        depths = depths_on(grid, self.water_depth)
-        gate, source = self.shape.gate_on(grid, depths), self._likely_source(grid, depths)
-        deconvolution = GridDeconvolution(grid, depths, gate, source=source)
-        water = f"Water depth {DepthRange.on(grid, depths)}, {Origin.of(grid.traces, self.water_depth).value}."
-        details: Details = {"water_depth": depths, "notes": [water]}
-        if not self._shows_multiples_on(deconvolution, grid.traces):
-            return _unchanged(grid.traces, details)
-
-        fit = deconvolution.fit(self.iteration, design_window=self.design_window)
-        details |= {"operator": deconvolution.g.at_middle(fit.taps)}
-        if grid.dimensions == 2:
-            details["notes"].append(f"The amplitudes were taken to fall as from a {source} source.")
-            details["settings"] = {"source": source}
-        return _result(grid.traces, deconvolution.apply(self.iteration, fit), fit, details)
-
-    def _likely_source(self, grid: Grid, depths: Array) -> str:
-        if grid.dimensions != 2:  # Only a 2D sum over stations can spread differently from the record.
-            return "line"
-        if self.source is not None:
-            return self.source
-        excerpt = grid.excerpt()
-        nearby = depths_of_excerpt(excerpt, grid, depths)
-        gate = self.shape._replace(follow_floor=True).gate_on(grid, depths)
-        smooth = replace(gate, leg_step=2 * gate.leg_step, line_step=np.inf)  # Few unknowns need few steps.
-
-        def misfit(source: str) -> float:
-            deconvolution = GridDeconvolution(excerpt, nearby, smooth, source=source)
-            return min(deconvolution.fit(BRIEF, design_window=False).misfits)
-
-        return min(SOURCES, key=misfit)
-
-    def on_section(self, section: Traces, spacing: float) -> _Result:
-        """Follow the floor along live traces, and share an operator between neighbours."""
-        velocity, shape = self.settings.water_velocity, self.shape
-        depths = depths_along(section, self.water_depth, velocity)
-        floor_times, origin = 2 * depths / velocity, Origin.of(section, self.water_depth).refined
-        # At an offset, multiples are not evenly spaced until the water's moveout is taken out.
-        nmo = Nmo(section, velocity if offsets_of(section).any() else None)
-        unit, peak = normalised(section)
-        vertical = nmo.flat(unit.data)
-        sampling = Sampling.of(vertical, lag=self.settings.lag, max_frequency=self.settings.max_frequency)
-        samples, reach = sampling.from_shot(vertical.data), SECTION_REACH * sampling.period
-        gaps = floor_times - np.minimum(reach, floor_times / 2)
-        if shape.gap is not None:
-            gaps = np.full(len(section), shape.gap)
-        length = max(np.max(floor_times - gaps) + reach, reach) if shape.length is None else shape.length
-        neighbours = round(shape.knot_spacing / spacing) if shape.knot_spacing and spacing else NEIGHBOURS
-
-        details: Details = {
-            "water_depth": depths,
-            "notes": [f"Water depth {DepthRange(depths.min(), depths.max())}, {origin}."],
-        }
-        some = slice(None, None, max(len(section) // BRIEF_TRACES, 1))
-        tested = Traces(samples[some], section.dt, np.zeros(len(samples[some])))
-        echo = -resample(tested.data, (tested.times - floor_times[some, None]) / section.dt)
-        if not self._shows_multiples(tested, echo, floor_times, period=sampling.period, of=section):
-            return _unchanged(section, details)
-
-        def deconvolution_of(rows: slice, iteration: Iteration, source: str) -> SectionDeconvolution:
-            return SectionDeconvolution(
-                samples[rows],
-                sampling,
-                iteration,
-                floor_times=floor_times[rows],
-                gaps=gaps[rows],
-                length=length,
-                neighbours=neighbours,
-                spreading=SPREADINGS[source],
-            )
-
-        source = self.source or min(SPREADINGS, key=lambda kind: min(deconvolution_of(some, BRIEF, kind).fit().misfits))
-        deconvolution = deconvolution_of(slice(None), self.iteration, source)
-        fit = deconvolution.fit()
-        weights = peak * after_first_multiple(section, floor_times, period=sampling.period, velocity=velocity)
-        parts = [weights * nmo.recorded(sampling.as_recorded(part)) for part in deconvolution.apply(fit)]
+    fit = deconvolution.fit()
+    details = _with_fit(details, fit) | {"operator": deconvolution.g.at_middle(fit.taps)}
+    if grid.dimensions == 2:
         details["notes"].append(f"The amplitudes were taken to fall as from a {source} source.")
-        return _result(section, parts, fit, details | {"operator": deconvolution.at_middle(fit.taps)})
+        details["settings"] = {"source": source}
+    return _multiples(grid.traces, deconvolution.apply(fit), details)
 
-    def on_sail_line(
-        self, traces: Traces, spread: Spread, shots: list[Array], fitted: SailLineOperator | None
-    ) -> list[_Result]:
-        """Apply one operator to each shot into several streamers. Unless it is given, fit it on a sample of them."""
 
-        def deconvolution_of(shots: list[Array], gate: Gate, depth: float, patch: Patch) -> GridDeconvolution:
-            rows = np.concatenate(shots)
-            grid = CableGrid(traces[rows], spread.at(rows), replace(self.settings, lag=SAIL_LINE_LAG), patch)
-            return GridDeconvolution(grid, np.array([depth]), gate, source="line")
+def _likely_source(grid: Grid, depths: Array, options: Options) -> str:
+    """Return the kind of source that leaves less after a brief fit, on a part of the record."""
+    if grid.dimensions != 2:  # Only a 2D sum over stations can spread differently from the record.
+        return "line"
+    if options.source is not None:
+        return options.source
+    excerpt, brief = grid.excerpt(), _brief(options)
+    nearby, gate = depths_of_excerpt(excerpt, grid, depths), gate_on(grid, depths, brief)
+    smooth = replace(gate, leg_step=2 * gate.leg_step, line_step=np.inf)  # Few unknowns need few steps.
 
-        details: Details = {}
-        if fitted is None:
-            design = self._sail_line_design(traces, spread, sample_of(shots))
-            deconvolution = deconvolution_of(sample_of(shots), *design)
-            water = f"Water depth {deconvolution.depths[0]:.0f} m, {Origin.of(traces, self.water_depth).value}."
-            details = {"water_depth": deconvolution.depths, "notes": [water]}
-            if not self._shows_multiples_on(deconvolution, traces):
-                return [_unchanged(traces[rows], details) for rows in shots]
-            fitted = SailLineOperator(deconvolution.fit(self.iteration, design_window=self.design_window), *design)
-            details |= {"operator": deconvolution.g.at_middle(fitted.fit.taps), "settings": {"fitted": fitted}}
+    def misfit(source: str) -> float:
+        return min(GridDeconvolution(excerpt, nearby, smooth, brief, source=source).fit().misfits)
 
-        def apply(index: int) -> _Result:
-            shot = deconvolution_of([shots[index]], fitted.gate, fitted.depth, fitted.patch)
-            parts = shot.apply(self.iteration, fitted.fit)
-            if details and index == len(shots) - 1:
-                return _result(shot.grid.traces, parts, fitted.fit, details)
-            return _Result(shot.grid.traces.with_data(parts[0]), parts[1])
+    return min(SOURCES, key=misfit)
 
-        return in_parallel(apply, range(len(shots)))
 
-    def _sail_line_design(self, traces: Traces, spread: Spread, shots: list[Array]) -> tuple[Gate, float, Patch]:
-        """Return the gate, the one water depth, and the patch of surface on which every shot is to be summed."""
-        first, soundings = traces[shots[0]], traces[np.concatenate(shots)].water_depths
-        water_depth = self.water_depth
-        if water_depth is None and soundings.any():
-            water_depth = np.median(soundings[soundings > 0])
-        depth = float(depths_on(GatherGrid.of_3d_shot(first, self.settings), water_depth)[0])
-        sampling = Sampling.of(first, lag=0, max_frequency=self.settings.max_frequency)
-        longest_offset = np.abs(offsets_of(first)).max()
-        gate = self.shape.gate(
-            sampling,
-            depth=depth,
-            velocity=self.settings.water_velocity,
-            spacing=spread.spacing,
-            longest_offset=longest_offset,
-            dimensions=3,
-        )
-        between_cables = cable_spacing(spread.receivers[shots[0], 1])
-        half_wavelength = 0.5 * self.settings.water_velocity * sampling.period
-        steps = between_cables / np.ceil(between_cables / half_wavelength), spread.spacing
-        return gate, depth, Patch(steps, margin=gate.aperture, copy_velocity=copy_velocity(first))
+def _brief(options: Options) -> Options:
+    """Return the options of a short fit of our own variant, which is enough to tell the kinds of source apart."""
+    short = options._replace(iterations=3, solver_steps=4, first_solves=1)
+    return short._replace(second_order=True, shallow_term=True, robust=True, follow_floor=True, design_window=False)
 
-    def _shows_multiples_on(self, deconvolution: GridDeconvolution, traces: Traces) -> bool:
-        if not self.needs_evidence:
-            return True
-        grid = deconvolution.grid
-        floor_times = 2 * deconvolution.depths / grid.velocity
-        return self._shows_multiples(
-            *deconvolution.record_and_echo(), floor_times, period=grid.sampling.period, of=traces
-        )
 
-    def _shows_multiples(self, record: Traces, echo: Array, floor_times: Array, *, period: float, of: Traces) -> bool:
-        """Say whether a `record` holds its own `echo` from the floor. If not, warn of the traces it is part `of`."""
-        if not self.needs_evidence:
-            return True
-        if np.median(floor_times) < SHORTEST_ECHO * period:
-            notice_traces(of.headers, TOO_SHALLOW)
-            return False
-        floor_time = max(float(floor_times.min()), SHORTEST_ECHO * period)
-        evidence = evidence_of(
-            record, echo, floor_time=floor_time, period=period, velocity=self.settings.water_velocity
-        )
-        if not evidence.is_clear:
-            notice_traces(of.headers, NO_MULTIPLES)
-        return evidence.is_clear
+def _on_section(traces: Traces, spacing: float, options: Options) -> Traces:
+    """Follow the floor along live traces, and share an operator between neighbours."""
+    section, origin = Section(traces, options.water_depth, options.grids), DepthOrigin.of(traces, options.water_depth)
+    details: Details = {
+        "water_depth": section.depths,
+        "notes": [f"Water depth {depth_range(section.depths)}, {origin.refined}."],
+    }
+    some = thinned(len(traces), to=BRIEF_TRACES)
+    if not (options.force or _section_shows_multiples(section, some)):
+        return _unchanged(traces, details)
+
+    def misfit(source: str) -> float:
+        return min(SectionDeconvolution(section, some, _brief(options), source=source, spacing=spacing).fit().misfits)
+
+    source = options.source or min(("point", "line", "plane"), key=misfit)
+    deconvolution = SectionDeconvolution(section, slice(None), options, source=source, spacing=spacing)
+    fit = deconvolution.fit()
+    details = _with_fit(details, fit) | {"operator": deconvolution.at_middle(fit.taps)}
+    details["notes"].append(f"The amplitudes were taken to fall as from a {source} source.")
+    return _multiples(traces, deconvolution.apply(fit), details)
+
+
+def _on_sail_line(
+    traces: Traces, spread: Spread, shots: list[Array], options: Options, fitted: SailLineOperator | None
+) -> list[Traces]:
+    """Apply one operator to each shot into several streamers. Unless it is given, fit it on a sample of them."""
+
+    def deconvolution_of(shots: list[Array], gate: Gate, depth: float, patch: Patch) -> GridDeconvolution:
+        rows = np.concatenate(shots)
+        grid = CableGrid(traces[rows], spread.at(rows), replace(options.grids, lag=SAIL_LINE_LAG), patch)
+        return GridDeconvolution(grid, np.array([depth]), gate, options, source="line")
+
+    details: Details = {}
+    if fitted is None:
+        design = _sail_line_design(traces, spread, sample_of(shots), options)
+        deconvolution, origin = deconvolution_of(sample_of(shots), *design), DepthOrigin.of(traces, options.water_depth)
+        details = {
+            "water_depth": deconvolution.depths,
+            "notes": [f"Water depth {depth_range(deconvolution.depths)}, {origin.value}."],
+        }
+        if not (options.force or _grid_shows_multiples(deconvolution, traces)):
+            return [_unchanged(traces[rows], details) for rows in shots]
+        fitted = SailLineOperator(deconvolution.fit(), *design)
+        details = _with_fit(details, fitted.fit)
+        details |= {"operator": deconvolution.g.at_middle(fitted.fit.taps), "settings": {"fitted": fitted}}
+
+    def apply(rows: Array) -> Traces:
+        shot = deconvolution_of([rows], fitted.gate, fitted.depth, fitted.patch)
+        return _multiples(shot.grid.traces, shot.apply(fitted.fit), details)
+
+    return in_parallel(apply, shots)
+
+
+def _sail_line_design(
+    traces: Traces, spread: Spread, shots: list[Array], options: Options
+) -> tuple[Gate, float, Patch]:
+    """Return the gate, the one water depth, and the patch of surface on which every shot is to be summed."""
+    first, soundings = traces[shots[0]], traces[np.concatenate(shots)].water_depths
+    water_depth = options.water_depth
+    if water_depth is None and soundings.any():
+        water_depth = np.median(soundings[soundings > 0])
+    depth = float(depths_on(GatherGrid.of_3d_shot(first, options.grids), water_depth)[0])
+    sampling = Sampling.of(first, lag=0, max_frequency=options.grids.max_frequency)
+    longest = np.abs(offsets_of(first)).max()
+    gate = gate_for(sampling, options, depth=depth, spacing=spread.spacing, longest_offset=longest, dimensions=3)
+    between_cables = cable_spacing(spread.receivers[shots[0], 1])
+    half_wavelength = 0.5 * options.grids.water_velocity * sampling.period
+    steps = between_cables / np.ceil(between_cables / half_wavelength), spread.spacing
+    return gate, depth, Patch(steps, margin=gate.aperture, copy_velocity=copy_velocity(first))
 
 
 def _summable_groups(traces: Traces, spread: Spread, is_live: Array) -> list[Array]:
@@ -385,16 +314,46 @@ def _summable_groups(traces: Traces, spread: Spread, is_live: Array) -> list[Arr
     return groups
 
 
-def _unchanged(traces: Traces, details: Details) -> _Result:
-    notes = ["Nothing was removed.", *details["notes"]]
-    return _Result(traces.with_data(np.zeros_like(traces.data), details | {"notes": notes}), np.zeros_like(traces.data))
+def _grid_shows_multiples(deconvolution: GridDeconvolution, traces: Traces) -> bool:
+    grid, (record, echo) = deconvolution.grid, deconvolution.record_and_echo()
+    return _shows_multiples(record, echo, 2 * deconvolution.depths / grid.velocity, grid, named=traces)
 
 
-def _result(traces: Traces, parts: list[Array], fit: Fit, details: Details) -> _Result:
-    """Add the fit's own findings to the details, and warn if it diverged."""
+def _section_shows_multiples(section: Section, rows: slice) -> bool:
+    samples = section.samples[rows]
+    record = Traces(samples, section.traces.dt, np.zeros(len(samples)))
+    echo = -resample(record.data, (record.times - section.floor_times[rows, None]) / record.dt)
+    return _shows_multiples(record, echo, section.floor_times, section, named=section.traces)
+
+
+def _shows_multiples(record: Traces, echo: Array, floor_times: Array, grid: Grid | Section, *, named: Traces) -> bool:
+    """Say whether some traces of a grid hold their own `echo` from the floor. If not, warn of the `named` ones."""
+    period = grid.sampling.period
+    if np.median(floor_times) < SHORTEST_ECHO * period:
+        notice_traces(named.headers, TOO_SHALLOW)
+        return False
+    floor_time = max(float(floor_times.min()), SHORTEST_ECHO * period)
+    is_clear = has_multiples(record, echo, floor_time=floor_time, period=period, velocity=grid.velocity)
+    if not is_clear:
+        notice_traces(named.headers, NO_MULTIPLES)
+    return is_clear
+
+
+def _with_fit(details: Details, fit: Fit) -> Details:
+    """Add what the fit found to some details, and warn if it diverged."""
     if has_diverged(fit.misfits):
         notice(1, DIVERGED)
     step = best_step(fit.misfits)
     form = f"after {step} of Poole's iterations" if step else "by conventional deconvolution"
     notes = [f"Amplitudes down {1 - fit.misfits[step]:.0%} on average, {form}.", *details["notes"]]
-    return _Result(traces.with_data(parts[0], details | {"misfits": fit.misfits, "notes": notes}), parts[1])
+    return details | {"misfits": fit.misfits, "notes": notes}
+
+
+def _multiples(traces: Traces, parts: list[Array], details: Details) -> Traces:
+    multiples, second_order = parts
+    return traces.with_data(multiples, details | {"second_order": traces.with_data(second_order)})
+
+
+def _unchanged(traces: Traces, details: Details) -> Traces:
+    zeros = [np.zeros_like(traces.data), np.zeros_like(traces.data)]
+    return _multiples(traces, zeros, details | {"notes": ["Nothing was removed.", *details["notes"]]})

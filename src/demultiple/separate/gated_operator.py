@@ -1,26 +1,22 @@
 """Deconvolution on a grid of stations: where the operator g may lie, and the linear map from its taps to multiples."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ..core.arrays import Array, blocks
-from ..core.checks import InputError
-from ..core.gathers import unmuted
-from ..core.threads import in_parallel
-from ..core.traces import Traces
-from ..signal.fx import complex_times_real
+from ..core import Array, InputError, Traces, blocks
+from ..core.parallel import in_parallel
+from ..core.traces import unmuted
+from ..grids.grid import Grid, Sampling
+from ..grids.interpolate import Rows
+from ..grids.water import WaterEvents, usual_aperture
+from ..grids.wavefield import Wavefield, complex_times_real
 from ..signal.spectra import phasors
 from ..signal.windows import ramp
-from ..survey.events import GUIDED_VELOCITY, WaterEvents, usual_aperture
-from ..survey.grid import Grid, Sampling
-from ..survey.interpolate import Rows
-from ..survey.wavefield import Wavefield
-from .second_order import Fit, Iteration
+from ..survey.mutes import GUIDED_VELOCITY
+from .poole import Fit, Options, corrected, iterate, predicted
 
 FIT_BLOCK = 2**18  # Elements of the wavefield in one step of a fit: few enough to stay in the cache.
 # Knots along a leg are so many wavelengths apart, or so many water depths if that is more: they follow the floor's
@@ -49,114 +45,89 @@ class Gate:
     plain_gap: float | None = None
 
 
-class OperatorShape(NamedTuple):
-    """The keywords of `deconvolve` that shape g. Those that are None follow from the water and the wavelet."""
+def gate_on(grid: Grid, depths: Array, options: Options) -> Gate:
+    depth, longest = float(np.median(depths)), np.abs(grid.offsets).max()
+    return gate_for(
+        grid.sampling, options, depth=depth, spacing=grid.spacing, longest_offset=longest, dimensions=grid.dimensions
+    )
 
-    gap: float | None
-    length: float | None
-    aperture: float | None
-    knot_spacing: float | None
-    follow_floor: bool
 
-    def gate_on(self, grid: Grid, depths: Array) -> Gate:
-        return self.gate(
-            grid.sampling,
-            depth=float(np.median(depths)),
-            velocity=grid.velocity,
-            spacing=grid.spacing,
-            longest_offset=np.abs(grid.offsets).max(),
-            dimensions=grid.dimensions,
-        )
+def gate_for(
+    sampling: Sampling, options: Options, *, depth: float, spacing: float, longest_offset: float, dimensions: int
+) -> Gate:
+    """Return the gate, which by default is half a period each side of the floor's echo."""
+    velocity, aperture, length = options.grids.water_velocity, options.aperture, options.length
+    wavelength, water_period = velocity * sampling.period, 2 * depth / velocity
+    if aperture is None:
+        if not options.follow_floor:
+            aperture = min(PLAIN_DEPTHS * depth, PLAIN_WAVELENGTHS * wavelength)
+        elif dimensions == 3:  # The work grows with its square, so it covers little more than the Fresnel zone.
+            aperture = 1.5 * max(depth, np.sqrt(2 * depth * wavelength))
+        else:
+            aperture = usual_aperture(depth, wavelength)
+    aperture = min(aperture, max(longest_offset, spacing))
 
-    def gate(
-        self,
-        sampling: Sampling,
-        *,
-        depth: float,
-        velocity: float,
-        spacing: float,
-        longest_offset: float,
-        dimensions: int,
-    ) -> Gate:
-        """Return the gate, which by default is half a period each side of the floor's echo."""
-        gap, length, aperture, knot_spacing, follow_floor = self
-        wavelength, water_period = velocity * sampling.period, 2 * depth / velocity
-        if aperture is None:
-            if not follow_floor:
-                aperture = min(PLAIN_DEPTHS * depth, PLAIN_WAVELENGTHS * wavelength)
-            elif dimensions == 3:  # The work grows with its square, so it covers little more than the Fresnel zone.
-                aperture = 1.5 * max(depth, np.sqrt(2 * depth * wavelength))
-            else:
-                aperture = usual_aperture(depth, wavelength)
-        aperture = min(aperture, max(longest_offset, spacing))
-
-        half = max(round(0.5 * sampling.period / sampling.dt), 2) * sampling.dt
-        start = max(-half, -water_period / 2) if gap is None else gap - water_period
-        if length is None:
-            moveout = (
-                0 if follow_floor or dimensions == 1 else np.hypot(aperture / velocity, water_period) - water_period
-            )
-            length = max(moveout + half - start, half)
-        following_step = max(LEG_WAVELENGTHS * wavelength, LEG_DEPTHS * depth)
-        return Gate(
-            start=start,
-            taps=1 + round(length / sampling.dt),
-            aperture=aperture,
-            leg_step=max(following_step, spacing) if follow_floor else spacing,
-            line_step=knot_spacing or LINE_STEP * wavelength,
-            plain_gap=None if follow_floor else water_period + start,
-        )
+    half = max(round(0.5 * sampling.period / sampling.dt), 2) * sampling.dt
+    start = max(-half, -water_period / 2) if options.gap is None else options.gap - water_period
+    if length is None:
+        moveout = 0.0
+        if not options.follow_floor and dimensions > 1:  # One gate must hold the echo at every leg.
+            moveout = np.hypot(aperture / velocity, water_period) - water_period
+        length = max(moveout + half - start, half)
+    following_step = max(LEG_WAVELENGTHS * wavelength, LEG_DEPTHS * depth)
+    return Gate(
+        start=start,
+        taps=1 + round(length / sampling.dt),
+        aperture=aperture,
+        leg_step=max(following_step, spacing) if options.follow_floor else spacing,
+        line_step=options.knot_spacing or LINE_STEP * wavelength,
+        plain_gap=None if options.follow_floor else water_period + start,
+    )
 
 
 class GridDeconvolution:
     """Feeds Poole's equations from one grid, for one kind of source."""
 
-    def __init__(self, grid: Grid, depths: Array, gate: Gate, *, source: str) -> None:
-        self.grid, self.depths, self.gate, self.source = grid, depths, gate, source
+    def __init__(self, grid: Grid, depths: Array, gate: Gate, options: Options, *, source: str) -> None:
+        self.grid, self.depths, self.gate, self._options = grid, depths, gate, options
         self.g = GatedOperator(grid, gate, depths)
         grid.sampling = _padded(grid.sampling, PADDING * (self.g.delays.max() + self.g.tap_times[-1]))
-        self._events, self._gain = WaterEvents(grid, depths), grid.sampling.spreading(source)
-        self._spectra = self._record_and_shallow_part()
+        self._events, self._gain = WaterEvents(grid, depths), grid.sampling.gain(source)
+        self._d, self._h = self._record_and_shallow_part()
 
-    def fit(self, iteration: Iteration, *, design_window: bool) -> Fit:
-        system, pairs, sampling = TapSystem(self.g), self.g.legs.fit_pairs, self.grid.sampling
+    def fit(self) -> Fit:
+        system, pairs, sampling = (
+            TapSystem(self.g, self._d, self._h, self._options),
+            self.g.legs.fit_pairs,
+            self.grid.sampling,
+        )
         record = self._record(pairs)
         weights = self._weights(record)
-        if design_window:
+        if self._options.design_window:
             weights = weights * self._design_window(pairs)
         nearest = sampling.nearest_samples(system.sampling.times)
-        if len(nearest) < len(sampling.times):
+        if len(nearest) < len(sampling.times):  # The system has fewer samples.
             record = system.sampling.in_time(sampling.spectra(record))
+        return iterate(system, record, weights[:, nearest], self._options)
 
-        def correct(previous: Array | None) -> None:
-            filters = None if previous is None else self.g.filters(previous)
-
-            def corrected(omega: Array, d: Wavefield, h: Wavefield) -> Wavefield:
-                g = None if filters is None else self.g.field(filters, omega)
-                return iteration.corrected(d, h, g, self.g.legs.fit_sources)
-
-            system.act_on(corrected, self._spectra)
-
-        return iteration.fit(system, correct, record, weights[:, nearest])
-
-    def apply(self, iteration: Iteration, fit: Fit) -> list[Array]:
-        """Return the recorded traces' multiples, and their part of second order. It can be done only once."""
+    def apply(self, fit: Fit) -> list[Array]:
+        """Return the recorded traces' multiples, and their part of second order. They overwrite d and h."""
         filters = self.g.filters(fit.taps)
         previous = None if fit.previous is None else self.g.filters(fit.previous)
 
         def formula(omega: Array, d: Wavefield, h: Wavefield) -> list[Wavefield]:
             g_before = None if previous is None else self.g.field(previous, omega)
-            return iteration.multiples(d, h, self.g.field(filters, omega), g_before)
+            return predicted(d, h, self.g.field(filters, omega), g_before, self._options)
 
-        self.grid.each_frequency(formula, self._spectra, into=self._spectra)
-        return [self.grid.restore(spectra, self._gain, depths=self.depths) for spectra in self._spectra]
+        self.grid.each_frequency(formula, [self._d, self._h], into=[self._d, self._h])
+        return [self.grid.restore(spectra, self._gain, depths=self.depths) for spectra in (self._d, self._h)]
 
     def record_and_echo(self) -> tuple[Traces, Array]:
         """Return the fitted traces, and the record after one more trip to the floor: a model that fits nothing."""
         spike = Gate(start=0.0, taps=1, aperture=self.gate.aperture, leg_step=np.inf, line_step=np.inf)
-        system, sampling = TapSystem(GatedOperator(self.grid, spike, self.depths)), self.grid.sampling
-        system.act_on(lambda omega, d: d.at(self.g.legs.fit_sources), self._spectra[:1])
-        pairs = self.g.legs.fit_pairs
+        system = TapSystem(GatedOperator(self.grid, spike, self.depths), self._d, self._h, self._options)
+        system.correct(None)
+        pairs, sampling = self.g.legs.fit_pairs, self.grid.sampling
         echo = sampling.in_time(system.spectra(-np.ones(1)))
         return Traces(self._record(pairs), sampling.dt, self.grid.offsets[pairs]), echo
 
@@ -250,13 +221,13 @@ class GatedOperator:
 
 
 class TapSystem:
-    """The linear map from g's taps to equation 1's prediction at the fitted pairs, which is never formed as a matrix.
+    """The `System` of a grid, from the spectra of d and h. Its times are the fewest that hold the band.
 
-    Its times are the fewest that hold the band. `act_on` must first say on what wavefield g acts.
+    It is never formed as a matrix. `Legs.two_sided` is equation 1 at the fitted pairs alone, and has an adjoint.
     """
 
-    def __init__(self, g: GatedOperator) -> None:
-        self._grid, self._legs = g.grid, g.legs
+    def __init__(self, g: GatedOperator, d: Array, h: Array, options: Options) -> None:
+        self._g, self._d, self._h, self._options, self._legs = g, d, h, options, g.legs
         self.unknowns, self.sampling = g.unknowns, g.grid.sampling.coarsest()
         omega = self.sampling.omega
         self._values = np.empty((len(omega), *g.legs.fit_shape), np.complex64)
@@ -267,14 +238,23 @@ class TapSystem:
         for some in blocks(*self._echoes.shape):
             self._echoes[some] = g.echoes(omega[some], g.legs.fit_legs)
 
-    def act_on(self, formula: Callable[..., Wavefield], inputs: list[Array]) -> None:
-        """Hold the wavefield at the fitted sources that a formula makes of angular frequencies and some spectra."""
+    def correct(self, previous: Array | None) -> None:
+        grid, sources = self._g.grid, self._legs.fit_sources
+        filters = None if previous is None else self._g.filters(previous)
 
-        def hold(some: slice) -> None:
-            fields = (self._grid.extended_field(spectra[some]) for spectra in inputs)
-            self._values[some] = self._legs.fit_values(formula(self.sampling.omega[some], *fields))
+        def hold(frequencies: slice) -> None:
+            d = grid.extended_field(self._d[frequencies])
+            if filters is None:
+                field = d.at(sources)
+            else:
+                h, g = (
+                    grid.extended_field(self._h[frequencies]),
+                    self._g.field(filters, self.sampling.omega[frequencies]),
+                )
+                field = corrected(d, h, g, sources, self._options)
+            self._values[frequencies] = self._legs.fit_values(field)
 
-        in_parallel(hold, self._grid.frequency_blocks())
+        in_parallel(hold, grid.frequency_blocks())
 
     def spectra(self, taps: Array) -> Array:
         """Return the prediction, (frequency, pair)."""
@@ -288,7 +268,6 @@ class TapSystem:
         return np.concatenate(in_parallel(predict, self._blocks))
 
     def forward(self, taps: Array) -> Array:
-        """Return the prediction, (pair, time)."""
         return self.sampling.in_time(self.spectra(taps))
 
     def adjoint(self, samples: Array) -> Array:
@@ -303,7 +282,7 @@ class TapSystem:
         return np.sum(in_parallel(correlate, self._blocks), axis=0).ravel()
 
     def solve(self, target: Array, weights: Array, *, steps: int) -> Array:
-        """Return the taps that predict `target` in the weighted least-squares sense, after some steps of LSQR."""
+        """Take some steps of LSQR."""
         weights = (weights / weights.max()).astype(np.float32)
         system = LinearOperator(
             (target.size, self.unknowns),

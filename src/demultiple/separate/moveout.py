@@ -9,20 +9,19 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
 from .. import transforms
-from ..core.arrays import Array
-from ..core.checks import InputError, one_of, switch, within
-from ..core.gathers import is_too_small, unmuted
-from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
+from ..core import WATER_VELOCITY, Array, InputError, Separation, Traces, offsets_of, one_of, switch, within
+from ..core.arrays import odd
+from ..core.gathers import is_too_small
+from ..core.traces import unmuted
 from ..signal.gain import butterworth_gain
 from ..signal.spectra import band
 from ..signal.windows import ramp
-from ..subtract.gain import checked_picks
 from ..survey.diagnosis import Kind
-from ..survey.protection import Protection, as_horizon, unprotected
-from ..survey.record import Details, each_gather, precondition
-from ..transforms.moveout import Nmo
+from ..survey.mutes import Protection, as_horizon, unprotected
+from ..survey.picking import checked_picks
+from ..survey.record import each_gather, precondition
+from ..transforms.moveout import Nmo, Velocity
 from ..transforms.panel import Panel, local_amplitude, reference_of, unsigned
-from ..transforms.picks import Velocity
 from ..transforms.radon import CURVES, default_moveouts, moveout_range
 
 RAW: tuple[Kind, ...] = ("raw", "ocean-bottom")
@@ -137,7 +136,7 @@ def radon(
     )
     horizon = None if protect is None else as_horizon(protect)
 
-    def estimate(gather: Traces) -> tuple[Array, Details]:
+    def estimate(gather: Traces) -> Traces:
         shape = np.abs(offsets_of(gather) / reference) ** power if widen else None
         nmo = Nmo(unsigned(gather), picks, stretch=stretch)
         return _beyond_the_cut(nmo, transform, law, edge=edge, taper=taper, shape=shape)
@@ -146,7 +145,7 @@ def radon(
     if horizon is None:
         return result
     weights = unprotected(record.traces, horizon, velocity=None if velocity is None else WATER_VELOCITY)
-    return record.without(result.multiples.data * weights, result.details)
+    return record.without(record.traces.with_data(result.multiples.data * weights, result.details))
 
 
 def fk(
@@ -197,13 +196,14 @@ def fk(
     within("taper", taper or 0, 0, duration, "seconds")
     transform = partial(transforms.fk, reference_offset=reference_of(record.seismic, reference_offset))
 
-    def estimate(gather: Traces) -> tuple[Array, Details]:
-        multiples, details = np.empty_like(gather.data), Details()
+    def estimate(gather: Traces) -> Traces:
+        multiples = np.empty_like(gather.data)
         for side in offsets_of(gather) < 0, offsets_of(gather) >= 0:
             if side.any():
                 nmo = Nmo(unsigned(gather[side]), picks, stretch=stretch)
-                multiples[side], details = _beyond_the_cut(nmo, transform, law, edge=edge, taper=taper)
-        return multiples, details
+                beyond = _beyond_the_cut(nmo, transform, law, edge=edge, taper=taper)
+                multiples[side] = beyond.data
+        return gather.with_data(multiples, beyond.details)
 
     return each_gather(estimate, record)
 
@@ -227,7 +227,7 @@ def _beyond_the_cut(
     edge: str,
     taper: float | None,
     shape: Array | None = None,
-) -> tuple[Array, Details]:
+) -> Traces:
     """Return the events of a gather that lie beyond a `law`, which is rows of (time, cut).
 
     Given the `shape` of a unit moveout at each trace, the cut is kept beyond what the live traces can resolve, and
@@ -235,7 +235,7 @@ def _beyond_the_cut(
     """
     gather = nmo.gather
     if is_too_small(offsets_of(gather)):
-        return np.zeros_like(gather.data), {}
+        return gather.with_data(np.zeros_like(gather.data))
     period = band(gather).period
     flat = nmo.flat(gather.data)
     panel = transform(flat)
@@ -252,7 +252,7 @@ def _beyond_the_cut(
     if edge == "gain":
         own = panel.with_values(zone * panel.values)
         zone = 1 - butterworth_gain(local_amplitude(panel, flat), local_amplitude(own, flat))
-    return nmo.events(panel, zone), {"panel": panel, "cut": cut}
+    return gather.with_data(nmo.events(panel, zone), {"panel": panel, "cut": cut})
 
 
 def _first_multiple_time(flat: Traces, period: float) -> float:
@@ -264,7 +264,7 @@ def _first_multiple_time(flat: Traces, period: float) -> float:
     distances = np.abs(offsets_of(flat))
     stack = np.abs(flat.data[distances <= np.median(distances)].sum(axis=0))
     floor = np.argmax(stack >= FLOOR_ONSET * stack.max())
-    level = uniform_filter1d(stack[floor:], round(period / flat.dt) | 1)
+    level = uniform_filter1d(stack[floor:], odd(period / flat.dt))
     is_filled = np.quantile(level, SILENT_SHARE) > SILENCE * level.mean()
     return 2 * float(flat.times[floor]) if is_filled else -np.inf
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.compiled import kernel
-from .shifts import HALF, PHASES, SINC
+from ..core import Array
+from ..core.parallel import kernel
+from .windows import HALF, PHASES, SINC
 
 ROUNDING = 1e-6  # A position within this many samples of a trace's end is still on the trace.
 

@@ -7,10 +7,9 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from ..core.arrays import Array
-from ..core.checks import within
-from ..core.gathers import finite, normalised
-from ..core.traces import Traces
+from ..core import Array, Traces, within
+from ..core.arrays import thinned
+from ..core.traces import finite, normalised
 
 SWELL = 5.0  # Hertz. The sea's own noise lies below this, at any scale of survey.
 
@@ -90,7 +89,7 @@ def band(traces: Traces, tail: float = 1e-5) -> Band:
 
     A flat floor of noise does not count as signal.
     """
-    rows = traces.data[:: max(1, len(traces) // SAMPLED_TRACES)]
+    rows = traces.data[thinned(len(traces), to=SAMPLED_TRACES)]
     if not rows.any():
         rows = traces.data
     size = fft.next_fast_len(max(rows.shape[1], 64), real=True)
@@ -107,7 +106,7 @@ def band(traces: Traces, tail: float = 1e-5) -> Band:
 
 def wavelet_period(gather: Traces) -> float:
     """Return the central period of a gather as it was recorded, which loud traces, spikes and swell do not sway."""
-    rows = gather.data[:: max(1, len(gather) // SAMPLED_TRACES)]
+    rows = gather.data[thinned(len(gather), to=SAMPLED_TRACES)]
     rows = rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True), np.float32(1e-37))
     signal = band(Traces(rows, gather.dt))
     if signal.centre < 2 * SWELL and rows.shape[1] > 1:  # A difference sheds swell.

@@ -1,14 +1,11 @@
 """Whether a gather has the multiples that a model predicts."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.gathers import normalised
-from ..core.traces import Traces, offsets_of
-from ..survey.events import after_guided_waves, first_multiple_times
-from .blend import Windows
+from ..core import Array, Traces, offsets_of
+from ..core.traces import normalised
+from ..signal.gain import Balance
+from ..survey.mutes import after_guided_waves, first_multiple_times
 from .matching import matched
 
 LEAST_FALL = 0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.09 and more.
@@ -23,15 +20,8 @@ MOST_TRACES = 120  # The nearest so many are tested.
 LONGEST_TEST = 100  # Periods from the first multiple on. The tail of a long record is noise, and would dilute the fall.
 
 
-class Evidence(NamedTuple):
-    """Whether the multiples are there, and the share of the L1 norm that their model removes under one short filter."""
-
-    is_clear: bool
-    fall: float
-
-
-def evidence_of(gather: Traces, model: Array, *, floor_time: float, period: float, velocity: float) -> Evidence:
-    """Fit a model to one gather from its first multiple on.
+def has_multiples(gather: Traces, model: Array, *, floor_time: float, period: float, velocity: float) -> bool:
+    """Say whether a model, under one short filter, removes more of a gather's L1 norm than chance would.
 
     Any filter makes a record smaller, by fitting primaries. Decoys show how much: the model a few periods out of step.
     """
@@ -41,11 +31,11 @@ def evidence_of(gather: Traces, model: Array, *, floor_time: float, period: floa
     first_multiple = first_multiple_times(offsets, floor_time=floor_time, velocity=velocity) - 2 * period
     start = np.maximum(first_multiple, after_guided_waves(offsets, period))
     end = 2 * floor_time + LONGEST_TEST * period
-    weights = Windows(gather, period).balance * ((gather.times > start) & (gather.times < end))
+    weights = Balance(gather, period).gain * ((gather.times > start) & (gather.times < end))
     data, model = gather.data * weights, model[rows] / np.float32(peak or 1)
     ends_too_soon = gather.times[-1] < 2 * floor_time + period
     if ends_too_soon or floor_time < SHORTEST_ECHO * period or not (data.any() and model.any()):
-        return Evidence(False, 0.0)
+        return False
 
     def share_removed(periods_late: float) -> float:
         moved = np.roll(model, round(periods_late * period / gather.dt), axis=1) * weights
@@ -55,5 +45,5 @@ def evidence_of(gather: Traces, model: Array, *, floor_time: float, period: floa
     fall = share_removed(0)
     tested_periods = (gather.times[-1] - 2 * floor_time) / period
     if fall <= LEAST_FALL * np.clip(ENOUGH_PERIODS / tested_periods, 1, MOST_RAISED):
-        return Evidence(False, fall)
-    return Evidence(bool(fall > OVER_CHANCE * np.median([share_removed(shift) for shift in DECOY_SHIFTS])), fall)
+        return False
+    return bool(fall > OVER_CHANCE * np.median([share_removed(shift) for shift in DECOY_SHIFTS]))

@@ -1,28 +1,23 @@
 """The non-linear filter of Sellam et al. (2007)."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from .. import transforms
-from ..core.arrays import Array
-from ..core.checks import InputError, one_of, switch, within
-from ..core.gathers import is_too_small, normalised
-from ..core.traces import WATER_VELOCITY, Separation, Traces, offsets_of
+from ..core import WATER_VELOCITY, Array, Separation, Traces, offsets_of, one_of, switch, within
+from ..core.gathers import is_too_small
 from ..signal.gain import butterworth_gain, matching_scale
 from ..signal.windows import ramp
-from ..survey.diagnosis import FORCE, Kind
-from ..survey.events import after_guided_waves
-from ..survey.picking import pick_gather
-from ..survey.record import WorkingRecord, live_gathers, precondition
-from ..transforms.moveout import Nmo
+from ..survey.diagnosis import Kind
+from ..survey.mutes import after_guided_waves
+from ..survey.picking import checked_picks
+from ..survey.record import WorkingRecord, precondition
+from ..transforms.moveout import Nmo, Velocity
 from ..transforms.panel import Panel, local_amplitude, reference_of, unsigned
-from ..transforms.picks import Velocity, as_picks, velocities_at
 from ..transforms.radon import default_moveouts
 from .model import subtract_model
 
-TOO_FAST = 2.5  # Times the picked velocity. Picks that follow multiples are less slow than that; feet are 3.3 times.
 SLOPES = -0.25, 1.15  # Of the direct wave's: the range of the linear transform, on gathers as they were recorded.
 
 
@@ -112,9 +107,9 @@ def gain(
             gather, moveouts, curve=curve, method=method, damping=damping, reference_offset=reference, like=like
         )
 
-    def estimate(data: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
+    def estimate(data: Traces, predicted: Traces) -> Traces:
         if is_too_small(offsets_of(data)):
-            return np.zeros_like(data.data), {}
+            return data.with_data(np.zeros_like(data.data))
         below_mute: Array | float = 1.0
         if outer_mute:
             below_mute = ramp((data.times - after_guided_waves(offsets_of(data), period)[:, None]) / period)
@@ -138,22 +133,6 @@ def gain(
             "gain": data_panel.with_values(kept),
             "velocity": own_picks,
         }
-        return nmo.events(data_panel, 1 - kept) * below_mute, details
+        return data.with_data(nmo.events(data_panel, 1 - kept) * below_mute, details)
 
     return subtract_model(estimate, record, model)
-
-
-def checked_picks(record: WorkingRecord, velocity: Velocity, *, force: bool) -> Array:
-    """Refuse velocities so fast that the primaries would still curve after NMO, and so pass for multiples."""
-    picks = as_picks(velocity, record.traces.headers)
-    if force or record.kind != "raw" or not record.seismic.data.any():
-        return picks
-    gather = record.seismic[max(live_gathers(record.seismic, record.sensors[0].key), key=len)]
-    times, picked = pick_gather(normalised(gather)[0]).T
-    ratio = np.median(velocities_at(picks, gather.headers[:1], times) / picked)
-    if ratio > TOO_FAST:
-        raise InputError(
-            f"The velocities are {ratio:.1f} times those that the gathers show, so NMO would not flatten the "
-            f"primaries. Give RMS velocities, in m/s. {FORCE}"
-        )
-    return picks

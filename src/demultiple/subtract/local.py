@@ -1,15 +1,13 @@
 """Subtraction by a filter in the local tau-p domain (Sun and Wang, 2016)."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from ..core.arrays import Array
-from ..core.checks import one_of, within
+from ..core import Array, Separation, Traces, offsets_of, one_of, within
 from ..core.gathers import is_too_small
-from ..core.traces import Separation, Traces, offsets_of
 from ..signal.gain import butterworth_gain, matching_scale
 from ..survey.record import precondition
 from ..transforms.local import LocalTauP
@@ -111,13 +109,13 @@ def local_filter(
     alpha = usual.threshold if threshold is None else within("threshold", threshold, 1e-3, 100)
     periods = usual.smoothing if smoothing is None else within("smoothing", smoothing, 0, 100)
     floor = usual.noise_floor if noise_floor is None else within("noise_floor", noise_floor, 0, 100)
-    record = precondition(traces, default_by="shot", by=by, prepare=prepare)
+    record = precondition(traces, by=by, prepare=prepare)
     stretch = max(WINDOW * record.period, 8 * record.seismic.dt) if window is None else window
     local_tau_p = partial(LocalTauP, width=width, window=stretch, iterations=iterations, damping=damping)
 
-    def estimate(gather: Traces, predicted: Traces) -> tuple[Array, dict[str, Any]]:
+    def estimate(gather: Traces, predicted: Traces) -> Traces:
         if is_too_small(offsets_of(gather)):
-            return np.zeros_like(gather.data), {}
+            return gather.with_data(np.zeros_like(gather.data))
         transform = local_tau_p(gather)
         predicted = gather.with_data(predicted.data * (gather.data != 0))  # The model is muted as the data is.
 
@@ -137,7 +135,7 @@ def local_filter(
 
         # Only what is removed goes back through the transform, so its errors do not touch the rest.
         multiples = transform.inverse((1 - kept) * transform.values)
-        return multiples, {"transform": transform, "data": of_data, "model": of_model, "gain": kept}
+        return gather.with_data(multiples, {"transform": transform, "data": of_data, "model": of_model, "gain": kept})
 
     return subtract_model(estimate, record, model)
 

@@ -3,17 +3,14 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.checks import InputError, one_of, whole, within
-from ..core.traces import Separation, Traces
+from ..core import Array, InputError, Separation, Traces, one_of, whole, within
+from ..signal.gain import Balance, is_dense
 from ..signal.matching import match
 from ..signal.spectra import band
 from ..survey.record import precondition
-from .blend import Windows, is_dense
 from .model import subtract_model
 
 WIDTH, DAMPING = 61, 1e-3  # Of the local filters, by default.
@@ -85,7 +82,7 @@ def matching(
     >>> dm.scores.snr(primary, dm.subtract.matching(primary + multiple, model)) > 30
     True
     """
-    record = precondition(traces, default_by="shot", by=by, prepare=prepare)
+    record = precondition(traces, by=by, prepare=prepare)
     _check_lengths(record.traces, window=window, length=length, global_length=global_length)
     robust = one_of("norm", norm, ("l1", "l2")) == "l1"
     passes = SPARSE_ITERATIONS if iterations is None else whole("iterations", iterations, 1, 20)
@@ -103,15 +100,15 @@ def matching(
     if not models:
         raise InputError("There is no model to subtract.")
 
-    def estimate(gather: Traces, *predicted: Traces) -> tuple[Array, dict[str, Any]]:
+    def estimate(gather: Traces, *predicted: Traces) -> Traces:
         period, unshaped = band(gather).period, np.array([one_model.data for one_model in predicted])
         if robust and iterations is None:
-            balance = Windows(gather, period).balance
+            balance = Balance(gather, period).gain
             if is_dense(gather.data * balance) and is_dense(unshaped.sum(axis=0) * balance):
                 # A full balance does as well over a soft floor, and up to 0.6 dB worse over a hard one.
                 gain = np.sqrt(balance / balance.max())
-                return shaped(gather.data * gain, unshaped * gain, period=period, passes=1) / gain, {}
-        return shaped(gather.data, unshaped, period=period, passes=passes), {}
+                return gather.with_data(shaped(gather.data * gain, unshaped * gain, period=period, passes=1) / gain)
+        return gather.with_data(shaped(gather.data, unshaped, period=period, passes=passes))
 
     return subtract_model(estimate, record, *models, masks=False)
 

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.linalg import solve_toeplitz
 from scipy.ndimage import uniform_filter1d
 
-from ..core.arrays import Array
+from ..core import Array, Separation, Traces
+from ..core.arrays import odd, thinned
 from ..core.notices import notice
-from ..core.traces import Separation, Traces
 from ..signal.spectra import band
 from ..survey.record import WorkingRecord, each_gather
 
@@ -29,7 +29,7 @@ ZERO = "gathers have a model that is all zeros, so nothing was subtracted there.
 UNRELATED = "gathers have a model that fits them no better than chance. Check that it was predicted from these traces."
 
 
-class Fit(NamedTuple):
+class _Explained(NamedTuple):
     """The share of a gather's energy that its model explains with one short filter; and the same, out of step."""
 
     explained: float
@@ -41,16 +41,16 @@ class Fit(NamedTuple):
 
 
 def subtract_model(
-    estimate: Callable[..., tuple[Array, dict[str, Any]]], record: WorkingRecord, *models: Traces, masks: bool = True
+    estimate: Callable[..., Traces], record: WorkingRecord, *models: Traces, masks: bool = True
 ) -> Separation:
-    """Subtract `estimate(gather, *models) -> (multiples, details)` from each gather, and say whether the models fit.
+    """Subtract the multiples that `estimate(gather, *models)` returns for each gather, and say whether the models fit.
 
     The details gain the "fit", which is the mean share of the gathers' energy that the models explain, and a note.
     `masks` is as for `each_gather`.
     """
-    fits: list[Fit | None] = []
+    fits: list[_Explained | None] = []
 
-    def judged(gather: Traces, *predicted: Traces) -> tuple[Array, dict[str, Any]]:
+    def judged(gather: Traces, *predicted: Traces) -> Traces:
         fits.append(max((_fit(gather, model.data) for model in predicted if model.data.any()), default=None))
         return estimate(gather, *predicted)
 
@@ -68,17 +68,17 @@ def subtract_model(
     return replace(result, details=result.details | {"fit": share, "notes": [note, *result.details["notes"]]})
 
 
-def _fit(gather: Traces, model: Array) -> Fit:
+def _fit(gather: Traces, model: Array) -> _Explained:
     """Fit one Wiener filter to a few balanced traces, at no shift and at each decoy's."""
     period = band(gather).period / gather.dt  # In samples
     live = np.flatnonzero(model.any(axis=1))
-    rows = live[:: max(len(live) // JUDGED_TRACES, 1)]
+    rows = live[thinned(len(live), to=JUDGED_TRACES)]
     data, model = gather.data[rows], model[rows] * (gather.data[rows] != 0)
     onsets = (np.abs(model) > ONSET * np.abs(model).max(axis=1, keepdims=True)).argmax(axis=1)
     data = data * (np.arange(data.shape[1]) > onsets[:, None] - FILTER_REACH * period)
-    level = np.abs(uniform_filter1d(np.abs(data), round(BALANCE_PERIODS * period) | 1))
+    level = np.abs(uniform_filter1d(np.abs(data), odd(BALANCE_PERIODS * period)))
     if not level.any() or not model.any():
-        return Fit(0.0, 0.0)
+        return _Explained(0.0, 0.0)
     balance = 1 / (level + level.mean() / 2)
 
     reach = max(round(FILTER_REACH * period), 1)
@@ -91,7 +91,7 @@ def _fit(gather: Traces, model: Array) -> Fit:
     right_sides = correlation[np.arange(-reach, reach + 1)[:, None] + shifts]
     explained = (solve_toeplitz(autocorrelation, right_sides) * right_sides).sum(axis=0)
     explained /= np.square(data * balance, dtype=float).sum()
-    return Fit(float(explained[0]), float(np.median(explained[1:])))
+    return _Explained(float(explained[0]), float(np.median(explained[1:])))
 
 
 def with_model(result: Separation, model: Traces) -> Separation:

@@ -1,1 +1,1 @@
-"""The survey as a method sees it: what the record is, its geometry, grids of stations, and the water under them."""
+"""The survey as a method sees it: what a record is, its geometry, its working copy, and its mutes."""

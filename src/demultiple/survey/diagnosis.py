@@ -11,10 +11,9 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from ..core.arrays import Array
-from ..core.checks import InputError
+from ..core import WATER_VELOCITY, Array, InputError, Traces
 from ..core.headers import scaled
-from ..core.traces import FOOT, WATER_VELOCITY, Traces
+from ..core.traces import FOOT
 from ..signal.spectra import wavelet_period
 from .spread import is_section
 

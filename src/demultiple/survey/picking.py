@@ -9,15 +9,16 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, map_coordinates, median_filter, uniform_filter1d
 
 from .. import transforms
-from ..core.arrays import Array
-from ..core.checks import InputError
-from ..core.gathers import FEWEST_OFFSETS, normalised, rows_by_label
+from ..core import WATER_VELOCITY, Array, InputError, Traces, offsets_of
+from ..core.arrays import odd, thinned
+from ..core.gathers import FEWEST_OFFSETS, rows_by_label
 from ..core.notices import announce, tallied
-from ..core.traces import WATER_VELOCITY, Traces, offsets_of
+from ..core.traces import normalised
 from ..signal.spectra import band
-from ..transforms.picks import velocities_at
-from .events import after_direct_wave
-from .record import precondition
+from ..transforms.moveout import Velocity, as_picks, velocities_at
+from .diagnosis import FORCE
+from .mutes import after_direct_wave
+from .record import WorkingRecord, live_gathers, precondition
 
 VELOCITIES = 1 / np.sqrt(np.linspace(1430.0**-2, 4000.0**-2, 90))  # Even steps of moveout.
 FEWEST_TRACES, MOST_TRACES = 12, 60  # In a velocity spectrum.
@@ -44,6 +45,8 @@ LEAST_SPREAD = 0.5  # Of the line's range of offsets. With less, as at its ends,
 SMOOTHING = 1.5  # Functions: the deviation of the Gaussian along the line.
 BALANCE = 18  # Periods over which amplitudes are evened: several events long.
 FLOOR_ONSET = 0.3  # Of the strongest event at the water's velocity. The first that is as strong is the sea floor.
+
+TOO_FAST = 2.5  # Times the picked velocity. Picks that follow multiples are less slow than that; feet are 3.3 times.
 
 
 class Picked(NamedTuple):
@@ -107,7 +110,7 @@ def pick_line(
     """
     functions, supergathers = {}, _supergathers(line)
     for number, (cdp, rows) in enumerate(supergathers.items(), 1):
-        announce(f"picking velocities, function {number} of {len(supergathers)}")
+        announce("picking velocities", part=f"function {number} of {len(supergathers)}")
         gather = _prepared(line[rows] if read is None else read(rows))
         if np.count_nonzero(gather.data.any(axis=1)) >= FEWEST_OFFSETS:
             functions[cdp] = pick_gather(gather, water_velocity=water_velocity)
@@ -160,13 +163,13 @@ def _floor_time(gather: Traces, water_velocity: float) -> float:
 
 
 def _balanced(gather: Traces) -> Traces:
-    level = uniform_filter1d(np.abs(gather.data), round(BALANCE * band(gather).period / gather.dt) | 1, axis=1)
+    level = uniform_filter1d(np.abs(gather.data), odd(BALANCE * band(gather).period / gather.dt), axis=1)
     return gather.with_data(gather.data / (np.abs(level) + 1e-3 * level.max() + 1e-30))
 
 
 def _semblance(gather: Traces, period: float, *, damping: float = 1e-5) -> Array:
     """Return the velocity spectrum (velocity, time) of some of the traces, below the direct wave."""
-    some = _below_direct_wave(gather[:: max(1, len(gather) // MOST_TRACES)], period)
+    some = _below_direct_wave(gather[thinned(len(gather), to=MOST_TRACES)], period)
     window = min(STEP * period, gather.duration)
     return transforms.velocity_spectrum(some, VELOCITIES, window=window, damping=damping).values
 
@@ -208,3 +211,19 @@ def _best_departures(merit: Array, law: Array) -> Array:
     for previous in reversed(came_from):
         path.append(previous[path[-1]])
     return gaussian_filter1d(DEPARTURES[path[::-1]], 3.0, mode="nearest")
+
+
+def checked_picks(record: WorkingRecord, velocity: Velocity, *, force: bool) -> Array:
+    """Refuse velocities so fast that the primaries would still curve after NMO, and so pass for multiples."""
+    picks = as_picks(velocity, record.traces.headers)
+    if force or record.kind != "raw" or not record.seismic.data.any():
+        return picks
+    gather = record.seismic[max(live_gathers(record.seismic, record.sensors[0].key), key=len)]
+    times, picked = pick_gather(normalised(gather)[0]).T
+    ratio = np.median(velocities_at(picks, gather.headers[:1], times) / picked)
+    if ratio > TOO_FAST:
+        raise InputError(
+            f"The velocities are {ratio:.1f} times those that the gathers show, so NMO would not flatten the "
+            f"primaries. Give RMS velocities, in m/s. {FORCE}"
+        )
+    return picks

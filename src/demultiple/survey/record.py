@@ -10,17 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, blocks
-from ..core.checks import switch
-from ..core.gathers import SPARE, finite, normalised, require_same_order, rows_by_label
+from ..core import Array, Separation, Traces, blocks, switch
+from ..core.gathers import SPARE, rows_by_label
 from ..core.headers import PASSED, is_seismic, require_time
 from ..core.notices import listed, notice
-from ..core.threads import in_parallel
-from ..core.traces import Separation, Traces, require_alike, require_traces
+from ..core.parallel import in_parallel
+from ..core.traces import finite, normalised, require_alike, require_same_order, require_traces
 from ..signal.spectra import band
 from .diagnosis import Diagnosis, Kind, diagnose
+from .mutes import after_onset, without_new_frequencies
 from .preparation import Edits, working_copy
-from .protection import after_onset, without_new_frequencies
 from .sensors import Sensor, sensors_of
 from .spread import Spread, along_the_line, is_section, sample_of
 
@@ -79,30 +78,30 @@ class WorkingRecord:
         require_same_order(self.traces.headers, model.headers, self.traces.offsets, model.offsets)
         return finite(model).data
 
-    def without(self, multiples: Array, details: Details | None = None) -> Separation:
-        """Take multiples from the untouched data, and leave its zeros zero. `multiples` is muted in place."""
-        removed = self.traces.with_data(multiples)
-        for rows in blocks(*multiples.shape):
+    def without(self, multiples: Traces) -> Separation:
+        """Take multiples from the untouched data, and pass on their details. They get its mutes, in place."""
+        removed = self.traces.with_data(multiples.data)
+        for rows in blocks(*removed.data.shape):
             removed.data[rows][self.traces.data[rows] == 0] = 0
-        return Separation(self.traces.with_data(self.traces.data - removed.data), removed, details or {})
+        return Separation(self.traces.with_data(self.traces.data - removed.data), removed, multiples.details)
 
     def recorded_traces(self, numbers: Array) -> Traces:
         """Return the caller's own traces at these rows of the file."""
         order = np.argsort(self.numbers)
         return self.traces[order[np.searchsorted(self.numbers, numbers, sorter=order)]]
 
-    def as_recorded(self, multiples: Array) -> Array:
-        """Give multiples of the working copy the channels' own sensitivities, in place."""
+    def as_recorded(self, multiples: Array, details: Details) -> Traces:
+        """Return multiples of the working copy with the channels' own sensitivities, which they are given in place."""
         multiples *= self.edits.sensitivities[:, None]
-        return multiples
+        return self.traces.with_data(multiples, details)
 
 
 def precondition(
     traces: Traces | WorkingRecord,
     *,
-    default_by: str,
     by: str | None,
     prepare: bool,
+    default_by: str = "shot",
     needs_positions: bool = False,
     takes: Collection[Kind] | None = None,
     force: bool = False,
@@ -127,6 +126,18 @@ def precondition(
         if force:  # The methods that this one calls must not refuse it either.
             record.diagnosed = Diagnosis(record.kind if record.kind in takes else "unknown")
     return record
+
+
+def precondition_shots(
+    traces: Traces | WorkingRecord,
+    *,
+    by: str | None,
+    prepare: bool,
+    force: bool,
+    takes: Collection[Kind] = ("raw", "section"),
+) -> WorkingRecord:
+    """Do the same for a method that predicts multiples, which needs raw shots and their positions."""
+    return precondition(traces, by=by, prepare=prepare, needs_positions=True, takes=takes, force=force)
 
 
 def _with_working_copy(record: WorkingRecord, *, are_shots: bool) -> WorkingRecord:
@@ -166,7 +177,7 @@ def prepare(traces: Traces, *, by: str | None = None) -> Traces:
     >>> dm.prepare(biased).details["notes"]
     ['For the fit alone, a bias was taken from 1 trace.']
     """
-    record = precondition(traces, default_by="shot", by=by, prepare=True)
+    record = precondition(traces, by=by, prepare=True)
     samples = np.zeros_like(record.traces.data)
     for sensor in record.sensors:
         samples[sensor.rows] = sensor.traces.data
@@ -205,9 +216,9 @@ def live_gathers(traces: Traces, key: str) -> list[Array]:
 
 
 def each_gather(
-    estimate: Callable[..., tuple[Array, Details]], record: WorkingRecord, *models: Traces, masks: bool = True
+    estimate: Callable[..., Traces], record: WorkingRecord, *models: Traces, masks: bool = True
 ) -> Separation:
-    """Run `estimate(gather, *models) -> (multiples, details)` on each gather, and subtract the multiples.
+    """Run `estimate(gather, *models)` on each gather, and subtract the multiples that it returns.
 
     It sees live traces in order of offset, with data and models each scaled to a peak of 1. The details that come back
     are those of the commonest sensor's largest gather. Nothing is removed before the models begin. A method that
@@ -227,15 +238,15 @@ def each_gather(
         in_record = sensor.rows[rows]
         predicted = [normalised(gather.with_data(samples[in_record]))[0] for samples in modelled]
         predicted = [record.edits.applied_to(model, in_record) for model in predicted]
-        estimated, details = estimate(gather, *predicted)
-        period = band(gather).period
+        result, period = estimate(gather, *predicted), band(gather).period
+        estimated = result.data
         if masks:
             estimated = without_new_frequencies(estimated, gather, period=period)
         if models:
             estimated = estimated * after_onset([samples[in_record] for samples in modelled], period / gather.dt)
         multiples[in_record] = estimated * np.float32(peak)
-        return details if index == len(gathers) - 1 else {}
+        return result.details if index == len(gathers) - 1 else {}
 
     details = in_parallel(separate, range(len(gathers)))
     of_largest = details[-1] if details else {}
-    return record.without(record.as_recorded(multiples), of_largest | {"notes": record.edits.notes()})
+    return record.without(record.as_recorded(multiples, of_largest | {"notes": record.edits.notes()}))

@@ -7,12 +7,10 @@ import numpy as np
 import scipy  # Its parts load on first use, and `info` needs none.
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core.arrays import Array
-from ..core.gathers import SPARE, labelled, rows_by_label
+from ..core import Array, Traces
+from ..core.gathers import FEW, SPARE, are_few, contradicts, labelled, rows_by_label, usual_delay_rows
 from ..core.headers import lacks_coordinates, lacks_receivers, sensor_groups
 from ..core.notices import notice, notice_traces
-from ..core.outliers import sound_rows
-from ..core.traces import Traces
 from .spread import FEWEST_SHOTS, Spread, as_complex, is_section, spread_of, track_of
 
 DEEPEST, ALL_NINES = 11_000.0, 9999.0  # Metres. More than the first, or exactly the second, is a code for "unknown".
@@ -31,6 +29,12 @@ STRAY_FIX = "traces have a fix far off the ship's track, and were put back on it
 TRAILED = "traces have no receiver coordinates, so the cable was taken to trail along the ship's track."
 COORDINATES = "source_x", "source_y", "receiver_x", "receiver_y"
 UNITS = "coordinate_scalar", "coordinate_unit"
+
+FEWEST_TRACES = 10  # Fewer cannot outvote one.
+OUTLIER_LEAP = 2.0  # Times the next shorter offset. No cable has so long a gap near its tail.
+OUTLIER_STEPS = 4  # Receiver intervals between a trace and its place on the cable.
+REGULAR_SHARE = 0.7  # Of the steps in offset. If so many are alike, the traces are in their order on a cable.
+SET_ASIDE = "so they were kept out of every fit, and passed through"
 
 
 @dataclass(eq=False)
@@ -71,7 +75,7 @@ def sensors_of(traces: Traces, *, default_by: str, by: str | None, needs_positio
             own = replace(own, headers=headers)
         if needs_positions:
             own = _with_navigation_edited(own, key)
-        sound = sound_rows(own, key, needs_positions=needs_positions)
+        sound = _sound_rows(own, key, needs_positions=needs_positions)
         sensors.append(Sensor(rows[sound], own if len(sound) == len(own) else own[sound], key, description))
     return sensors
 
@@ -246,3 +250,40 @@ def _is_outlier(depths: Array, stations: Array) -> Array:
     usual = np.median(windows, axis=1)
     scatter = np.median(np.abs(windows - usual[:, None]), axis=1)
     return np.abs(depths - usual[station]) > np.maximum(OUTLIER_SHARE * usual, OUTLIER_SCATTERS * scatter)[station]
+
+
+def _sound_rows(traces: Traces, key: str, *, needs_positions: bool) -> Array:
+    """Return the rows of all but the outliers, which a warning names. Positions count if a method `needs_positions`."""
+    has_outlying_delay = usual_delay_rows(traces.headers, is_segy=bool(traces.file_header)) != np.arange(len(traces))
+    has_outlying_offset = np.zeros(len(traces), bool)
+    if traces.offsets is not None and len(traces) >= FEWEST_TRACES:
+        has_outlying_offset = _is_beyond_cable(traces.offsets) | _is_out_of_place(traces.offsets, traces.headers[key])
+        if needs_positions:
+            has_outlying_offset |= _is_off_its_coordinates(traces, traces.offsets)
+    notice_traces(traces.headers[has_outlying_delay], f"traces have an implausible recording delay, {SET_ASIDE}")
+    notice_traces(traces.headers[has_outlying_offset], f"traces have an implausible offset or position, {SET_ASIDE}")
+    return np.flatnonzero(~(has_outlying_delay | has_outlying_offset))
+
+
+def _is_beyond_cable(offsets: Array) -> Array:
+    longest = np.sort(np.abs(offsets))[-1 - int(FEW * len(offsets)) :]
+    before_leaps = longest[:-1][(longest[1:] > OUTLIER_LEAP * longest[:-1]) & (longest[:-1] > 0)]
+    return np.abs(offsets) > before_leaps.min(initial=np.inf)
+
+
+def _is_out_of_place(offsets: Array, labels: Array) -> Array:
+    """On a regular cable, find offsets that are far from the place that their two neighbours leave for them."""
+    order = np.argsort(labels, kind="stable")
+    x, is_one_gather = offsets[order], np.diff(labels[order]) == 0
+    steps, is_out = np.diff(x)[is_one_gather], np.zeros(len(x), bool)
+    step = np.median(steps) if len(steps) else 0.0
+    if step and np.mean(np.abs(steps / step - 1) < 0.5) >= REGULAR_SHARE:
+        has_place = is_one_gather[:-1] & is_one_gather[1:] & (np.abs((x[2:] - x[:-2]) / step - 2) < 0.5)
+        is_out[order[1:-1]] = has_place & (np.abs((x[1:-1] - x[:-2]) / step - 1) > OUTLIER_STEPS)
+    return is_out
+
+
+def _is_off_its_coordinates(traces: Traces, offsets: Array) -> Array:
+    misfit = np.abs(np.hypot(*(traces.receivers - traces.sources).T) - np.abs(offsets))
+    is_apart = contradicts(misfit, offsets) & ~lacks_coordinates(traces.headers)
+    return is_apart & are_few(is_apart)

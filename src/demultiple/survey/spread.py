@@ -8,10 +8,8 @@ from enum import Enum
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.checks import InputError
+from ..core import Array, InputError, Traces, offsets_of
 from ..core.gathers import rows_by_label
-from ..core.traces import Traces, offsets_of
 
 FEWEST_SHOTS = 5  # Of a line: cubic interpolation between shots takes four, and the end ones are poor.
 WIDEST_SHOT_STEP = 8  # In receiver intervals. Beyond it, flat earth is a better guess than interpolation.
@@ -50,7 +48,7 @@ class Spread:
         Why several gathers were not taken as a line.
     """
 
-    layout: Acquisition
+    acquisition: Acquisition
     gathers: list[Array]
     sources: Array
     receivers: Array
@@ -58,7 +56,7 @@ class Spread:
     reason: str = ""
 
     def __str__(self) -> str:
-        return f"{self.layout.value} {self.reason}".rstrip()
+        return f"{self.acquisition.value} {self.reason}".rstrip()
 
     @property
     def midpoints(self) -> Array:
@@ -66,7 +64,7 @@ class Spread:
 
     def groups(self) -> list[Array]:
         """Return the rows of the traces that share each grid."""
-        if self.layout in (Acquisition.GATHERS, Acquisition.SECTION):
+        if self.acquisition in (Acquisition.GATHERS, Acquisition.SECTION):
             return self.gathers
         return [np.arange(len(self.sources))]
 
@@ -78,7 +76,7 @@ class Spread:
         return replace(self, gathers=gathers, sources=self.sources[rows], receivers=self.receivers[rows])
 
     def require_2d(self) -> None:
-        if self.layout in (Acquisition.CABLES, Acquisition.AREA):
+        if self.acquisition in (Acquisition.CABLES, Acquisition.AREA):
             raise InputError(
                 "The receivers lie on several cables, and this method is 2D. Select one cable, or use decon."
             )
@@ -227,12 +225,12 @@ def _as_3d(lone: Spread, shots: Array, receivers: Array, heading: complex) -> Sp
     return _turned(lone, Acquisition.AREA if shots_cover_area else Acquisition.CABLES, heading)
 
 
-def _turned(spread: Spread, layout: Acquisition, heading: complex) -> Spread:
+def _turned(spread: Spread, acquisition: Acquisition, heading: complex) -> Spread:
     def turn(points: Array) -> Array:
         turned = as_complex(points) / heading
         return np.column_stack([turned.real, turned.imag])
 
-    return replace(spread, layout=layout, sources=turn(spread.sources), receivers=turn(spread.receivers))
+    return replace(spread, acquisition=acquisition, sources=turn(spread.sources), receivers=turn(spread.receivers))
 
 
 def as_complex(points: Array) -> Array:

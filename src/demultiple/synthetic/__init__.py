@@ -1,16 +1,14 @@
 """Earth models, surveys, and records whose primaries are known."""
 
 from .beds import Beds
-from .boat import Boat
 from .diffraction import diffraction
 from .earth import Earth, Interface
-from .events import events, noise, peg_legs
+from .events import events, noise, peg_legs, ray_points, rays
 from .finite_difference import finite_difference, snapshots
 from .lines import line, line_setup
 from .multiples import Arrival, Arrivals, multiples_at
-from .rays import ray_points, rays
 from .reflectivity import reflectivity
-from .sea import FAMILIES, draw, shoot
+from .sea import FAMILIES, Boat, draw, shoot
 from .survey import Record, Survey
 from .well import Well, read_well
 

@@ -4,9 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.checks import InputError, whole, within
-from ..core.traces import WATER_VELOCITY
+from ..core import WATER_VELOCITY, Array, InputError, whole, within
 from .earth import Earth, Interface
 
 WATER_DENSITY = 1025.0

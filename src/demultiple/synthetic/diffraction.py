@@ -7,10 +7,8 @@ import numba
 import numpy as np
 from scipy import fft
 
-from ..core.arrays import Array
-from ..core.checks import InputError, whole
-from ..core.compiled import kernel
-from ..core.traces import Traces
+from ..core import Array, InputError, Traces, whole
+from ..core.parallel import kernel
 from .beds import Beds, as_earth
 from .earth import Earth
 from .survey import Survey, require_water

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Array
-from ..core.checks import InputError, within
+from ..core import Array, InputError, within
 
 
 @dataclass(frozen=True)

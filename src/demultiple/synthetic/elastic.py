@@ -11,9 +11,8 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.compiled import kernel, step
-from ..core.threads import in_parallel
+from ..core import Array
+from ..core.parallel import in_parallel, kernel, step
 from .beds import Beds
 
 REFERENCE_FREQUENCY = 30.0  # Hertz, at which the beds have their stated velocities.

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from ..core.checks import one_of, within
-from ..files.drafts import whole_file
-from ..files.progress import progress_of
+from ..core import one_of, within
+from ..core.notices import progress_of
 from ..files.reader import read
+from ..files.streams import whole_file
 from ..files.writer import write
 from .beds import random_beds
 from .earth import Earth, Interface
@@ -229,7 +229,7 @@ def _fingerprint(earth: Earth, survey: Survey) -> str:
 def _engine_fingerprint() -> str:
     """Hash the code that decides the samples, leaving out its docstrings, comments and layout."""
     digest = hashlib.sha256()
-    for name in "earth", "survey", "propagator", "finite_difference":
+    for name in "earth", "survey", "finite_difference":
         tree = ast.parse(Path(__file__).with_name(f"{name}.py").read_bytes())
         for node in ast.walk(tree):
             if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):

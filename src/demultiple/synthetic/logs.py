@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.checks import InputError
+from ..core import Array, InputError
 from ..core.traces import FOOT
-from ..files.tables import DECIMAL, LENGTHS, MISSING, Table, parse_table, stated_unit
+from ..files.tables import DECIMAL, LENGTHS, MISSING, TextTable, parse_table, stated_unit
 
 Tops = list[tuple[float, str]]
 
@@ -372,7 +371,7 @@ def read_tops(log: Log, name: str, text: str) -> Tops:
     return _named(_depths(log, table, columns), table, columns)
 
 
-def _columns(table: Table) -> dict[str, int]:
+def _columns(table: TextTable) -> dict[str, int]:
     """Return the column of each role. A column of words holds names, even if it is headed "top"."""
     columns: dict[str, int] = {}
     unnamed = iter(TYPED)
@@ -395,11 +394,11 @@ def _depth_role(columns: Mapping[str, int]) -> str:
     return next(role for role in (*DEPTH_ROLES, "thickness") if role in columns)
 
 
-def _depth_size(table: Table, columns: Mapping[str, int]) -> float | None:
+def _depth_size(table: TextTable, columns: Mapping[str, int]) -> float | None:
     return table.unit(columns[_depth_role(columns)], LOG_LENGTHS)
 
 
-def _depths(log: Log, table: Table, columns: Mapping[str, int]) -> Array:
+def _depths(log: Log, table: TextTable, columns: Mapping[str, int]) -> Array:
     """Return the depth of each row, in metres below sea level."""
     role, size = _depth_role(columns), _depth_size(table, columns)
     if size is None:
@@ -420,7 +419,7 @@ def _depths(log: Log, table: Table, columns: Mapping[str, int]) -> Array:
     return log.below_sea_level(depth) if is_from_rig else depth
 
 
-def _named(depth: Array, table: Table, columns: Mapping[str, int]) -> Tops:
+def _named(depth: Array, table: TextTable, columns: Mapping[str, int]) -> Tops:
     """Return the depth at which each run of one name starts."""
     rows = sorted(zip(depth.tolist(), table.text(columns["name"]), strict=True)) if "name" in columns else []
     return [(top, name) for row, (top, name) in enumerate(rows) if name and (not row or name != rows[row - 1][1])]

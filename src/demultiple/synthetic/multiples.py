@@ -16,11 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from ..core.arrays import Array
-from ..core.checks import InputError, within
+from ..core import Array, InputError, within
 from .beds import Beds
-from .boat import BEYOND_HIGH_CUT, Boat, signature
 from .elastic import constant_q
+from .sea import BEYOND_HIGH_CUT, Boat, signature
 from .well import Well
 
 FEW_INTERFACES = 30  # Up to so many, each is a reflector of its own.

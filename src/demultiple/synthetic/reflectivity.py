@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from ..core.arrays import Array
-from ..core.checks import InputError, one_of
+from ..core import Array, InputError, one_of
 from .beds import Beds, as_earth
 from .earth import Earth
 from .survey import Record, Survey, require_water

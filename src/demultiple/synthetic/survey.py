@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Array
-from ..core.checks import InputError, whole, within
+from ..core import Array, InputError, Traces, whole, within
 from ..core.headers import new_headers
-from ..core.traces import Traces
 from .earth import Earth
 
 

@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..core.arrays import Array
-from ..core.checks import InputError, one_of, within
-from ..core.traces import WATER_VELOCITY
+from ..core import WATER_VELOCITY, Array, InputError, one_of, within
 from ..files.tables import read_text
 from .beds import WATER_DENSITY, Beds, mudrock_shear, usual_quality
 from .logs import IN_WORDS, MNEMONICS, POSSIBLE, SI_UNITS, Log, read_las, read_layers, read_tops, typed_layers

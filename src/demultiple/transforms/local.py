@@ -5,15 +5,13 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..core.arrays import Array
-from ..core.checks import one_of, whole, within
-from ..core.compiled import kernel, step
-from ..core.gathers import finite, normalised
-from ..core.traces import Traces, offsets_of, require_traces
+from ..core import Array, Traces, offsets_of, one_of, whole, within
+from ..core.parallel import kernel, step
+from ..core.traces import SLOWEST_WATER, finite, normalised, require_traces
 from ..signal.spectra import band
 from ..signal.windows import overlapping
 from .panel import Panel
-from .plane_waves import SLOWEST, PlaneWaves
+from .plane_waves import PlaneWaves
 
 FINER = 8  # Semblance shifts traces to within this fraction of a sample.
 WAVELET_TAIL = 4  # Samples of padding beyond the largest shift, for the ripples of a shift by part of a sample.
@@ -80,7 +78,7 @@ class LocalTauP:
 
         # An intercept time can lie before or after the record, by the steepest wave's delay across half a window.
         samples, dt = unit.data.shape[1], gather.dt
-        longest_delay = min(np.abs(self.waves.distances).max() / SLOWEST, gather.duration)
+        longest_delay = min(np.abs(self.waves.distances).max() / SLOWEST_WATER, gather.duration)
         self.pad = math.ceil(longest_delay / dt) + WAVELET_TAIL
         self.times = gather.t0 + dt * (np.arange(samples + 2 * self.pad) - self.pad)
         self.size = fft.next_fast_len(len(self.times) + 2 * self.pad, real=True)  # So that no delay wraps round.

@@ -6,10 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ..core.arrays import Array
-from ..core.checks import InputError, whole, within
-from ..core.compiled import kernel
-from ..core.traces import Traces
+from ..core import Array, InputError, Traces, whole, within
+from ..core.parallel import kernel
 from ..signal.spectra import band
 
 LAST_OCTAVE = 12  # Its wavelets are longer than any record.

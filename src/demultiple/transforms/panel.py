@@ -7,10 +7,8 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter
 
-from ..core.arrays import Array
-from ..core.checks import InputError, within
-from ..core.gathers import finite
-from ..core.traces import Traces, offsets_of
+from ..core import Array, InputError, Traces, offsets_of, within
+from ..core.traces import finite
 from ..signal.spectra import band
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..core.arrays import Array, blocks
-from ..core.compiled import kernel
+from ..core import Array, blocks
+from ..core.parallel import kernel
 
 LANES = 32  # Traces are padded to a multiple of this, so that the loops over them fill whole SIMD vectors.
 UNROLL = 4  # Steps of Horner's rule that are taken while a trace's sum is in a register.

@@ -1,9 +1,8 @@
 """Trials: the same comparison over many earths, with equal tuning, stored rows and paired intervals."""
 
-from .claims import Claim, Finding
+from .claims import Claim, Finding, chapters, declared, findings, folder_of, script, stored
 from .declaration import CONFIRMING_SEED, MEASURES, Case, Contender, Family, Given, Measure, Range, Trial
 from .runner import run
-from .stored import chapters, declared, findings, folder_of, script, stored
 from .table import Difference, Table, difference
 
 __all__ = [

@@ -8,9 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from .. import scores
-from ..core.arrays import Array
-from ..core.checks import InputError, one_of, whole
-from ..core.traces import Separation, Traces
+from ..core import Array, InputError, Separation, Traces, one_of, whole
 
 CONFIRMING_SEED = 270_000  # The first of the earths that score the book. No test or method was developed on them.
 FIRST_PRACTICE_SEED = 1_000_000  # Scored earths lie below, so the two never meet.
@@ -115,7 +113,7 @@ MEASURES = {
 
 
 class Range(NamedTuple):
-    """A positive setting's `default_by` value, and the span over which it is tuned, evenly in its logarithm.
+    """A positive setting's `usual` value, and the span over which it is tuned, evenly in its logarithm.
 
     If `low` and `high` are ints, so are the values.
     """

@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core.arrays import Array
-from ..core.checks import InputError, one_of
-from ..files.drafts import whole_file
+from ..core import Array, InputError, one_of
+from ..files.streams import whole_file
 from ..files.tables import read_text
 from .declaration import Settings
 
