@@ -27,7 +27,9 @@ def update(chapter: str, run_tasks: Mapper, rng: np.random.Generator) -> None:
         runner, start = Runner(trial, folder_of(chapter), run_tasks, progress=True), time.monotonic()
         for departure in drop_stale(runner, rng):
             print(f"Out of date: {departure}", flush=True)
-        count, minutes = len(runner.run()), (time.monotonic() - start) / 60
+        rows = runner.run().rows
+        runner.scores.keep(rows)  # The book stores no rows but those of its trials.
+        count, minutes = len(rows), (time.monotonic() - start) / 60
         print(f"{chapter}, {trial.name}: {count} rows are up to date, after {minutes:.1f} minutes.", flush=True)
         in_use += practice_keys(runner)
     Store(folder_of(chapter) / TUNING_FILE).keep(in_use)

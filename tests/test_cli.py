@@ -140,6 +140,7 @@ def test_a_mistake_gets_one_line_and_changes_nothing(folder):
         ("predict in.sgy out.su --method smre", "srme"),
         ("paper pool in.sgy out.su", "poole"),
         ("paper poole in.sgy out.su --set iteratons=2", "iterations"),
+        ("paper poole in.sgy out.su --set output-file=other.su", "the paper's keywords"),
         ("radon in.sgy out.su --protect 30", "end at 2 s"),
     ],
 )

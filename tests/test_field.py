@@ -29,14 +29,14 @@ def test_the_downloader_checks_hashes_and_converts(tmp_path, monkeypatch):
             field.download(host)
         with pytest.raises(dm.InputError, match="make field-data"):
             field.load("a")
-        assert not field.available("a")
+        assert not (tmp_path / "cache/field" / good.file).exists()
         monkeypatch.setattr(field, "RECORDS", {"a": good})
         converted = dm.read(field.download(host) / "cmp807_raw.sgy")
     finally:
         server.shutdown()
         server.server_close()
     assert (converted.data.ravel() == samples).all() and converted.offsets[-1] == 3212
-    assert field.available() and (field.load("a").data == converted.data).all()
+    assert (field.load("a").data == converted.data).all()
 
 
 def test_the_real_line_gets_a_geometry_in_which_its_floor_is_reciprocal(tmp_path, monkeypatch):

@@ -1,4 +1,5 @@
 import ast
+import inspect
 import re
 import runpy
 from importlib.util import resolve_name
@@ -39,17 +40,32 @@ def test_each_layer_imports_only_from_those_before_it():
         assert used <= set(LAYERS[: LAYERS.index(layer) + 1]), path
 
 
-def test_the_files_that_the_book_sends_a_reader_to_exist():
-    named = set(re.findall(r"\w+/[\w/]+\.py\b", CODE_PAGE))
-    assert named and not [name for name in named if not (PACKAGE / name).exists() and not (ROOT / name).exists()]
+def test_the_code_that_a_reader_is_sent_to_exists():
+    """A path may come with a name, as in "`Nmo` in transforms/moveout.py"."""
+    texts = [CODE_PAGE, *(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))]
+    pointers = re.findall(r"(?:`(\w+)` (?:in|from) )?`?\b(\w+/[\w/]+\.py)\b", "\n".join(texts))
+    assert sum(bool(name) for name, _ in pointers) > 5
+    for name, file in pointers:
+        source = (PACKAGE / file if (PACKAGE / file).exists() else ROOT / file).read_text(encoding="utf-8")
+        assert re.search(rf"^(def |class )?{name}\b", source, re.MULTILINE), f"{name} in {file}"
 
 
-def test_the_equations_are_where_the_book_says():
-    rows = re.findall(r"\| `([\w/]+\.py)` \| (`.*`) \|", CODE_PAGE)
-    assert len(rows) > 10
-    for file, names in rows:
-        source = (PACKAGE / file).read_text(encoding="utf-8")
-        assert all(re.search(rf"(def|class) {name}\b", source) for name in re.findall(r"\w+", names)), file
+def public_functions(module):
+    for name in module.__all__:
+        item = getattr(module, name)
+        if inspect.ismodule(item):
+            yield from public_functions(item)
+        elif inspect.isfunction(item):
+            yield item
+
+
+def test_a_public_function_documents_each_parameter_and_a_method_has_an_example():
+    for function in public_functions(dm):
+        text, part = inspect.getdoc(function), function.__module__.split(".")[1]
+        silent = [name for name in inspect.signature(function).parameters if not re.search(rf"\b{name}\b", text)]
+        assert not silent, function.__name__
+        if part in ("papers", "predict", "subtract", "separate", "flows"):
+            assert "Returns" in text and ">>>" in text, function.__name__
 
 
 @pytest.mark.parametrize("shots", [1, 12], ids=["lone", "line"])

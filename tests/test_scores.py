@@ -78,7 +78,7 @@ def test_planted_primaries_have_the_records_band_and_the_moveout_asked_for():
         seen.append(traces)
         return dm.Separation(traces, traces - traces)
 
-    dm.scores.field_scores({"watch": watch}, record, water_depth=300, velocity=[(0, 2000)])
+    dm.scores.field_scores({"watch": watch}, record, water_depth=300, velocity=2000)
     planted = seen[1] - seen[0]
     hertz, size = dm.signal.spectrum(planted)
     assert np.sum(size[hertz > 50] ** 2) < 0.01 * np.sum(size**2)

@@ -1,4 +1,4 @@
-"""The `demultiple` command: a thin layer over `lines`."""
+"""The `demultiple` command: a thin layer over `lines.process`, which runs a flow on any file."""
 
 import atexit
 import gc
@@ -111,7 +111,10 @@ def clean(
     input_file: In,
     output_file: Out,
     water_depth: WaterDepth = None,
-    velocity: Velocity = None,
+    velocity: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Picks of [CDP,] time, RMS velocity. Lone shots then get Radon in any depth."),
+    ] = None,
     strength: Annotated[
         str,
         Option(
@@ -275,12 +278,13 @@ def paper(
 
 def _keyword(setting: str) -> tuple[str, Any]:
     name, equals, text = setting.partition("=")
+    name = name.replace("-", "_")
     if not equals or name in (*signature(lines.process).parameters, "shared"):
         raise InputError(f"--set takes one of the paper's keywords with its value, as in order=8; not {setting!r}.")
     try:
-        return name.replace("-", "_"), literal_eval(text)
+        return name, literal_eval(text)
     except (SyntaxError, ValueError):  # It is a word.
-        return name.replace("-", "_"), text
+        return name, text
 
 
 def _process(flow: str, given: dict[str, Any]) -> None:

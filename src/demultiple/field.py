@@ -13,7 +13,7 @@ from .files.reader import read
 from .files.writer import write
 from .synthetic.lines import cache_folder
 
-__all__ = ["RECORDS", "WELLS", "available", "download", "load", "path"]
+__all__ = ["RECORDS", "WELLS", "download", "load", "path"]
 
 HOST = "https://raw.githubusercontent.com"
 # These are also written as SEG-Y, so that the command can be tried on them.
@@ -135,19 +135,17 @@ WELLS = {
 }
 
 
-def available(*names: str) -> bool:
-    """Return whether the files of these `RECORDS` or `WELLS` are on this machine. With no `names`, whether all are."""
-    return all(_place(name).is_file() for name in names or RECORDS | WELLS)
-
-
 def path(name: str) -> Path:
     """Return the file of the one of `RECORDS` or `WELLS` that has this `name`."""
     place = _place(name)
     if not place.is_file():
-        raise MissingError(
-            f"{place.name} is not in {place.parent}. Run make field-data or dm.field.download(), "
-            "or set DEMULTIPLE_DATA."
+        cure = "Run make field-data or dm.field.download()"
+        cure = (
+            f"Unset DEMULTIPLE_DATA. {cure}."
+            if os.environ.get("DEMULTIPLE_DATA")
+            else f"{cure}, or set DEMULTIPLE_DATA."
         )
+        raise MissingError(f"{place.name} is not in {place.parent}. {cure}")
     return place
 
 

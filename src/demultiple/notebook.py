@@ -84,7 +84,8 @@ class Chapter:
     ) -> None:
         """Show `draw(value)` under a slider over `values`, and save the figure of the value `still` as `name`.png.
 
-        Every frame is drawn now, so that the slider needs no kernel. A `quick` run draws two.
+        `label` names the slider, and `caption` goes below it. Every frame is drawn now, so that the slider needs no
+        kernel. A `quick` run draws two.
         """
         values = list(values) if still in values else sorted([*values, still])
         if self._is_quick:
@@ -104,9 +105,9 @@ class Chapter:
         height: float = 4.0,
         **display: Any,
     ) -> None:
-        """Show titled traces in the viewer of `plot.flip`, and save them side by side as `name`.png.
+        """Show `panels` in the viewer of `plot.flip` with their `caption`, and save them side by side as `name`.png.
 
-        `columns` and `height`, in inches, lay out that still. Other keywords are those of `plot.flip`.
+        `columns` and `height`, in inches, lay out that still. The `display` keywords are those of `plot.flip`.
         """
         figure = sections.panels(panels, columns=columns or min(len(panels), 4), height=height, **display)
         still = self._keep(viewer.png(figure), name, caption)
@@ -127,7 +128,7 @@ class Chapter:
             return None
 
     def replay(self, chapter: str | Path, *, only: str | Sequence[str] = "*") -> None:
-        """Take over the results of one of the book's chapters, or of the run in a folder, and show its figures.
+        """Take over the results of a `chapter` of the book, or of the run in a folder, and show its figures.
 
         `only` chooses among them, by a name, a pattern such as "fig09*", or a list of these.
         """
@@ -143,20 +144,20 @@ class Chapter:
                     self._show(self._keep(picture, name, entry["value"]), entry["value"])
 
     def say(self, text: str) -> None:
-        """Show Markdown. Prose that states a number or an outcome goes through here."""
+        """Show `text` as Markdown. Prose that states a number or an outcome goes through here."""
         from IPython.display import Markdown
 
         _display(Markdown(text))
 
     def result(self, name: str, value: float, unit: str = "dB", tolerance: float | None = 0.5) -> float:
-        """Record a number in results.json and return it. A timing has a tolerance of None."""
+        """Record a `value` and its `unit` under a `name`, and return it. A timing has a `tolerance` of None."""
         self._record(name, value=float(f"{value:.4g}"), unit=unit, tolerance=tolerance)
         return value
 
     def table(
         self, name: str, rows: Mapping[str, Mapping[str, float]], unit: str = "dB", tolerance: float | None = 0.5
     ) -> None:
-        """Record and show a table of numbers, given as {row: {column: value}}."""
+        """Show `rows`, as {row: {column: value}}, and record each under `name` with its `unit` and `tolerance`."""
         columns = list(dict.fromkeys(column for row in rows.values() for column in row))
         lines = [[f"{name} ({unit})" if unit else name, *columns], ["---", *["--:"] * len(columns)]]
         for label, row in rows.items():
@@ -168,7 +169,7 @@ class Chapter:
         self.say("\n".join(f"| {' | '.join(line)} |" for line in lines))
 
     def verdicts(self, findings: Sequence[Finding], name: str, *, part: str = "all") -> None:
-        """Record and show what the stored trials say: the paper's claims, and then the rows that stand beside them.
+        """Record and show the stored trials' `findings`: the paper's claims, and then the rows that stand beside them.
 
         Each kind gets a figure, saved as `<name>` and `<name>_beside`, and a table. `part` may be "main" or "rest", so
         that a chapter can show its main claims in one cell, and fold the others in the next.
@@ -193,7 +194,7 @@ class Chapter:
             self._findings(beside, first=first + len(deciding))
 
     def claim(self, statement: str, measured: str, *tests: Any) -> None:
-        """Record a claim of algebra. It holds if all its tests are true, and partly if some are."""
+        """Record a `statement` of algebra, and what was `measured`. It holds if all `tests` do, and partly if some."""
         verdict = "holds" if all(tests) else "partly" if any(tests) else "does not hold"
         self._record(statement, value=verdict, unit="verdict", tolerance=0, measured=measured)
 

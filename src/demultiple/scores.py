@@ -1,5 +1,7 @@
 """How good a result is: against known primaries, or on a real record against planted ones. Nothing is rescaled."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ from .core.arrays import odd
 from .core.traces import require_alike, require_separation, require_traces
 from .signal.spectra import analytic, band
 from .synthetic.sea import below_guided_waves
+from .transforms.moveout import Velocity, as_picks, velocities_at
 
 __all__ = ["FieldScore", "Score", "damage", "field_scores", "multiple_left", "score", "snr", "usual_weights"]
 
@@ -149,7 +152,7 @@ def field_scores(
     water_depth: float,
     end: float | None = None,
     max_offset: float | None = None,
-    velocity: ArrayLike | None = None,
+    velocity: Velocity | None = None,
     corrected: bool = False,
     strength: float = 0.3,
 ) -> dict[str, FieldScore]:
@@ -170,8 +173,8 @@ def field_scores(
     end, max_offset
         The last time in seconds, and the greatest offset in metres, that are measured. By default all.
     velocity
-        Rows of (time in seconds, RMS velocity in m/s) for the planted primaries. If a method takes velocities, give
-        the same here. By default they are the water's at the floor, and gain 300 m/s each second.
+        The planted primaries' RMS velocity in m/s, as for `transforms.nmo`. If a method takes velocities, give the
+        same here. By default they are the water's at the floor, and gain 300 m/s each second.
     corrected
         Whether the traces have had NMO, so that the planted primaries are flat.
     strength
@@ -210,7 +213,7 @@ def field_scores(
     if velocity is None:
         velocities = WATER_VELOCITY * (1 + COMPACTION * (times - floor_time))
     else:
-        velocities = np.interp(times, *np.atleast_2d(np.asarray(velocity, float)).T)
+        velocities = velocities_at(as_picks(velocity), traces.headers[:1], times)[0]
     arrivals = np.hypot(times[:, None], offsets / velocities[:, None])
     events = _planted(traces, arrivals, is_measured, within("strength", strength, 0.01, 10))
     with_events = traces.with_data(traces.data + sum(events))

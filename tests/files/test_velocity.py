@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from records import read_velocity
 
 import demultiple as dm
-from demultiple.files.tables import LENGTHS, read_table
+from demultiple.files.tables import LENGTHS, parse_table, read_text
 
 PICKS = [[0, 1500], [0.8, 1750.0], [2.4, 2600]]
 FORMS = [
@@ -213,7 +213,7 @@ def test_a_sparker_keeps_its_stated_milliseconds(tmp_path):
 def test_a_table_of_layers_keeps_its_text_and_its_gaps(tmp_path, separator):
     text = "Well 7\nName,Top (ft),Density,Vp\nSand #2,0,,1500\nUpper chalk,650,2.4,3500\n".replace(",", separator)
     (tmp_path / "layers").write_text(text)
-    table = read_table(tmp_path / "layers", {"top": "top", "density": "dens", "name": "name"})
+    table = parse_table("l", read_text(tmp_path / "layers"), {"top": "top", "density": "dens", "name": "name"})
     assert table.text(table.column("name")) == ["Sand #2", "Upper chalk"]
     assert table.numbers(1) * table.unit(1, LENGTHS) == pytest.approx([0, 198.12])
     assert table.numbers(2, blanks=True) == pytest.approx([np.nan, 2.4], nan_ok=True)

@@ -58,7 +58,7 @@ def test_a_line_that_cannot_fit_is_refused_by_the_limit_that_applies(tmp_path):
 def test_a_grid_with_another_lag_is_the_one_that_would_be_built(shots):
     record = rays(EARTH, Survey.streamer(shots, 53, 12.5, 20, duration=0.6), (1,))
     (sensor,) = sensors_of(record, default_by="shot", by=None)
-    other = GridSettings(1500, lag=1.5, lone_lag=2.0)
+    other = GridSettings(1500, padding=1.5, lone_padding=2.0)
     grids = grid_of(sensor, sensor.rows, GridSettings(1500)).with_settings(other), grid_of(sensor, sensor.rows, other)
     shared, built = (grid.spectra(lambda pairs: np.float32(1))[0] for grid in grids)
     assert np.array_equal(shared, built) and grids[0].damping == grids[1].damping

@@ -34,7 +34,7 @@ def equation_10(pairing, shots, receivers):
     law = SnellLaw(GRID, OMEGA, pairing)
     waves = law.waves
     incident, outgoing = (
-        waves.at_traces(waves.solve(gathers, OMEGA, energy), OMEGA, summed=False)
+        waves.at_traces(waves.solve(gathers, OMEGA, energy), OMEGA)
         for gathers, energy in ((shots, law.energy(shots)), (receivers, law.energy(receivers, like=shots)))
     )
     if pairing.rule == "weighted":

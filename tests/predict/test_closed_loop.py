@@ -7,7 +7,7 @@ from records import judged
 
 import demultiple as dm
 from demultiple.grids.gather import GatherGrid
-from demultiple.predict.closed_loop import loop_grids
+from demultiple.predict.closed_loop import loop_settings
 from demultiple.predict.feedback import Feedback
 from demultiple.predict.loop_fit import LoopFit
 from demultiple.predict.sea_surface import sending
@@ -38,13 +38,13 @@ def field_like():
 def test_with_the_true_wavelet_and_no_fit_it_undoes_the_reflectivity_method(source, tow_depths):
     survey = Survey.streamer(0, 0, 12.5, 161, duration=1.4, tow_depths=tow_depths)
     record = reflectivity(EARTH, survey, source=source)
-    grid = GatherGrid(record.recorded, loop_grids(1500, None))
+    grid = GatherGrid(record.recorded, loop_settings(1500, None))
     feedback = Feedback(grid, np.array([200.0]), source=source)
     blank = LoopFit(feedback).first_guess(ghosts=2 if tow_depths else 0)
     wavelet = survey.wavelet(blank.surface.omega) / grid.peak
     inverse = wavelet.conj() / (np.abs(wavelet) ** 2 + (1e-3 * np.abs(wavelet).max()) ** 2)
     known = replace(blank.surface, guess=inverse, tow_depth=7.5, taps=np.ones(1), delays=np.ones((len(inverse), 1)))
-    model = grid.restore(feedback.multiples(replace(blank, surface=known)), feedback.gain)
+    model = grid.restore(feedback.multiples_in_place(replace(blank, surface=known)), feedback.gain)
     gain, kept = judged(record, record.recorded - record.recorded.with_data(model))
     assert gain > 25 and kept == pytest.approx(1, abs=0.02)
 
@@ -200,3 +200,22 @@ def test_where_a_slope_puts_a_sections_multiples_out_of_step_no_harm_is_done():
     primaries, well_inside = dm.clean(line).primaries.data, slice(70, None)
     assert snr(truth[well_inside], primaries[well_inside]) > snr(truth[well_inside], line.data[well_inside]) - 0.2
     assert snr(truth[:60], primaries[:60]) > snr(truth[:60], line.data[:60]) + 12
+
+
+@pytest.mark.parametrize(
+    ("method", "keywords", "cause"),
+    [
+        (dm.predict.closed_loop, {"ghosts": 1}, "ghosts is 1"),
+        (dm.predict.closed_loop, {"source": "pint"}, "no source 'pint'"),
+        (dm.clean, {"source": "pint"}, "no source 'pint'"),
+    ],
+)
+def test_a_keyword_that_only_shots_use_is_checked_on_a_section_too(method, keywords, cause):
+    with pytest.raises(dm.InputError, match=cause):
+        method(dm.Traces(np.tile(np.sin(np.arange(200)), (20, 1)), 0.004), **keywords)
+
+
+def test_a_whole_number_of_iterations_may_be_a_float():
+    record = reflectivity(EARTH, Survey.streamer(0, 25, 25, 16, dt=0.008, duration=1.0, frequency=14)).recorded
+    first, second = (dm.predict.closed_loop(record, iterations=count, force=True) for count in (2, 2.0))
+    assert first.data.any() and np.array_equal(first.data, second.data)

@@ -9,6 +9,7 @@ import demultiple as dm
 from demultiple import synthetic
 from demultiple.grids import grid
 from demultiple.predict import contributions, local_mwd, mwd
+from demultiple.predict.floor_fit import _folded_multiples
 from demultiple.scores import snr
 from demultiple.synthetic import Earth, Interface, Survey, rays, reflectivity
 
@@ -205,3 +206,14 @@ def test_a_section_gets_its_multiples(predict, shrink):
 def test_corrected_gathers_are_refused(predict):
     with pytest.raises(dm.InputError, match="corrected"):
         predict(corrected()[0])
+
+
+@pytest.mark.parametrize("stride", [1, 3])
+def test_the_flat_floors_kernel_is_the_terms_at_every_nth_station(stride):
+    parts = np.random.default_rng(0).normal(size=(2, 3, 2, 12))
+    green, bounced, record = (parts[0] + 1j * parts[1]).astype("c8")
+    counts, kx = np.array([7, 3]), np.abs(np.fft.fftfreq(12, 1 / 12)).astype(int)
+    whole_green = green[:, kx] * (kx < counts[:, None])
+    expected = np.fft.ifft(whole_green * (bounced - whole_green * record))[:, ::stride]
+    folded = _folded_multiples(np.r_[green[0, :7], green[1, :3]], counts, bounced, record, stride)
+    assert np.fft.ifft(folded) == pytest.approx(expected, abs=1e-5)

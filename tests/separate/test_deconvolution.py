@@ -9,7 +9,7 @@ from demultiple.grids.prediction import grid_of
 from demultiple.grids.three_d import CableGrid, Patch
 from demultiple.scores import snr
 from demultiple.separate import deconvolve
-from demultiple.separate.gated_operator import Gate, GatedOperator, TapSystem
+from demultiple.separate.on_grid import GatedOperator, OperatorShape, TapSystem
 from demultiple.separate.poole import two_sided
 from demultiple.survey.sensors import sensors_of
 from demultiple.survey.spread import Acquisition, spread_of
@@ -67,7 +67,7 @@ def test_the_operator_has_its_adjoint_and_fits_what_it_predicts(survey, fit_elem
         grid = CableGrid(traces, spread, settings, Patch(steps=(25, 25), margin=100, copy_velocity=2000))
     else:
         grid = grid_of(*sensors_of(traces, default_by="shot", by=None), np.arange(len(traces)), settings)
-    g = GatedOperator(grid, Gate(-0.01, 5, 90, 40, 100), np.full(len(grid.places), 60.0))
+    g = GatedOperator(grid, OperatorShape(-0.01, 5, 90, 40, 100), np.full(len(grid.places), 60.0))
     (d,), pairs = grid.spectra(lambda _: np.float32(1)), g.legs.fit_pairs
     system = TapSystem(g, d, h=None, options=None)  # The conventional step needs neither.
     system.correct(None)

@@ -131,7 +131,7 @@ def over_a_floor(depth, dip=0, offsets=OFFSETS, duration=2.4):
 def test_the_depth_search_takes_memory_in_proportion_to_the_record():
     peaks = []
     for duration in 4, 12:
-        grid = GatherGrid(over_a_floor(150, offsets=OFFSETS[:12], duration=duration), GridSettings(1500, lag=1.0))
+        grid = GatherGrid(over_a_floor(150, offsets=OFFSETS[:12], duration=duration), GridSettings(1500, padding=1.0))
         tracemalloc.start()
         (depth,) = depth_candidates(grid, count=1)
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -4,7 +4,7 @@ from records import OFFSETS, events
 
 import demultiple as dm
 from demultiple.signal.spectra import band
-from demultiple.survey.mutes import after_first_multiple, unprotected, without_new_frequencies
+from demultiple.survey.mutes import earliest_multiple_mute, unprotected, without_new_frequencies
 
 
 def traces():
@@ -65,7 +65,7 @@ def test_a_horizon_needs_cdp_numbers_and_one_time_does_not():
 
 def test_multiples_are_let_in_from_the_first_on_even_if_it_is_refracted():
     gather = dm.Traces(np.ones((2, 1000)), 0.004, [0, 3000])
-    weights = after_first_multiple(gather, 0.4, period=0.04)
+    weights = earliest_multiple_mute(gather, 0.4, period=0.04)
     refracted = 3000 / 4500 + 0.8 * np.sqrt(1 - (1500 / 4500) ** 2)
     for row, first in zip(weights, (0.8, refracted), strict=True):
         assert not row[gather.times < first - 0.081].any() and (row[gather.times > first - 0.049] == 1).all()

@@ -215,3 +215,8 @@ def test_what_is_ambiguous_or_impossible_is_refused_by_line_or_curve(text, cause
 def test_typed_layers_that_are_none(rows):
     with pytest.raises(dm.InputError, match=r"layers|rows"):
         read_well(rows)
+
+
+def test_typed_tops_have_no_rig_floor():
+    with pytest.raises(dm.InputError, match="rig_floor is only for a file"):
+        read_well([(0, 1500), (150, 2000)], rig_floor=30)

@@ -65,3 +65,8 @@ def test_fk_puts_a_dip_at_its_moveout_and_goes_back():
     assert dm.scores.snr(gather, panel.inverse(panel.values)) > 100
     with pytest.raises(dm.InputError, match="evenly"):
         dm.transforms.fk(replace(gather, offsets=OFFSETS**1.3))
+
+
+def test_a_velocity_spectrum_needs_a_velocity():
+    with pytest.raises(dm.InputError, match="trial velocities is 0"):
+        dm.transforms.velocity_spectrum(GATHER, [])

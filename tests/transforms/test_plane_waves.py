@@ -13,7 +13,6 @@ LAYOUTS = pytest.mark.parametrize(("x", "width"), [(EVEN, 15), (EVEN, 4), (EVEN[
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
     monkeypatch.setattr(plane_waves, "SYSTEMS", 70)
-    monkeypatch.setattr(plane_waves, "TRACES", 100)
 
 
 def noise(*shape):
@@ -59,11 +58,8 @@ def test_the_waves_at_the_traces_are_equation_1_blended(x, width):
     for w, (rows, taper) in enumerate(zip(waves.rows, waves.tapers, strict=True)):
         expected[:, :, rows] += taper[:, None] * matrices(waves)[:, None, w] * coefficients[:, :, w, None]
 
-    assert_close(waves.at_traces(coefficients, OMEGA, summed=False), expected, 1e-5)
-    assert_close(waves.at_traces(coefficients, OMEGA, summed=True), expected.sum(axis=3), 1e-5)
-    for components in 1, 3, 11:
-        basis = np.random.default_rng(2).normal(size=(3, len(waves.slopes), components))
-        assert_close(waves.at_traces(coefficients, OMEGA, summed=False, basis=basis), expected @ basis[:, None], 1e-5)
+    assert_close(waves.at_traces(coefficients, OMEGA), expected, 1e-5)
+    assert_close(waves.spectra(coefficients[:, 0], OMEGA), expected[:, 0].sum(axis=2), 1e-5)
 
 
 def test_even_spacing_is_recognised():

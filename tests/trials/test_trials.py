@@ -206,6 +206,21 @@ def test_an_interrupted_run_resumes_and_a_new_contender_adds_only_its_rows(tmp_p
     assert method.runs == whole.runs and len(table) == 24
 
 
+def test_a_look_at_one_earth_keeps_the_stored_rows_of_the_rest(tmp_path):
+    trial = trial_of(one=Method())
+    whole = trials.run(trial, tmp_path)
+    assert len(trials.run(trial.on("even", earths=1), tmp_path)) == 1
+    assert Table.read(tmp_path / "trials_toy.csv").rows == whole.rows
+
+
+def test_a_row_with_new_settings_takes_the_place_of_the_old(tmp_path):
+    trial = trial_of(one=Method())
+    before = trials.run(trial, tmp_path)
+    other = Table((key._replace(settings='{"share": 0.4}'), row) for key, row in before.rows.items())
+    trials.run(trial, tmp_path, tuned_as=other)
+    assert Table.read(tmp_path / "trials_toy.csv").rows.keys() == other.rows.keys()
+
+
 def test_an_altered_score_is_caught_when_it_is_recomputed_but_not_another_machines_seconds(tmp_path):
     trial = trial_of(one=Method())
     table = trials.run(trial, tmp_path)

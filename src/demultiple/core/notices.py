@@ -105,6 +105,12 @@ def listed(noun: str, numbers: list[int]) -> str:
     return f"{noun}{'s' if len(numbers) > 1 else ''} {_shortened(words, ', ')}"
 
 
+def span(values: Array, form: str = ".10g") -> str:
+    """Return the least and greatest of some values, as "3 to 7", or as "3" if they read alike."""
+    low, high = (format(round(float(end), 6), form) for end in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
 def _shortened(words: list[str], separator: str) -> str:
     rest = f" and {len(words) - MOST_NAMED} more" if len(words) > MOST_NAMED else ""
     return separator.join(words[:MOST_NAMED]) + rest

@@ -93,7 +93,7 @@ class SeismicFile:
         shifts = self._shifts()
         return self._with_samples(delayed(data, shifts, self.aligned_length) if shifts.any() else data)
 
-    def as_recorded(self, data: Array) -> Array:
+    def with_own_delays(self, data: Array) -> Array:
         """Take samples from the axis of `read` back to each trace's own."""
         shifts = self._shifts()
         return delayed(data, -shifts, self.layout.samples) if shifts.any() else data

@@ -102,15 +102,6 @@ class TextTable:
         return values
 
 
-def read_table(path: Name, roles: Mapping[str, str]) -> TextTable:
-    """Read a table with any titles, comments, separator and decimal mark.
-
-    `roles` gives for each meaning a pattern that matches the start of a column's name in lower case. The first that
-    matches counts.
-    """
-    return parse_table(name_of(path), read_text(path), roles)
-
-
 def read_text(path: Name, name: str = "") -> str:
     """Return the text of a file or a pipe, with plain digits, signs, blanks and line ends."""
     name = name or name_of(path)
@@ -153,7 +144,11 @@ def stated_unit(text: str, units: Mapping[str, float]) -> float | None:
 
 
 def parse_table(name: str, text: str, roles: Mapping[str, str], *, headed_by: Collection[str] = ()) -> TextTable:
-    """Cut text into a table. A line such as "CDP 200" is a heading and no row, if its role is among `headed_by`."""
+    """Cut text into a table, with any titles, comments, separator and decimal mark.
+
+    `roles` gives for each meaning a pattern that matches the start of a column's name in lower case. The first that
+    matches counts. A line such as "CDP 200" is a heading and no row, if its role is among `headed_by`.
+    """
 
     def block_on(line: str) -> tuple[str, float] | None:
         block = BLOCK.fullmatch(line)

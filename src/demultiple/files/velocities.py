@@ -18,7 +18,6 @@ from .tables import (
     not_a_number,
     numbered_lines,
     parse_table,
-    read_table,
     read_text,
     stated_unit,
 )
@@ -98,7 +97,7 @@ def read_horizon(path: Name) -> Array:
     """Return rows of (CDP, time in seconds), from a table of those."""
     if not as_path(path).exists():
         raise InputError(f"protect is {path}, which is neither a time in seconds nor a file. Check the name.")
-    table = read_table(path, ROLES)
+    table = parse_table(name_of(path), read_text(path), ROLES)
     is_unnamed = table.roles in ([None, None], ["CDP", None], [None, "time"])
     cdp, time = (0, 1) if is_unnamed else (table.column("CDP"), table.column("time"))
     if cdp is None or time is None:

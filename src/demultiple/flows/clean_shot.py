@@ -16,13 +16,13 @@ from ..signal.resample import resample
 from ..signal.spectra import band
 from ..signal.windows import ramp
 from ..subtract.matching import matched
-from ..survey.mutes import after_direct_wave, after_first_multiple, first_multiple_times, without_new_frequencies
-from ..survey.picking import FEWEST_TRACES, Picked, function_of, pick_velocities, require_like
+from ..survey.mutes import direct_wave_end, earliest_multiple_mute, first_multiple_times, without_new_frequencies
+from ..survey.picking import FEWEST_TRACES, Picked, pick_velocities, require_like, velocity_function
 from ..transforms.moveout import Nmo
 from ..transforms.panel import Panel
 
 USABLE_BAND = 0.36  # Of the sampling rate: what resampling passes unharmed.
-WAVELET_LEAD = 3  # Periods by which a multiple may begin before its time.
+FIT_LEAD = 3  # Periods before the first multiple, from which models are fitted. The output's own mute opens later.
 
 # Matching, in traces and periods. The global filter reaches the beds just under the floor, which bounce with it.
 WIDTH, WINDOW, LOCAL_FILTER, GLOBAL_FILTER, DAMPING = 31, 10, 0.8, 6, 0.01
@@ -33,7 +33,9 @@ GLOBAL_LEAD, LOCAL_LEAD = 0.3, 0.1
 
 # Radon
 LONGEST_MOVEOUT = 0.4  # Of the direct wave's time to the far offset. That of a multiple is seldom more.
-FASTEST = -0.15  # The least moveout that is modelled, as a share of the longest: room for picks that are too slow.
+LEAST_MOVEOUT = (
+    -0.15
+)  # The least moveout that is modelled, as a share of the longest: room for picks that are too slow.
 FITTED_TRACES = 200  # About so many. More add time, and no resolution.
 FEWEST_PERIODS = 8  # Of moveout that is modelled, on a short cable.
 ITERATIONS = 40  # Half as many serve the predicted multiples, which have no primaries to be told from.
@@ -53,14 +55,14 @@ LEAST_KEPT = 0.93  # Of a shot's stack along sure picks. If Radon leaves less, i
 
 
 class Steps(NamedTuple):
-    """What is done to every shot of one grid, with the `picks` that were given, and the two facts that decide how."""
+    """What is done to every shot of one grid, with any velocities that were given, and two facts that decide how."""
 
     uses_loop: bool
     blends: bool
     matches: bool
     matches_locally: bool
-    uses_radon: bool
-    picks: Array | None
+    wants_radon: bool
+    given_picks: Array | None
     is_deep: bool
     is_lone: bool
 
@@ -71,58 +73,62 @@ class Steps(NamedTuple):
         if self.matches:
             sequence.append("then matching of both" if self.uses_loop else "then matching of MWD and SRME")
         if used_radon:
-            sequence.append("then Radon" if self.picks is None else "then Radon with the given velocities")
+            sequence.append("then Radon" if self.given_picks is None else "then Radon with the given velocities")
         return f"{', '.join(sequence)}."
 
 
 def clean_shot(
-    gather: Traces, mwd: Array, model: Array, steps: Steps, *, floor_time: float, velocity: float, force: bool
+    gather: Traces, mwd: Array, model: Array, steps: Steps, *, floor_time: float, water_velocity: float, force: bool
 ) -> Traces:
     """Return what is removed from a shot. `model` is the closed loop's if that is used, and else SRME's.
 
     The details give the shot's own "picks", if any were made, and whether it "used_moveout".
     """
-    shot = Shot(gather, floor_time=floor_time, velocity=velocity)
-    shot.subtract(model if steps.uses_loop else mwd)
+    shot = Shot(gather, floor_time=floor_time, water_velocity=water_velocity)
+    shot.subtract_model(model if steps.uses_loop else mwd)
     if steps.blends:
         shot.blend(mwd)
     if steps.matches:
         shot.match([mwd, model], locally=steps.matches_locally, is_deep=steps.is_deep)
 
     # On the shots of a line, the primaries of dipping beds are not flat after NMO.
-    shows_moveout = steps.is_lone and len(gather) >= FEWEST_TRACES
-    own_picks = shot.picked().picks if shows_moveout and steps.picks is None else None
-    if shows_moveout and steps.uses_radon:
-        picks = own_picks if steps.picks is None else function_of(shot.record, steps.picks, floor_time=floor_time)
+    suits_radon = steps.is_lone and len(gather) >= FEWEST_TRACES
+    own_picks = shot.picked().picks if suits_radon and steps.given_picks is None else None
+    if suits_radon and steps.wants_radon:
+        picks = (
+            own_picks
+            if steps.given_picks is None
+            else velocity_function(shot.record, steps.given_picks, floor_time=floor_time)
+        )
         assert picks is not None
         # In shallow water peg-legs lie on every primary, so there too only what is slight may go.
-        slow_events = shot.slow_events(picks, is_rough=steps.is_deep and not steps.uses_loop)
-        if steps.picks is not None and not force:
+        slow_events = shot.slow_events(picks, is_model_poor=steps.is_deep and not steps.uses_loop)
+        if steps.given_picks is not None and not force:
             _check_velocities(shot, picks, slow_events)
         shot.remove(slow_events)
-    return gather.with_data(shot.multiples(), {"picks": own_picks, "used_moveout": shows_moveout and steps.uses_radon})
+    return gather.with_data(shot.multiples(), {"picks": own_picks, "used_moveout": suits_radon and steps.wants_radon})
 
 
 class Shot:
     """Live traces in order of offset, with a peak of 1 and no more samples than their band needs.
 
-    `left` is what the steps so far have left of the `record`. `floor_time` is the water's two-way time.
+    `residual` is what the steps so far have left of the `record`. `floor_time` is the water's two-way time.
     """
 
-    def __init__(self, gather: Traces, *, floor_time: float, velocity: float) -> None:
-        self._gather, self.floor_time, self._velocity = gather, floor_time, velocity
+    def __init__(self, gather: Traces, *, floor_time: float, water_velocity: float) -> None:
+        self._gather, self.floor_time, self._water_velocity = gather, floor_time, water_velocity
         self._stride = max(int(USABLE_BAND / (band(gather).high * gather.dt)), 1)
         coarse = replace(gather, data=gather.data[:, :: self._stride], dt=gather.dt * self._stride)
         self.record, self._peak = normalised(coarse)
-        self.period, self.left = band(self.record).period, self.record.data
+        self.period, self.residual = band(self.record).period, self.record.data
         self._zone = self._after(2 * floor_time)  # Where multiples can lie.
 
     @property
     def removed(self) -> Array:
-        return self.record.data - self.left
+        return self.record.data - self.residual
 
     def _after(self, times: Array | float) -> Array:
-        return ramp((self.record.times - times) / self.period + WAVELET_LEAD) * (self.record.data != 0)
+        return ramp((self.record.times - times) / self.period + FIT_LEAD) * (self.record.data != 0)
 
     def _coarse(self, model: Array) -> Array:
         return model[:, :: self._stride] / np.float32(self._peak) * self._zone
@@ -133,25 +139,29 @@ class Shot:
         removed = without_new_frequencies(self.removed, self.record, period=self.period)
         if self._stride > 1:
             removed = resample(removed, np.arange(gather.data.shape[1])[None] / self._stride)
-        can_be_multiple = after_first_multiple(gather, self.floor_time, period=self.period, velocity=self._velocity)
+        can_be_multiple = earliest_multiple_mute(
+            gather, self.floor_time, period=self.period, velocity=self._water_velocity
+        )
         return removed * np.float32(self._peak) * can_be_multiple * (gather.data != 0)
 
-    def subtract(self, model: Array) -> None:
-        self.left = self.record.data - self._coarse(model)
+    def subtract_model(self, model: Array) -> None:
+        self.remove(self._coarse(model))
 
     def remove(self, events: Array) -> None:
-        self.left = self.left - events
+        self.residual = self.residual - events
 
     def blend(self, other_model: Array) -> None:
         """Move towards another model wherever that leaves less."""
-        self.left = Balance(self.record, self.period).blend(self.left, self.record.data - self._coarse(other_model))
+        self.residual = Balance(self.record, self.period).blend(
+            self.residual, self.record.data - self._coarse(other_model)
+        )
 
     def match(self, models: list[Array], *, locally: bool, is_deep: bool) -> None:
         """Match models to what is left: with one filter for the shot, and then perhaps in windows."""
         period, widening = self.period, 1 if is_deep else SHALLOW_WIDENING
-        balance = Balance(self.record.with_data(self.left), period).gain
+        balance = Balance(self.record.with_data(self.residual), period).gain
         fitted = matched(
-            self.left * balance * self._zone,
+            self.residual * balance * self._zone,
             np.array([self._coarse(model) * balance for model in models]),
             dt=self.record.dt,
             period=period,
@@ -166,23 +176,26 @@ class Shot:
     def picked(self) -> Picked:
         """Pick velocities on what is left, away from what was removed."""
         balance = Balance(self.record, self.period).gain
-        left, removed = (self.record.with_data(part * balance) for part in (self.left, self.removed))
-        return pick_velocities(left, removed, floor_time=self.floor_time, water_velocity=self._velocity)
+        left, removed = (self.record.with_data(part * balance) for part in (self.residual, self.removed))
+        return pick_velocities(left, removed, floor_time=self.floor_time, water_velocity=self._water_velocity)
 
-    def slow_events(self, picks: Array, *, is_rough: bool) -> Array:
+    def slow_events(self, picks: Array, *, is_model_poor: bool) -> Array:
         """Return what is left that is as slow as the predicted multiples, and weak enough to be their remnant."""
-        gather, removed, period = self.record.with_data(self.left), self.removed, self.period
-        times = first_multiple_times(offsets_of(gather), floor_time=self.floor_time, velocity=self._velocity)
+        gather, removed, period = self.record.with_data(self.residual), self.removed, self.period
+        times = first_multiple_times(offsets_of(gather), floor_time=self.floor_time, velocity=self._water_velocity)
         window = REMNANT_TRACES, odd(REMNANT_PERIODS * period / gather.dt)
-        left_rms, removed_rms = (np.sqrt(uniform_filter(part**2, window).clip(0)) for part in (self.left, removed))
-        is_remnant = butterworth_gain(removed_rms, left_rms, **(ROUGH_REMNANT if is_rough else SLIGHT_REMNANT)) ** 2
-        return _as_slow_as(removed, gather, picks, period) * self._after(times[:, None]) * is_remnant
+        left_rms, removed_rms = (np.sqrt(uniform_filter(part**2, window).clip(0)) for part in (self.residual, removed))
+        # This is 1 / (1 + (left / (threshold removed))^order): near 0 where far more is left than was removed.
+        remnant_weight = (
+            butterworth_gain(removed_rms, left_rms, **(ROUGH_REMNANT if is_model_poor else SLIGHT_REMNANT)) ** 2
+        )
+        return _as_slow_as(removed, gather, picks, period) * self._after(times[:, None]) * remnant_weight
 
     def share_kept_along(self, picks: Array, removed: Array) -> float:
         """Return the share of the stack along some velocities that would be left without `removed`."""
-        balance = Balance(self.record.with_data(self.left), self.period).gain * self._zone
+        balance = Balance(self.record.with_data(self.residual), self.period).gain * self._zone
         nmo = Nmo(self.record, picks, stretch=STRETCH)
-        before, after = (nmo.flat(part * balance).data.sum(axis=0) for part in (self.left, self.left - removed))
+        before, after = (nmo.flat(part * balance).data.sum(axis=0) for part in (self.residual, self.residual - removed))
         return float(before @ after / (before @ before)) if before.any() else 1.0
 
 
@@ -194,7 +207,7 @@ def _as_slow_as(predicted: Array, gather: Traces, picks: Array, period: float) -
     offsets, smoothing = np.abs(offsets_of(gather)), SMOOTHING * period
     nmo = Nmo(replace(gather, offsets=offsets), picks, stretch=STRETCH)
     longest = max(LONGEST_MOVEOUT * offsets.max() / picks[:, -1].min(), FEWEST_PERIODS * period)
-    below_direct_wave = ramp((gather.times - after_direct_wave(offsets, period)[:, None]) / smoothing - 0.5)
+    below_direct_wave = ramp((gather.times - direct_wave_end(offsets, period)[:, None]) / smoothing - 0.5)
     flat, flat_multiples = (nmo.flat(part * below_direct_wave) for part in (gather.data, predicted))
 
     # A sparse panel holds only the strong events, so late times are raised to the level of early ones.
@@ -204,7 +217,7 @@ def _as_slow_as(predicted: Array, gather: Traces, picks: Array, period: float) -
 
     def panel_of(traces: Traces, iterations: int) -> Panel:
         fitted = traces.with_data(traces.data * gain * is_fitted[:, None])
-        return transforms.radon(fitted, (FASTEST * longest, longest), iterations=iterations, like=gather)
+        return transforms.radon(fitted, (LEAST_MOVEOUT * longest, longest), iterations=iterations, like=gather)
 
     zone = _multiples_zone(panel_of(flat_multiples, ITERATIONS // 2), period)
     events = nmo.events(panel_of(flat, ITERATIONS), zone, gain=gain)

@@ -49,6 +49,11 @@ class Flow(NamedTuple):
     settle: Callable[[Traces, Traces, Options], tuple[Options, list[str]]] = lambda _, __, options: (options, [])
     reach: Callable[[Traces, Traces, Options], float] | None = None
 
+    @property
+    def takes_shots(self) -> bool:
+        """Whether it needs raw shots with their positions, and not just gathers."""
+        return self.reach is not None
+
 
 def checked(name: str, options: Mapping[str, Any]) -> Flow:
     """Return a flow, after making sure that it has every one of these options."""
@@ -68,7 +73,7 @@ def checked(name: str, options: Mapping[str, Any]) -> Flow:
 
 def _straight(traces: Traces, model: Traces, *, by: str | None = None, prepare: bool = True) -> Separation:
     record = precondition(traces, by=by, prepare=False)  # Nothing is fitted.
-    return record.without(record.traces.with_data(record.samples_of(model).copy()))
+    return record.subtract(record.traces.with_data(record.samples_of(model).copy()))
 
 
 def _subtract(traces: Traces, model: Traces, *, method: str = "l1", **options: Any) -> Separation:
@@ -90,7 +95,7 @@ def _predict_and_subtract(
     record = precondition(traces, by=by, prepare=prepare, needs_positions=True)
     model = prediction(record, **options)
     if subtraction == "straight":  # The model is our own, so it need be neither checked nor copied.
-        return record.without(model)
+        return record.subtract(model)
     result = SUBTRACTIONS[subtraction](record, model)
     return replace(result, details=model.details)
 

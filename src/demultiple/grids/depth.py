@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, un
 
 from ..core import Array, InputError, Traces, offsets_of, within
 from ..core.arrays import odd
+from ..core.notices import span
 from ..core.parallel import in_parallel
 from ..signal.spectra import analytic
 from ..signal.windows import ramp
@@ -24,7 +25,7 @@ SLOPE_BASE, SLOPE_KEPT = 4.0, 6.0  # Wavelengths over which the end soundings' s
 
 # The search under a lone gather.
 SEARCHED_PERIODS = 90  # After the first multiple. The tail of a long record is noise, and must not sway the depth.
-SEARCH_LAG = 0.3  # The padding of that stretch, as a share of it. The grid's damping quiets what wraps round.
+SEARCH_PADDING = 0.3  # The padding of that stretch, as a share of it. The grid's damping quiets what wraps round.
 FEWEST_WAVELENGTHS = 0.6  # Of water. A shallower floor cannot be told from the wavelet and its ghosts.
 DEPTH_STEP = 1 / 60  # Wavelengths
 NEAR_TRACES = 6
@@ -63,16 +64,14 @@ class DepthOrigin(Enum):
         return cls.HEADERS if traces.water_depths.any() else cls.DATA
 
 
-def surveyed(depths: Array) -> Array:
+def without_padding(depths: Array) -> Array:
     """Return a grid's depths without those of the stations beyond the ends of a line."""
     return depths[FADE:-FADE] if len(depths) > 1 else depths
 
 
 def depth_range(depths: Array) -> str:
     """Return the least and greatest of some depths, for a note."""
-    decimals = 0 if depths.max() >= 30 else 1
-    least, greatest = f"{depths.min():.{decimals}f}", f"{depths.max():.{decimals}f}"
-    return f"{least} m" if least == greatest else f"{least} to {greatest} m"
+    return span(depths, ".0f" if depths.max() >= 30 else ".1f") + " m"
 
 
 def depths_on(grid: Grid, water_depth: ArrayLike | None) -> Array:
@@ -90,9 +89,9 @@ def depths_on(grid: Grid, water_depth: ArrayLike | None) -> Array:
             return _from_data(grid)
 
 
-def depths_of_excerpt(excerpt: Grid, grid: Grid, depths: Array) -> Array:
-    """Return a grid's depths at the places of its excerpt."""
-    return np.interp(excerpt.places, grid.places, depths)
+def depths_at(other: Grid, grid: Grid, depths: Array) -> Array:
+    """Return a grid's depths at the places of another on the same line, such as its excerpt."""
+    return np.interp(other.places, grid.places, depths)
 
 
 def depth_table(water_depth: Any) -> Array:
@@ -186,9 +185,11 @@ def _profile(grid: Grid, places: Array, positions: Array, depths: Array) -> Arra
     return gaussian_filter1d(profile, 2.0, mode="nearest") if is_rounded and len(places) > 1 else profile
 
 
-def top_of(grid: GatherGrid, depth: float, *, periods: float = SEARCHED_PERIODS, lag: float = SEARCH_LAG) -> GatherGrid:
+def top_of(
+    grid: GatherGrid, depth: float, *, periods: float = SEARCHED_PERIODS, padding: float = SEARCH_PADDING
+) -> GatherGrid:
     """Return a gather's grid down to some `periods` after the first multiple of a floor this deep."""
-    return grid.top(4 * depth / grid.velocity + periods * grid.sampling.period, lag=lag)
+    return grid.top(4 * depth / grid.velocity + periods * grid.sampling.period, padding=padding)
 
 
 def depth_candidates(grid: GatherGrid, *, count: int, must_be_first: bool = False) -> Array:
@@ -322,6 +323,6 @@ def _blind_direct_wave_mute(grid: GatherGrid) -> Array:
 
 
 def _nearest_pairs(grid: GatherGrid, to: float = 0.0) -> Array:
-    """Return the trusted pairs whose offsets are nearest this one."""
-    trusted = np.flatnonzero(grid.trusted)
-    return trusted[np.argsort(np.abs(np.abs(grid.offsets[trusted]) - to))[:NEAR_TRACES]]
+    """Return the recorded pairs whose offsets are nearest this one."""
+    recorded = np.flatnonzero(grid.is_recorded)
+    return recorded[np.argsort(np.abs(np.abs(grid.offsets[recorded]) - to))[:NEAR_TRACES]]

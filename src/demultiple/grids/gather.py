@@ -35,7 +35,7 @@ class GatherGrid(Grid):
 
     def _set_sampling(self, settings: GridSettings) -> None:
         self.settings = settings
-        self.sampling = Sampling.of(self.traces, lag=settings.lone_lag, max_frequency=settings.max_frequency)
+        self.sampling = Sampling.of(self.traces, padding=settings.lone_padding, max_frequency=settings.max_frequency)
         self.damping = WRAP_DECAY / (self.sampling.size * self.sampling.dt)
 
     def _rebuilt(self, settings: GridSettings) -> "GatherGrid":
@@ -46,7 +46,7 @@ class GatherGrid(Grid):
         """Take a shot into several cables as one gather, with about five traces to a wavelength of offset."""
         distances, step = np.abs(offsets_of(shot)), settings.water_velocity * band(shot).period / 5
         rows = np.unique((distances / step).round(), return_index=True)[1]
-        return cls(replace(shot, offsets=distances)[rows], replace(settings, lone_lag=1.0))
+        return cls(replace(shot, offsets=distances)[rows], replace(settings, lone_padding=1.0))
 
     def _lay_stations(self) -> None:
         recorded = offsets_of(self.traces)
@@ -59,7 +59,7 @@ class GatherGrid(Grid):
         size = BYTES_A_CELL * self.width * self.sampling.size
         fits_in_memory(size, "This gather's grid", "Are its offsets right?")
         self.offsets = self.spacing * np.arange(-self.reach, self.reach + 1)
-        self.trusted = np.abs(self.offsets[:, None] - live).min(axis=1) < 2 * self.spacing
+        self.is_recorded = np.abs(self.offsets[:, None] - live).min(axis=1) < 2 * self.spacing
         self._samples = self._on_stations(self._live_traces(slice(None)), live)
         self._to_record = self._nmo_copy(self.offsets, recorded)
 
@@ -82,18 +82,18 @@ class GatherGrid(Grid):
     def _nmo_copy(self, offsets: Array, to_offsets: Array) -> NmoCopy:
         return NmoCopy(weights(offsets, to_offsets), offsets, to_offsets, self.sampling.dt, self.velocity)
 
-    def top(self, end: float, *, lag: float) -> "GatherGrid":
-        """Return the grid down to `end` seconds, with room for delays of `lag` times that. It is for fits alone."""
+    def top(self, end: float, *, padding: float) -> "GatherGrid":
+        """Return the grid down to `end` seconds, with room for delays of `padding` times that. It is for fits alone."""
         top, whole = copy(self), self.sampling
         times = whole.times[whole.times <= end]
-        size = fft.next_fast_len(math.ceil((1 + lag) * len(times)), real=True)
+        size = fft.next_fast_len(math.ceil((1 + padding) * len(times)), real=True)
         omega = 2 * np.pi * fft.rfftfreq(size, whole.dt)
         top.sampling = replace(whole, times=times, size=size, omega=omega[omega <= whole.omega[-1]])
         top.damping = WRAP_DECAY / (size * whole.dt)
 
         # Further out than the water's waves have come by then, there are none of its multiples.
-        pairs = np.abs(self.offsets) <= np.abs(self.offsets[self.trusted]).min() + self.velocity * end
-        top.offsets, top.trusted, top.columns = self.offsets[pairs], self.trusted[pairs], self.columns[pairs]
+        pairs = np.abs(self.offsets) <= np.abs(self.offsets[self.is_recorded]).min() + self.velocity * end
+        top.offsets, top.is_recorded, top.columns = self.offsets[pairs], self.is_recorded[pairs], self.columns[pairs]
         top._samples = self._samples[pairs, : len(times)]
         top.reach = int(top.columns.max())
         if top.reach < self.reach:
@@ -122,7 +122,7 @@ class GatherGrid(Grid):
 
     def legs(self, aperture: float) -> FlatLegs:
         cells = np.zeros_like(self.columns), self.columns
-        return FlatLegs(aperture, (self.spacing,), (self.width,), cells, self.trusted)
+        return FlatLegs(aperture, (self.spacing,), (self.width,), cells, self.is_recorded)
 
 
 def _width_for(reach: int) -> int:
@@ -141,7 +141,7 @@ class TraceGrid(GatherGrid):
         if self.settings.max_frequency is None:
             self.sampling = replace(self.sampling, omega=every_frequency)
         self.spacing, self.reach, self.width = 1.0, 0, 1
-        self.offsets, self.trusted = np.zeros(1), np.ones(1, bool)
+        self.offsets, self.is_recorded = np.zeros(1), np.ones(1, bool)
         self._samples = self._live_traces(slice(None))
         self._to_record = NmoCopy(sparse.eye_array(1, format="csr"), self.offsets, self.offsets, 1.0, 1.0)
 

@@ -15,7 +15,7 @@ from ..core.parallel import in_parallel
 from ..core.traces import peak_of
 from ..signal.spectra import SWELL, band
 from ..signal.windows import WHOLE, delayed, ramp
-from ..survey.mutes import after_first_multiple
+from ..survey.mutes import earliest_multiple_mute
 from .interpolate import NmoCopy, Rows
 from .legs import Legs
 from .wavefield import Wavefield
@@ -64,15 +64,15 @@ class Sampling:
     highest: float
 
     @classmethod
-    def of(cls, traces: Traces, *, lag: float, max_frequency: float | None = None) -> "Sampling":
-        """`lag` is the longest delay that convolutions will add, as a share of the record's last time."""
+    def of(cls, traces: Traces, *, padding: float, max_frequency: float | None = None) -> "Sampling":
+        """`padding` is the longest delay that convolutions will add, as a share of the record's last time."""
         skipped = traces.t0 / traces.dt
         count = math.ceil(skipped - WHOLE) + traces.data.shape[1]
         if count < FEWEST_SAMPLES:
             raise InputError(f"Prediction needs samples after the shot; got {traces}.")
         signal = band(traces)
-        padding = lag * traces.times[-1] + 2 * signal.period
-        size = fft.next_fast_len(count + math.ceil(padding / traces.dt), real=True)
+        extra_time = padding * traces.times[-1] + 2 * signal.period
+        size = fft.next_fast_len(count + math.ceil(extra_time / traces.dt), real=True)
         frequencies = fft.rfftfreq(size, traces.dt)
         limit = math.inf if max_frequency is None else max(max_frequency, frequencies[2])
         return cls(
@@ -100,7 +100,7 @@ class Sampling:
         """Return recorded traces on `times`."""
         return delayed(data, np.full(len(data), self.skipped), len(self.times)) if self.skipped else data
 
-    def as_recorded(self, samples: Array) -> Array:
+    def on_record_times(self, samples: Array) -> Array:
         """Undo `from_shot`."""
         return delayed(samples, np.full(len(samples), -self.skipped), self.recorded) if self.skipped else samples
 
@@ -138,16 +138,16 @@ def sources_to_try(source: str | None) -> tuple[str, ...]:
 class GridSettings:
     """What a method asks of its grids.
 
-    `lag` is the longest delay that its convolutions add, as a share of the record's last time. A lone gather has a
-    `lone_lag` of its own, since waves that leave one end of its grid come back in at the other. With `unaliased`, a
+    `padding` is the longest delay that its convolutions add, as a share of the record's last time. A lone gather has a
+    `lone_padding` of its own, since waves that leave one end of its grid come back in at the other. With `unaliased`, a
     line whose channels are far apart gets a station between each two. Traces nearer than `least_offset` are
     predicted, but count as part of the gap.
     """
 
     water_velocity: float
     max_frequency: float | None = None
-    lag: float = 0.5
-    lone_lag: float = 1.0
+    padding: float = 0.5
+    lone_padding: float = 1.0
     unaliased: bool = False
     least_offset: float = 0.0
 
@@ -180,7 +180,7 @@ class Grid(ABC):
         The elements in a wavefield at one frequency.
     live
         The rows of the recorded traces from which the pairs are made.
-    offsets, trusted
+    offsets, is_recorded
         Of each pair: its offset, and whether it lies among recorded traces. Fits use only those that do.
     damping
         The rate, per second, at which a long-lived operator must fade if it is not to wrap round.
@@ -199,7 +199,7 @@ class Grid(ABC):
     width: int
     field_size: int
     offsets: Array
-    trusted: Array
+    is_recorded: Array
     _samples: Array
     _to_record: NmoCopy
 
@@ -280,10 +280,10 @@ class Grid(ABC):
             return self.sampling.in_time(spectra[:, pairs]) / gain
 
         def restore_some(rows: slice) -> None:
-            samples = self.sampling.as_recorded(self._to_record(in_time, rows))
+            samples = self.sampling.on_record_times(self._to_record(in_time, rows))
             restored[rows] = samples * (self.traces.data[rows] != 0) * np.float32(self.peak)
             if floor_times is not None:
-                restored[rows] *= after_first_multiple(
+                restored[rows] *= earliest_multiple_mute(
                     self.traces[rows], floor_times[rows], period=self.sampling.period, velocity=self.velocity
                 )
 
@@ -312,7 +312,8 @@ class Grid(ABC):
         weights = np.ones((len(direct), len(times)), np.float32)
         if not self.offsets.any():  # A plane wave has none.
             return weights
-        # The bubble rings on, so the mute is as long as it may be.
+        # The bubble rings on, so the mute lasts until the reflection's wavelet begins. At wide angles, where deeper
+        # events overtake that, it covers only the direct wave's own few periods.
         longest = np.where(until > WIDE_ANGLE * direct, np.inf, direct + 4 * period)
         end = np.minimum(longest, until - 1.2 * period).astype(np.float32)
         rows = (end > direct)[:, 0]
@@ -322,13 +323,13 @@ class Grid(ABC):
             weights[rows, span] -= after_start * ramp(2 * (end[rows] - times[span]) / period)
         return weights
 
-    def some_trusted(self, count: int) -> Array:
-        """Return up to `count` trusted pairs, from all over the grid."""
-        return np.sort(np.random.default_rng(0).permutation(np.flatnonzero(self.trusted))[:count])
+    def some_recorded(self, count: int) -> Array:
+        """Return up to `count` recorded pairs, from all over the grid."""
+        return np.sort(np.random.default_rng(0).permutation(np.flatnonzero(self.is_recorded))[:count])
 
     def with_settings(self, settings: GridSettings) -> Self:
-        """Return the same traces on a grid with other settings. If only the lags differ, it shares all the rest."""
-        if replace(settings, lag=self.settings.lag, lone_lag=self.settings.lone_lag) != self.settings:
+        """Return the same traces on a grid with other settings. If only the padding differs, it shares all the rest."""
+        if replace(settings, padding=self.settings.padding, lone_padding=self.settings.lone_padding) != self.settings:
             return self._rebuilt(settings)
         grid = copy(self)
         grid._set_sampling(settings)
@@ -339,7 +340,7 @@ class Grid(ABC):
 
     def _set_sampling(self, settings: GridSettings) -> None:
         self.settings = settings
-        self.sampling = Sampling.of(self.traces, lag=settings.lag, max_frequency=settings.max_frequency)
+        self.sampling = Sampling.of(self.traces, padding=settings.padding, max_frequency=settings.max_frequency)
 
     def excerpt(self) -> Self:
         """Return a small part on which settings can be tried cheaply."""

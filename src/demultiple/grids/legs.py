@@ -59,7 +59,7 @@ class Legs(ABC):
 
     @abstractmethod
     def two_sided(self, values: Array, spectra: Array) -> Array:
-        """Return d g + (d g)' at `fit_pairs`, from the `fit_values` of d, and g at `fit_legs`."""
+        """Return Poole's equation 1, d * g + g * d, at `fit_pairs`: from the `fit_values` of d, and g at `fit_legs`."""
 
     @abstractmethod
     def two_sided_adjoint(self, values: Array, spectra: Array) -> Array:
@@ -78,7 +78,7 @@ class FlatLegs(Legs):
         steps: tuple[float, ...],
         shape: tuple[int, ...],
         cells: tuple[Array, ...],
-        trusted: Array,
+        is_recorded: Array,
     ) -> None:
         reach = [min(int(aperture / step), (size - 1) // 2) for step, size in zip(steps, shape, strict=True)]
         lags = np.indices([2 * count + 1 for count in reach]).reshape(len(reach), -1).T - reach
@@ -86,7 +86,7 @@ class FlatLegs(Legs):
         self.vectors = lags * steps
         self.inline, self.positions, self.ends = self.vectors[:, -1], np.zeros(len(lags)), np.zeros((2, len(lags)), int)
         self.central = self.fit_legs = np.arange(len(lags))
-        self.fit_sources, self.fit_pairs = np.unique(cells[0]), np.flatnonzero(trusted)
+        self.fit_sources, self.fit_pairs = np.unique(cells[0]), np.flatnonzero(is_recorded)
         self._shape, self._spacing, self._axes = shape, steps[-1], tuple(range(2, 2 + len(shape)))
         self._leg_cells: Any = (slice(None), 0, *lags.T)
 
@@ -114,6 +114,7 @@ class FlatLegs(Legs):
 
     def two_sided(self, values: Array, spectra: Array) -> Array:
         operator = self._on_axes(spectra, self.fit_shape[1:])
+        # Over flat earth d * g = g * d, hence the 2.
         return 2 * fft.ifftn(values * operator.values, axes=self._axes, overwrite_x=True)[self._pair_cells]
 
     def two_sided_adjoint(self, values: Array, spectra: Array) -> Array:
@@ -137,7 +138,7 @@ class StationLegs(Legs):
         points: Array,
         places: Array,
         pairs: Array,
-        trusted: Array,
+        is_recorded: Array,
         frequencies: int,
         as_field: Callable[[Array], StationField],
     ) -> None:
@@ -149,13 +150,13 @@ class StationLegs(Legs):
         self.inline, self.positions = self.vectors[:, 0], points[self._end, 0]
         self.ends = np.stack([places[self._start], places[self._end]])
         self.central = np.flatnonzero(self._end == len(points) // 2)
-        self._choose_fit(pairs, np.flatnonzero(trusted), most_sources=FIT_ELEMENTS // (len(points) * frequencies))
+        self._choose_fit(pairs, np.flatnonzero(is_recorded), most_sources=FIT_ELEMENTS // (len(points) * frequencies))
 
-    def _choose_fit(self, pairs: Array, trusted: Array, *, most_sources: int) -> None:
+    def _choose_fit(self, pairs: Array, recorded: Array, *, most_sources: int) -> None:
         """Choose shots from all along the line, and as many of their receivers as memory allows."""
-        shots = np.unique(pairs[0, trusted])
+        shots = np.unique(pairs[0, recorded])
         shots = spread_out(shots, min(max(len(shots) // SHOT_STEP, FEWEST_SHOTS), MOST_SHOTS))
-        pair, shot, receiver = _traces_of(shots, pairs, trusted)
+        pair, shot, receiver = _traces_of(shots, pairs, recorded)
         others = spread_out(np.setdiff1d(receiver, shots), max(most_sources - len(shots), MOST_SHOTS))
         self.fit_sources = np.union1d(shots, others)
         self.fit_shape = (len(self.fit_sources), self._width)
@@ -189,9 +190,9 @@ class StationLegs(Legs):
         return by_end.reshape(len(values), -1).take(self._fit_cells, axis=1).conj()
 
 
-def _traces_of(shots: Array, pairs: Array, trusted: Array) -> Array:
+def _traces_of(shots: Array, pairs: Array, recorded: Array) -> Array:
     """Return (pair, shot station, receiver station) of these shots' traces. Either end of a pair may be the shot."""
-    forwards = np.vstack([trusted, pairs[:, trusted]])
+    forwards = np.vstack([recorded, pairs[:, recorded]])
     has_offset = forwards[1] != forwards[2]
     traces = np.hstack([forwards, forwards[[0, 2, 1]][:, has_offset]])
     return traces[:, np.isin(traces[1], shots)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core import Array, Traces, offsets_of
 from ..core.arrays import fits_in_memory
-from ..core.parallel import in_parallel, kernel
+from ..core.parallel import in_parallel
 from ..survey.spread import WIDEST_SHOT_STEP, Acquisition, Spread
 from .gather import GatherGrid
 from .grid import FADE, OVERHANG, Grid, GridSettings
@@ -51,7 +51,7 @@ class LineGrid(Grid):
         # Every method holds the record, its model, and two sets of spectra.
         fits_in_memory(2 * traces.data.nbytes + 2 * spectra, "This line", MEMORY_CURE)
         self._to_band = self._nmo_copy(self.midpoints, self.offsets, *self._geometry(band)).matrix.astype(np.float32)
-        self.trusted = self._trusted(distances[self.live])
+        self.is_recorded = self._among_recorded(distances[self.live])
         self._connect_pairs(spread.midpoints[self.live], distances[self.live])
 
     def _lay_stations(self, *, longest_offset: float) -> None:
@@ -93,18 +93,18 @@ class LineGrid(Grid):
         self.midpoints, self.offsets = self._geometry(self.pairs)
         self._to_record = replace(from_band, matrix=from_band.matrix[:, held], offsets=self.offsets)
 
-    def _trusted(self, offsets: Array) -> Array:
+    def _among_recorded(self, offsets: Array) -> Array:
         """Say which pairs lie among recorded traces. A hole in the line divides it into runs of shots."""
         shots = np.unique(self.positions[:, 0])
-        trusted = np.zeros(len(self.offsets), bool)
+        is_recorded = np.zeros(len(self.offsets), bool)
         for run in np.split(shots, 1 + np.flatnonzero(np.diff(shots) > WIDEST_SHOT_STEP * self.spacing)):
             in_run = (self.places > run[0] - self.spacing) & (self.places < run[-1] + self.spacing)
             recorded = in_run[self.pairs[0]] & (self.offsets > offsets.min() - self.spacing)
             # Pairs with shots at both ends are surer, but in a run shorter than the cable they lack the long offsets.
             surer = recorded & in_run[self.pairs[1]]
             are_many = surer.sum() > ENOUGH_PAIRS * recorded.sum()
-            trusted |= surer if are_many and self.offsets[surer].max() > ENOUGH_OFFSET * offsets.max() else recorded
-        return trusted
+            is_recorded |= surer if are_many and self.offsets[surer].max() > ENOUGH_OFFSET * offsets.max() else recorded
+        return is_recorded
 
     def _connect_pairs(self, midpoints: Array, offsets: Array) -> None:
         """Prepare the way from the live traces, and from those that fill the gap, to the pairs."""
@@ -137,8 +137,9 @@ class LineGrid(Grid):
         return self._to_pairs(recorded_or_filled, pairs)
 
     def field(self, spectra: Array) -> StationField:
-        weights = self._to_band
-        values = _symmetric_band(spectra, weights.indptr, weights.indices, weights.data, *self._band_cells, self.width)
+        sources, receivers = self._band_cells
+        values = np.zeros((len(spectra), self.width, self.width), np.complex64)
+        values[:, sources, receivers] = values[:, receivers, sources] = (self._to_band @ spectra.T).T
         return self.as_field(values, reach=self.reach)
 
     def extended_field(self, spectra: Array) -> StationField:
@@ -160,20 +161,20 @@ class LineGrid(Grid):
         return LineGrid(self.traces, self._spread, settings)
 
     def excerpt(self) -> "LineGrid":
-        nearest = self.offsets[self.trusted].min()
+        nearest = self.offsets[self.is_recorded].min()
         half = nearest + EXCERPT_STATIONS * self.spacing
         # On a line shorter than its cable, most midpoints lie beyond the shots, where there are no near offsets.
-        shots = self.places[self.pairs[0, self.trusted]]
+        shots = self.places[self.pairs[0, self.is_recorded]]
         margin = min(half, np.ptp(shots)) / 2
-        middle = np.clip(np.median(self.midpoints[self.trusted]), shots.min() + margin, shots.max() - margin)
+        middle = np.clip(np.median(self.midpoints[self.is_recorded]), shots.min() + margin, shots.max() - margin)
         if np.abs(shots - middle).min() > half / 4:  # It fell in a hole.
             middle = shots[np.abs(shots - middle).argmin()]
         pairs = np.flatnonzero(np.abs(self.midpoints - middle) + self.offsets / 2 <= half)
         if not self.samples(pairs).any():
             return self
         excerpt = self._part(pairs)
-        excerpt.trusted = (excerpt.offsets >= nearest) & (np.abs(excerpt.midpoints - middle) < half / 2)
-        return excerpt if excerpt.trusted.any() else self
+        excerpt.is_recorded = (excerpt.offsets >= nearest) & (np.abs(excerpt.midpoints - middle) < half / 2)
+        return excerpt if excerpt.is_recorded.any() else self
 
     def nearer_than(self, offset: float) -> "LineGrid":
         """Return the whole line with a shorter cable, on the same scale and frequencies."""
@@ -182,7 +183,7 @@ class LineGrid(Grid):
             return self
         near = self._part(pairs)
         near.sampling, near.peak = replace(self.sampling, skipped=0.0), 1.0
-        near.trusted &= near.offsets >= self.offsets[self.trusted].min()
+        near.is_recorded &= near.offsets >= self.offsets[self.is_recorded].min()
         return near
 
     def _part(self, pairs: Array) -> "LineGrid":
@@ -197,7 +198,7 @@ class LineGrid(Grid):
             points=self.places[:, None],
             places=np.arange(self.width),
             pairs=self.pairs,
-            trusted=self.trusted,
+            is_recorded=self.is_recorded,
             frequencies=len(self.sampling.omega),
             as_field=self.as_field,
         )
@@ -208,8 +209,8 @@ class LineGrid(Grid):
 
     def gathers_along(self) -> list[tuple[float, Callable[[], GatherGrid]]]:
         """Return positions along the line, each with a way to make a lone gather whose echoes show the depth there."""
-        nearest = self.offsets[self.trusted].min()
-        covered = self.midpoints[self.trusted & (self.offsets < nearest + self.spacing)]
+        nearest = self.offsets[self.is_recorded].min()
+        covered = self.midpoints[self.is_recorded & (self.offsets < nearest + self.spacing)]
         count = max(FEWEST_SOUNDINGS, (round(np.ptp(covered) / self.spacing) + 1) // SOUNDING_STEP)
         midpoints = np.linspace(covered.min(), covered.max(), count)
         offsets = self.spacing * np.arange(self.reach + 1)
@@ -219,26 +220,9 @@ class LineGrid(Grid):
 
         def gather_at(index: int) -> GatherGrid:
             data = gathers(self.samples, slice(index * len(offsets), (index + 1) * len(offsets)))
-            settings = replace(self.settings, lone_lag=self.settings.lag)
+            settings = replace(self.settings, lone_padding=self.settings.padding)
             grid = GatherGrid(Traces(data, self.sampling.dt, offsets), settings)
-            grid.trusted &= np.abs(grid.offsets) >= nearest
+            grid.is_recorded &= np.abs(grid.offsets) >= nearest
             return grid
 
         return [(float(midpoint), partial(gather_at, index)) for index, midpoint in enumerate(midpoints)]
-
-
-@kernel
-def _symmetric_band(
-    spectra: Array, starts: Array, pairs: Array, weights: Array, sources: Array, receivers: Array, width: int
-) -> Array:
-    """Interpolate each cell of a band from the held pairs, by a sparse matrix, and copy it across the diagonal."""
-    values = np.zeros((len(spectra), width, width), np.complex64)
-    for f in range(len(spectra)):
-        held, matrix = spectra[f], values[f]
-        for cell in range(len(sources)):
-            real, imag = np.float32(0), np.float32(0)
-            for entry in range(starts[cell], starts[cell + 1]):
-                real += weights[entry] * held[pairs[entry]].real
-                imag += weights[entry] * held[pairs[entry]].imag
-            matrix[sources[cell], receivers[cell]] = matrix[receivers[cell], sources[cell]] = complex(real, imag)
-    return values

@@ -19,13 +19,13 @@ Parts = list[tuple[Array, Traces]]  # The multiples of each group of a sensor's 
 
 
 def each_grid(
-    predict: Callable[[Grid], Traces],
+    on_grid: Callable[[Grid], Traces],
     record: WorkingRecord,
     settings: GridSettings,
     *,
     on_section: Callable[[Traces], Traces] | None = None,
 ) -> Traces:
-    """Run a 2D prediction on the grid of a line, or on that of each lone gather; or `on_section` along a section.
+    """Run a 2D method `on_grid`, for a line or for each lone gather; or `on_section`.
 
     Each returns its multiples with their details, which may hold "notes" to print and "settings" for the rest of a
     file. Return all the multiples, in the order of the traces.
@@ -39,12 +39,12 @@ def each_grid(
             return [(rows, on_section(sensor.traces[rows])) for rows in groups]
         groups = [rows for rows in groups if not is_too_small(offsets[rows[is_live[rows]]])]
 
-        def on_grid(rows: Array) -> tuple[Array, Traces]:
+        def of_group(rows: Array) -> tuple[Array, Traces]:
             grid = grid_of(sensor, rows, settings)
             grid.numbers = record.numbers[sensor.rows[rows]]
-            return rows, predict(grid)
+            return rows, on_grid(grid)
 
-        return in_parallel(on_grid, groups)
+        return in_parallel(of_group, groups)
 
     return assembled(record, [predictions_on(sensor) for sensor in record.sensors])
 
@@ -63,7 +63,7 @@ def assembled(record: WorkingRecord, by_sensor: list[Parts]) -> Traces:
     details = _details_of([model for commonest in by_sensor[:1] for _, model in commonest])
     geometry = [str(sensor.spread) for sensor in record.sensors[:1]]
     notes = [*details.get("notes", []), *geometry, *record.edits.notes()]
-    return record.as_recorded(multiples, details | {"notes": notes})
+    return record.with_sensitivities(multiples, details | {"notes": notes})
 
 
 def _details_of(models: list[Traces]) -> Details:
@@ -81,7 +81,7 @@ def live_groups(groups: list[Array], is_live: Array) -> list[Array]:
 
 
 def grid_of(sensor: Sensor, rows: Array, settings: GridSettings) -> Grid:
-    """Return the grid of one of the groups of a sensor's spread."""
+    """Interpolate one group of a sensor's traces onto even stations, and fill its near-offset gap."""
     grid: Grid
     if len(rows) > 1 and sensor.spread.acquisition is Acquisition.LINE:
         grid = LineGrid(sensor.traces, sensor.spread, settings)

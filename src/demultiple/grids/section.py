@@ -12,7 +12,7 @@ from ..core.traces import normalised
 from ..signal.resample import resample
 from ..signal.spectra import analytic, band
 from ..signal.windows import ramp
-from ..survey.mutes import after_first_multiple
+from ..survey.mutes import earliest_multiple_mute
 from ..transforms.moveout import Nmo
 from .depth import axis_of, depth_table, require_echo
 from .grid import GridSettings, Sampling
@@ -52,13 +52,13 @@ class Section:
         self._nmo = Nmo(traces, self.velocity if offsets_of(traces).any() else None)
         unit, self._peak = normalised(traces)
         vertical = self._nmo.flat(unit.data)
-        self.sampling = Sampling.of(vertical, lag=settings.lag, max_frequency=settings.max_frequency)
+        self.sampling = Sampling.of(vertical, padding=settings.padding, max_frequency=settings.max_frequency)
         self.samples = self.sampling.from_shot(vertical.data)
 
     def restore(self, multiples: Array) -> Array:
         """Take multiples back to the record's times, scale and mutes. They are zero before the first can arrive."""
-        recorded = self._nmo.recorded(self.sampling.as_recorded(multiples)) * (self.traces.data != 0)
-        has_begun = after_first_multiple(
+        recorded = self._nmo.recorded(self.sampling.on_record_times(multiples)) * (self.traces.data != 0)
+        has_begun = earliest_multiple_mute(
             self.traces, self.floor_times, period=self.sampling.period, velocity=self.velocity
         )
         return recorded * has_begun * np.float32(self._peak)

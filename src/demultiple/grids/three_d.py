@@ -59,8 +59,8 @@ class CableGrid(Grid):
 
         to_pairs, self._to_record = self._copies(spread, patch, patch_x, patch_y)
         self._samples = to_pairs(self._live_traces)
-        self.trusted = np.zeros(len(self.offsets), bool)
-        self.trusted[self._to_record.matrix[self.live].argmax(axis=1)] = True  # The point nearest each receiver.
+        self.is_recorded = np.zeros(len(self.offsets), bool)
+        self.is_recorded[self._to_record.matrix[self.live].argmax(axis=1)] = True  # The point nearest each receiver.
 
     def _copies(self, spread: Spread, patch: Patch, patch_x: Array, patch_y: Array) -> tuple[NmoCopy, NmoCopy]:
         """Return the ways from the live traces to every shot's patch, and from the patches to all the traces."""
@@ -88,7 +88,7 @@ class CableGrid(Grid):
         return fft.ifft2(field.values)[:, *self._cells]
 
     def legs(self, aperture: float) -> FlatLegs:
-        return FlatLegs(aperture, self._steps, self._shape[1:], self._cells, self.trusted)
+        return FlatLegs(aperture, self._steps, self._shape[1:], self._cells, self.is_recorded)
 
 
 def _axis(recorded: Array, step: float, margin: float) -> Array:
@@ -101,7 +101,7 @@ def copy_velocity(shot: Traces) -> float:
     """Return the velocity with which an NMO copy best predicts a shot's traces from others at another offset."""
     shot = normalised(shot[shot.data.any(axis=1)])[0]
     offsets = np.abs(offsets_of(shot))
-    sampling = Sampling.of(shot, lag=0)
+    sampling = Sampling.of(shot, padding=0)
     data, distance = sampling.from_shot(shot.data), COPY_DISTANCE * WATER_VELOCITY * sampling.period
     targets = np.arange(len(shot))[:: len(shot) // COPY_TRIALS + 1]
     apart = np.linalg.norm(shot.receivers[targets, None] - shot.receivers, axis=2)
@@ -146,7 +146,7 @@ class AreaGrid(Grid):
         self._to_record = NmoCopy(to_record, self.offsets, self.offsets[pair], self.sampling.dt, self.velocity)
         from_edge = np.minimum(nodes, nodes.max(axis=0) - nodes).min(axis=1)
         self._fade = ramp((from_edge + 1) / EDGE_STATIONS)[self._pairs].prod(axis=0)
-        self.trusted = (from_edge >= from_edge.max() / 2)[self._pairs].all(axis=0) & (fold > 0)
+        self.is_recorded = (from_edge >= from_edge.max() / 2)[self._pairs].all(axis=0) & (fold > 0)
 
     def field(self, spectra: Array) -> StationField:
         sources, receivers = self._pairs
@@ -167,7 +167,7 @@ class AreaGrid(Grid):
             points=self._points,
             places=np.zeros(self.width, int),
             pairs=self._pairs,
-            trusted=self.trusted,
+            is_recorded=self.is_recorded,
             frequencies=len(self.sampling.omega),
             as_field=self._as_field,
         )

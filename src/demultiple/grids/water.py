@@ -35,7 +35,7 @@ class WaterEvents:
 
     def __init__(self, grid: Grid, depths: Array) -> None:
         self.grid, self.depths = grid, depths
-        self.primary, self.multiple = (floor_times(grid, depths, bounces=count)[:, None] for count in (1, 2))
+        self.primary, self.multiple = (arrival_times(grid, depths, bounces=count)[:, None] for count in (1, 2))
 
     def without_direct_wave(self, pairs: Rows) -> Array:
         """Return weights (pair, time) that mute the direct wave."""
@@ -49,10 +49,10 @@ class WaterEvents:
     def record_and_floor(self, gain: Array, *, longer: float = 0.0) -> list[Array]:
         """Return the spectra of the gained record without its direct wave, and of its sea-floor primary alone."""
 
-        def record(pairs: Rows) -> Array:
+        def muted_gain(pairs: Rows) -> Array:
             return self.without_direct_wave(pairs) * gain
 
-        return self.grid.spectra(record, lambda pairs: record(pairs) * self.floor_window(pairs, longer))
+        return self.grid.spectra(muted_gain, lambda pairs: muted_gain(pairs) * self.floor_window(pairs, longer))
 
     def misfit_weights(self, pairs: Array, samples: Array) -> Array:
         """Return weights (pair, time) that give these samples an L1 norm of 1.
@@ -66,7 +66,7 @@ class WaterEvents:
         return weights / max(np.abs(samples * weights).sum(), 1e-30)
 
 
-def floor_times(grid: Grid, depths: Array, *, bounces: int) -> Array:
+def arrival_times(grid: Grid, depths: Array, *, bounces: int) -> Array:
     """Return at each pair the time of the event that meets the floor so many times. For one, a plane makes it exact."""
     slope = np.zeros(1)
     if len(depths) > 1:

@@ -229,7 +229,8 @@ class FlatField(Wavefield):
         return fft.fftshift(self.by_offset(), axes=2)
 
     def receiver_gathers(self) -> Array:
-        return fft.fftshift(_mirrored(self.by_offset()), axes=2)
+        mirrored = -np.arange(self.values.shape[2])  # About the first station, since offset is periodic.
+        return fft.fftshift(self.by_offset()[:, :, mirrored], axes=2)
 
     def gather_taper(self, taper: Taper) -> Array:
         width = self.values.shape[2]
@@ -248,11 +249,6 @@ class RadialField(FlatField):
     @property
     def wavenumbers(self) -> Array:
         return self.radial
-
-
-def _mirrored(gathers: Array) -> Array:
-    """Reverse a periodic axis of offset, the third, about its first station."""
-    return gathers[:, :, -np.arange(gathers.shape[2])]
 
 
 class Bands(NamedTuple):

@@ -73,7 +73,7 @@ def run_chunks(
 
     def task(chunk: Chunk, options: Options) -> Callable[..., ChunkResult]:
         file = part.file[chunk.rows]
-        spread = None if flow.reach is None or part.is_section else part.sensor.spread.at(chunk.rows)
+        spread = part.sensor.spread.at(chunk.rows) if flow.takes_shots and not part.is_section else None
         as_record = partial(WorkingRecord.of_chunk, key=part.sensor.key, spread=spread, diagnosis=diagnosis)
         own_model = None if model is None else model[file.rows]
         return partial(_run, name, options, file, own_model, chunk.is_kept, as_record, wanted)
@@ -105,7 +105,7 @@ def _run(
             options = options | {"model": file.aligned(model.samples())}
         result = FLOWS[flow].run(record, **options)
     kept = slice(None) if is_kept.all() else is_kept  # A slice needs no copy.
-    samples = {name: _as_recorded(file, result, name)[kept] for name in wanted}
+    samples = {name: _samples_to_write(file, result, name)[kept] for name in wanted}
     rows = file.rows[kept]
     shots = [shot for shot in result.details.get("shots", []) if shot["row"] in rows]
     labels, is_live = traces.headers[record.sensors[0].key][kept], np.asarray(record.traces.data.any(axis=1))[kept]
@@ -116,17 +116,17 @@ def _run(
     return ChunkResult(rows, samples, shots, noticed, empty, energies, example)
 
 
-def _as_recorded(file: SeismicFile, result: Separation, name: str) -> Array:
+def _samples_to_write(file: SeismicFile, result: Separation, name: str) -> Array:
     """Give each trace its own delay back. Only the multiples are moved, so the primaries are never interpolated."""
     if not np.ptp(file.starts):
         return getattr(result, name).data
     recorded = np.nan_to_num(file.samples(), nan=0, posinf=0, neginf=0)
-    multiples = file.as_recorded(result.multiples.data) * (recorded != 0)
+    multiples = file.with_own_delays(result.multiples.data) * (recorded != 0)
     return multiples if name == "multiples" else recorded - multiples
 
 
 def _chunks(flow: Flow, part: Part, typical: Array, gather: Traces, options: Options) -> Iterable[Chunk]:
-    acquisition = Acquisition.GATHERS if flow.reach is None else part.sensor.spread.acquisition
+    acquisition = part.sensor.spread.acquisition if flow.takes_shots else Acquisition.GATHERS
     if part.is_section:
         return _stretches(part)
     if acquisition is Acquisition.AREA:

@@ -11,7 +11,7 @@ import numpy as np
 from ..core import Array, InputError, Traces
 from ..core.gathers import SPARE, labelled, nearest_rows, rows_by_label
 from ..core.headers import IGNORE_CODES, NOT_TIME, is_seismic, lacks_coordinates, require_time, sensor_groups
-from ..core.notices import counted
+from ..core.notices import counted, span
 from ..core.traces import require_same_order
 from ..files.layout import FORMATS
 from ..files.reader import SeismicFile, opened
@@ -151,7 +151,7 @@ def describe(
         "file": file.name,
         "format": f"{kind}, {'big' if layout.order == '>' else 'little'}-endian, {FORMATS[layout.code][1]}",
         "traces": _kinds(file),
-        "samples": f"{layout.samples} at {file.dt:g} s, from {_span(file.starts)} s",
+        "samples": f"{layout.samples} at {file.dt:g} s, from {span(file.starts)} s",
     }
     if not is_seismic(file.headers).any() or np.isin(file.headers["trace_id"], list(NOT_TIME)).any():
         return rows
@@ -159,10 +159,10 @@ def describe(
     file, sensor = part.file, part.sensor
     geometry, metres = sensor.traces, sensor.traces.offsets
     origin, depths = file.offsets_origin, geometry.water_depths
-    rows["offsets"] = "none: give --offsets or --word" if metres is None else f"{_span(metres)} m, {origin}"
+    rows["offsets"] = "none: give --offsets or --word" if metres is None else f"{span(metres)} m, {origin}"
     if origin == "none" and part.is_section:
         rows["offsets"] = "none, as in a section. If this is one shot, give --offsets or --word"
-    rows["water depth"] = f"{_span(depths[depths > 0])} m" if depths.any() else "not in the headers"
+    rows["water depth"] = f"{span(depths[depths > 0])} m" if depths.any() else "not in the headers"
     rows |= {word: _numbers(file.headers[word]) for word in ("shot", "cdp")}
     if file.unit != 1:
         rows["unit"] = "feet in the headers, metres here"
@@ -190,7 +190,7 @@ def _kinds(file: SeismicFile) -> str:
 
 def _numbers(labels: Array) -> str:
     numbers, folds = np.unique(labels, return_counts=True)
-    return f"{_span(numbers)}: {len(numbers)} of fold {_span(folds)}" if numbers.any() else "unset"
+    return f"{span(numbers)}: {len(numbers)} of fold {span(folds)}" if numbers.any() else "unset"
 
 
 def _gathers(headers: Array, default_by: str, by: str | None) -> str:
@@ -227,8 +227,3 @@ def _map(geometry: Traces, key: str, path: Path, *, title: str) -> bytes:
     ax.set_title(title, parse_math=False)
     ax.legend()
     return rendered(figure, path)
-
-
-def _span(values: Array) -> str:
-    low, high = (f"{round(float(end), 6):.10g}" for end in (values.min(), values.max()))
-    return low if low == high else f"{low} to {high}"

@@ -48,6 +48,8 @@ def process(
 ) -> Report:
     """Write the primaries of a file, with its trace order and headers. Outputs appear together or not at all.
 
+    A typical gather goes first. What it settles, such as the kind of source, holds for the rest of the file.
+
     Parameters
     ----------
     flow, options
@@ -151,7 +153,7 @@ def _output(draft: Draft, file: SeismicFile, *, format: str | None, by: str | No
 
 def _parts(flow: str, file: SeismicFile, *, by: str | None) -> tuple[list[Part], list[str]]:
     """Return each sensor's traces, and a note if a line of shots had to be given its CDP numbers."""
-    takes_shots = FLOWS[flow].reach is not None
+    takes_shots = FLOWS[flow].takes_shots
     parts = parts_of(file, default_by=FLOWS[flow].key, by=by, needs_positions=takes_shots)
     notes: list[str] = []
     for index, part in enumerate(parts):

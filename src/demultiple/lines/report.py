@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core import WATER_VELOCITY, Array, Separation, Traces
 from ..core.gathers import rows_by_label
-from ..core.notices import announce, counted
+from ..core.notices import announce, counted, span
 from ..files.streams import Draft
 from ..files.velocities import picks_text
 from ..flows.clean import fall_in_words
@@ -81,7 +81,7 @@ def reviewed(
 ) -> Report:
     """Read the result again by CDPs: to pick its velocities, to save them in a `table`, and to make its views."""
     file, velocity, picks = part.file, options.get("velocity"), None
-    if FLOWS[flow].reach is None:
+    if not FLOWS[flow].takes_shots:
         is_line = FLOWS[flow].key == part.sensor.key == "cdp" and len(part.gathers) >= FEWEST_SHOWN
     else:
         is_line = part.sensor.spread.acquisition is Acquisition.LINE
@@ -124,14 +124,9 @@ def shots_note(shots: Shots, *, total: int) -> str:
     depths, falls = np.array([(shot["water_depth"], shot["fall"]) for shot in shots]).T
     left_alone = f" {counted(total - len(shots), 'shots were left alone')}." if len(shots) < total else ""
     return (
-        f"{fall_in_words(np.median(falls))} ({_span(falls, '.1f')}, on {counted(len(shots), 'shots')}). "
+        f"{fall_in_words(np.median(falls))} ({span(falls, '.1f')}, on {counted(len(shots), 'shots')}). "
         f"Water {depth_range(depths)} deep.{left_alone}"
     )
-
-
-def _span(values: Array, form: str) -> str:
-    low, high = format(values.min(), form), format(values.max(), form)
-    return low if low == high else f"{low} to {high}"
 
 
 def picks_of_shots(shots: Shots, numbers: Array, cdps: Array) -> Array | None:

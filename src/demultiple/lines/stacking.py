@@ -1,5 +1,7 @@
 """The CDP stack of a file, a few gathers at a time."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace

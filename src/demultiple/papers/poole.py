@@ -13,8 +13,10 @@ sea floor's first multiple. Poole takes half of each out of the data on which g 
 
 Here h is the record within g's time interval. The result is a straight subtraction, with no matching.
 `separate/poole.py` holds the three equations, and `iterate` there is their iteration. `deconvolve` only chooses what
-feeds them: a grid of stations (`separate/gated_operator.py`), or a section (`separate/section.py`).
+feeds them: a grid of stations (`separate/on_grid.py`), or a section (`separate/on_section.py`).
 """
+
+from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
@@ -38,9 +40,12 @@ def poole(
 ) -> Separation:
     """Remove short-period multiples by Poole's second-order predictive deconvolution, as published.
 
-    The operator is a free filter for each distance between stations, fitted by least squares. Along a line it is
-    interpolated between points ten wavelengths apart. A lone shot is taken to lie over flat earth. Several streamers
-    share one operator, fitted on at most three shots.
+    The operator is a gapped multichannel prediction filter, independent at each offset. It is designed by least
+    squares below the sea floor's primary and the guided waves, with a weight of t^0.25. Whatever the gap, nothing is
+    removed until two dominant periods before the earliest multiple.
+
+    Along a line the operator is interpolated between points ten wavelengths apart. A lone shot is taken to lie over
+    flat earth. Several streamers share one operator, fitted on at most three shots.
 
     It is for shallow water. In deeper water, or on a record that ends soon after its first multiples, so free an
     operator also predicts primaries. `separate.deconvolve` is our variant, whose operator follows the sea floor.
@@ -53,29 +58,33 @@ def poole(
         In metres, or rows of (x, depth). It sets the defaults of the next three. By default from the headers, or else
         from the data.
     gap, length
-        When the operator starts and how long it lasts, in seconds. By default it just holds the sea floor's echo.
+        When the operator starts and how long it lasts, in seconds. By default it just spans the floor's reflection.
+        If neither `water_depth` nor the headers give a depth, the gap is taken as the water's two-way time.
     aperture
         The greatest distance between the operator's two stations, in metres. By default two water depths, or ten
         wavelengths if that is less: the method is for shallow water, and a wider operator predicts primaries.
     iterations
-        At most so many, of equation 6. The step that leaves least is kept, which may be the conventional one. With 0
-        this is conventional deconvolution, equation 1.
+        At most so many, of equation 6. That with the least L1 residual is kept, which may be the conventional one.
+        With 0 this is conventional deconvolution, equation 1.
     solver_steps
-        Of each least-squares fit. Stopping early damps it. The paper does not say how it does that.
+        Of LSQR, in each solve: three for the conventional operator, and one for each iteration. Stopping early is the
+        only damping. The paper names none.
     source
-        "point" for field records, or "line" for 2D modelling. By default whichever leaves less.
+        "point" for field records, which are gained by the root of time for the prediction; or "line" for 2D modelling.
+        By default a short trial of `separate.deconvolve` chooses.
     by
         The header word that tells shots apart. By default the field record.
     prepare
         Fit on the copy that `prepare` makes, in which noise and bad traces have no say.
     force
         Deconvolve whatever the traces look like. Otherwise, unless a gap is given, they come back unchanged if they
-        show no multiples, or if the water's period is under two of the wavelet's.
+        show no multiples, or if the water's two-way time is under two dominant periods.
 
     Returns
     -------
     Separation
-        Its `primaries` and `multiples` sum to `traces`. Its `details` are those of `separate.deconvolve`.
+        Its `primaries` and `multiples` sum to `traces`. Its `details` hold the "water_depth" in metres, and the
+        "operator", "misfits" and "second_order" of `separate.deconvolve`.
 
     Examples
     --------
@@ -92,7 +101,7 @@ def poole(
         length=length,
         aperture=aperture,
         follow_floor=False,  # Equation 1's g is free within its gap and length.
-        robust=False,  # Plain least squares.
+        robust=False,  # No reweighting by the residual.
         design_window=True,  # Fitted below the first arrivals, as any deconvolution is.
         iterations=iterations,
         solver_steps=solver_steps,

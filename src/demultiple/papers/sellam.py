@@ -12,6 +12,8 @@ The paper's variant with no prediction (section 3-2) is `separate.radon` with `e
 is `transforms.t_squared`. book/misprints.md lists our readings and precautions.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
@@ -48,8 +50,9 @@ def sellam(
     """Remove multiples by the non-linear tau-p filter of Sellam et al. (2007), as published.
 
     The record (A) and its predicted multiples (B) are corrected for moveout and transformed. The record's panel is
-    multiplied by 1 / sqrt(1 + (B / (epsilon A))^n), with B summed over a small window. So the prediction draws the
-    mute, and nobody has to pick one. The paper gives no values for its settings: these suit field-like shots.
+    multiplied by 1 / sqrt(1 + (B / (epsilon A))^n), with B averaged over a small window, and scaled to match A where
+    it is strong. So the prediction draws the mute, and nobody has to pick one. The paper gives no values for its
+    settings: these suit field-like shots.
 
     Parameters
     ----------
@@ -67,7 +70,7 @@ def sellam(
     threshold, order
         Epsilon and n of equation 3. A lower threshold removes more, and a higher order more abruptly.
     smoothing
-        The window over which B is summed, in resolution cells each way.
+        The full width of B's window, in resolution cells: one dominant period in tau, and half of one in moveout.
     moveout, damping
         Of the Radon transform: its range in seconds at the far offset, and the share added to its normal equations.
     stretch, outer_mute

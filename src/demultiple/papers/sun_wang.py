@@ -2,10 +2,14 @@
 
 The record is split into local plane waves, in which both steps are taken:
 
-    Equations 1-7    a local tau-p transform, made sparse by weighted least squares    transforms/local.py
-    Equations 10-13  the record times the water's Green's function, slope by slope     predict/sun_wang.py
-    Equations 14-16  a filter that shuts where the model's semblance nears the data's  subtract/local.py
+    Equations 1-7    a local tau-p transform, made sparse by weighted least squares    transforms/plane_waves.py
+    Equations 10-13  the record times the water's Green's function                     predict/sun_wang.py
+                     slope by slope, under Snell's law                                 predict/bounce.py
+    Equation 14      semblance                                                         transforms/local.py
+    Equation 16      a filter that shuts where the model's semblance nears the data's  signal/gain.py
 """
+
+from __future__ import annotations
 
 from dataclasses import replace
 from typing import Any
@@ -16,9 +20,9 @@ from numpy.typing import ArrayLike
 from ..core import Array, Separation, Traces, offsets_of, within
 from ..core.gathers import is_too_small
 from ..predict.mwd import mwd
+from ..signal.gain import butterworth_gain
 from ..signal.spectra import band
 from ..signal.windows import ramp
-from ..subtract.local import semblance_filter
 from ..subtract.model import subtract_model, with_model
 from ..survey.record import precondition, precondition_shots
 from ..transforms.local import LocalTauP
@@ -105,13 +109,13 @@ def sun_wang(
             return gather.with_data(np.zeros_like(gather.data))
         # We take the paper's records to be gained for spreading. What precedes their multiples is left out.
         spreading, onset = np.maximum(gather.times, gather.dt), _from_onset(predicted)
-        gain = spreading * onset * (gather.data != 0)
-        data, multiples = gather.with_data(gather.data * gain), gather.with_data(predicted.data * gain)
+        weights = spreading * onset * (gather.data != 0)
+        data, multiples = gather.with_data(gather.data * weights), gather.with_data(predicted.data * weights)
 
         transform = LocalTauP(data, width=width, damping=damping)  # Equation 7
         c_d = transform.semblance(data, smoothing=0, noise_floor=noise_floor)  # Equation 14
         c_m = transform.semblance(multiples, smoothing=0, noise_floor=noise_floor)
-        f = semblance_filter(c_d, c_m, threshold=threshold, order=order)  # Equation 16
+        f = butterworth_gain(c_d, c_m, threshold=threshold, order=order)  # Equation 16
         removed = transform.inverse((1 - f) * transform.values)
 
         details = {"transform": transform, "data_semblance": c_d, "model_semblance": c_m, "gain": f}

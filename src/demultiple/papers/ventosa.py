@@ -2,13 +2,15 @@
 
 The journal paper and the conference abstract describe one method. The numbers are the abstract's.
 
-| In the paper                                  | Here                                         |
-|-----------------------------------------------|----------------------------------------------|
-| The model of the multiples                    | `predict.srme`                               |
-| Equations 2 and 3, the Morlet frame           | `MorletFrame` in transforms/morlet.py        |
-| Equations 6 and 7, the delay and the filter   | `_wiener` in subtract/unary.py       |
-| A phase that is smooth across scales          | `_smooth_phase` in subtract/unary.py         |
+| In the paper                                  | Here                                           |
+|-----------------------------------------------|------------------------------------------------|
+| The model of the multiples                    | `predict.srme`                                 |
+| Equations 2 and 3, the Morlet frame           | `MorletFrame` in transforms/morlet.py          |
+| Equations 6 and 7, the delay and the filter   | `_winners` and `_wiener` in subtract/unary.py  |
+| A phase that is smooth across scales          | `_smooth_phase` in subtract/unary.py           |
 """
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 
@@ -49,17 +51,17 @@ def ventosa(
         Raw shots, lone or in a line.
     model
         The predicted multiples, on any scale. By default from `predict.srme`, which iterates three times and undoes
-        the wavelet. The papers leave that to the unary filter, so the trials give it one raw step of SRME.
+        the wavelet. The papers leave that to the unary filter, as does
+        `predict.srme(traces, iterations=1, undo_wavelet=False)`.
     water_depth
         In metres, for the prediction. By default from the headers, or else from the data.
     window, max_delay
         The boxcar over which a coefficient is fitted, and the search for the delay each way, in seconds. By default the
         published 0.636 s and 12 ms for a record whose spectrum is centred on 25 Hz, and in proportion for others.
     omega0, voices
-        The wavelet's frequency in radians, and the number of scales in an octave, as published.
+        The wavelet's dimensionless centre frequency, and the number of scales in an octave, as published.
     octaves
-        The first and the last, counted in samples. The published (1, 4) span their record's band, and so by default do
-        these.
+        The first and last j, for scales of 2^j samples. By default they span the record's band. The papers use (1, 4).
     phase_smoothing
         How many scales on each side share in a coefficient's phase. The papers ask for a smooth phase in noise, and do
         not say how, so it is off by default.

@@ -120,11 +120,10 @@ class SnellLaw:
         The outgoing side `is_reversed`: that is the index n_p - i_p of equation 10.
         """
         coefficients, omega = self.coefficients(gathers[frequencies], energy, frequencies), self.omega[frequencies]
-        order = slice(None, None, -1 if is_reversed else 1)
+        waves, order = self.waves.at_traces(coefficients, omega), slice(None, None, -1 if is_reversed else 1)
         if self.pairing.rule == "literal":
-            return self.waves.at_traces(coefficients, omega, summed=False)[..., order]
-        basis = self._basis[frequencies, order, : self._ranks[frequencies].max()]
-        return self.waves.at_traces(coefficients, omega, summed=False, basis=basis)
+            return waves[..., order]
+        return waves @ self._basis[frequencies, None, order, : self._ranks[frequencies].max()].astype(np.complex64)
 
     def partners(self, outgoing: Array, frequency: int) -> Array:
         """Return what each incident slope meets of the outgoing waves, which have slope on their first axis."""

@@ -4,6 +4,8 @@ The idea is that of Verschuur, Berkhout and Wapenaar (1992), van Groenestijn and
 Verschuur (2015). The equation is in `feedback.py`, and its fit in `loop_fit.py`.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from typing import Any
@@ -12,17 +14,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
-from ..core import WATER_VELOCITY, Array, Traces, blocks, offsets_of, switch, whole
+from ..core import WATER_VELOCITY, Array, InputError, Traces, blocks, offsets_of, switch, whole
 from ..core.arrays import thinned
 from ..core.notices import announce, notice
-from ..grids.depth import DepthOrigin, depth_range, depths_of_excerpt, depths_on, surveyed
+from ..grids.depth import DepthOrigin, depth_range, depths_at, depths_on, without_padding
 from ..grids.gather import GatherGrid
 from ..grids.grid import Grid, GridSettings, Sampling, sources_to_try
 from ..grids.line import LineGrid
 from ..grids.prediction import each_grid
 from ..grids.section import SPREADINGS, Section
 from ..survey.record import precondition_shots
-from .feedback import LAG, Estimate, Feedback, band_taper, damping_of, end_taper, from_first_reflection
+from .feedback import PADDING, Estimate, Feedback, band_taper, damping_of, end_taper, from_first_reflection
 from .loop_fit import FIRST_ROUNDS, TOW_DEPTHS, Fitted, LoopFit, Misfit, multiples_zone
 from .sea_surface import SeaSurface
 
@@ -38,8 +40,9 @@ FIRST_TRIAL_SHARE, LAST_TRIAL_SHARE = 0.4, 0.7
 DIRECT_REACH = 2.0  # Wavelengths. The direct wave falls with the square of the offset, and from here a mute is enough.
 SHORTEST_CABLE = 5  # Times that reach. A shorter one has no traces to spare.
 DIRECT_LENGTH, LOUD = 3, 0.5  # Periods of that wave, and the share of the strongest reflection from which it is loud.
-# dB. Modelled shots without multiples lose 0.02 to 0.2, failed fits up to 0.46, and useful ones 2.9 or more.
-LEAST_CHANGE = -0.5
+# The "change" of local power in dB, which is negative where multiples go. Modelled shots without any lose
+# 0.02 to 0.2, failed fits up to 0.46, and useful ones 2.9 or more.
+WORST_CHANGE = -0.5
 POOR_FIT = (
     "gathers did not fit the closed loop, so it predicts nothing there. Check the water depth, or try mwd or clean."
 )
@@ -72,6 +75,7 @@ def closed_loop(
 
     The primaries P0 of a record P obey P0 = P + P0 A P, where A undoes the source's signature and both ghosts. A, and
     the traces in the near-offset gap, are fitted so that P0 is sparsest. The model P - P0 needs no adapting.
+    A section has no gap and one wavelet, so `source`, `ghosts`, `mend_gap` and `mend_channels` are for shots alone.
 
     Parameters
     ----------
@@ -109,15 +113,16 @@ def closed_loop(
     >>> dm.scores.snr(record.truth, primaries) > dm.scores.snr(record.truth, record.recorded) + 20
     True
     """
-    whole("iterations", iterations, FIRST_ROUNDS, 100)
+    iterations = whole("iterations", iterations, FIRST_ROUNDS, 100)
     switch("mend_gap", mend_gap)
     switch("mend_channels", mend_channels)
-    if ghosts not in (None, "one"):
-        switch("ghosts", ghosts)
-    settings = loop_grids(water_velocity, max_frequency)
+    sources_to_try(source)
+    if not (ghosts in (None, "one") or isinstance(ghosts, bool | np.bool_)):  # 1 could be True or "one".
+        raise InputError(f'ghosts is {ghosts!r}, but must be True, False or "one".')
+    settings = loop_settings(water_velocity, max_frequency)
 
     def if_it_fits(model: Traces) -> Traces:
-        if model.details["change"] <= LEAST_CHANGE or force:
+        if model.details["change"] <= WORST_CHANGE or force:
             return model
         notice(1, POOR_FIT)
         return model.with_data(np.zeros_like(model.data), model.details)
@@ -128,7 +133,7 @@ def closed_loop(
             grid, depths, source=source, ghosts=ghosts, rounds=iterations, fit_gap=mend_gap, fit_channels=mend_channels
         )
         origin = DepthOrigin.of(grid.traces, water_depth).value
-        model.details["notes"].insert(0, f"Water {depth_range(surveyed(depths))} deep, {origin}.")
+        model.details["notes"].insert(0, f"Water {depth_range(without_padding(depths))} deep, {origin}.")
         return if_it_fits(model)
 
     def on_section(section: Traces) -> Traces:
@@ -138,9 +143,9 @@ def closed_loop(
     return each_grid(on_shots, record, settings, on_section=on_section)
 
 
-def loop_grids(water_velocity: float, max_frequency: float | None) -> GridSettings:
+def loop_settings(water_velocity: float, max_frequency: float | None) -> GridSettings:
     """Return the settings of the grids on which the loop works."""
-    return GridSettings(water_velocity, max_frequency, lag=LAG, lone_lag=LAG, unaliased=True)
+    return GridSettings(water_velocity, max_frequency, padding=PADDING, lone_padding=PADDING, unaliased=True)
 
 
 def predict_by_loop(
@@ -152,11 +157,11 @@ def predict_by_loop(
     rounds: int = ROUNDS,
     fit_gap: bool = True,
     fit_channels: bool = True,
-    needed_change: float = math.inf,
+    give_up_above: float = math.inf,
 ) -> Traces:
     """Choose the kind of source and of ghosts, fit the rest, and predict at every trace.
 
-    It gives up, and returns zeros, as soon as it is sure that the change will fall short of `needed_change` decibels.
+    It gives up, and returns zeros, as soon as it is sure that the change of power will be above `give_up_above` dB.
     """
     assert isinstance(grid, GatherGrid | LineGrid), "The closed loop is 2D."
     water_depths = depths
@@ -164,22 +169,26 @@ def predict_by_loop(
 
     announce("finding the kind of source")
     fit, best = _best_trial(
-        grid, depths, source=source, ghosts=ghosts, rounds=rounds, fit_gap=fit_gap, needed_change=needed_change
+        grid, depths, source=source, ghosts=ghosts, rounds=rounds, fit_gap=fit_gap, give_up_above=give_up_above
     )
     if isinstance(grid, LineGrid):
         fit = _on_near_offsets(grid, depths, fit.feedback)
         start = fit.first_guess(ghosts=best.estimate.surface.ghosts)
         # The channels stay as they are: each of their knots would cost two products.
         best = fit.fit(start, range(max(rounds // 2, FIRST_ROUNDS)), fit_gap=fit_gap, fit_channels=False)
-    elif best.change <= LAST_TRIAL_SHARE * needed_change:
+    elif best.change <= LAST_TRIAL_SHARE * give_up_above:
         best = fit.fit(best.estimate, range(TRIAL_ROUNDS, rounds), fit_gap=fit_gap, fit_channels=fit_channels)
-    if best.change >= needed_change:
+    if best.change >= give_up_above:
         return grid.traces.with_data(np.zeros_like(grid.traces.data), {"change": best.change})
 
     announce("predicting by the closed loop")
-    details = _details(fit.feedback, best, grid.peak) | {"water_depth": water_depths}
+    details = _details(fit.feedback, best, grid.peak) | {
+        "water_depth": water_depths
+    }  # Before the record is overwritten.
     feedback = fit.feedback if fit.feedback.grid is grid else Feedback(grid, depths, source=fit.feedback.source)
-    return grid.traces.with_data(grid.restore(feedback.multiples(best.estimate), feedback.gain, depths=depths), details)
+    return grid.traces.with_data(
+        grid.restore(feedback.multiples_in_place(best.estimate), feedback.gain, depths=depths), details
+    )
 
 
 def _best_trial(
@@ -190,11 +199,11 @@ def _best_trial(
     ghosts: bool | str | None,
     rounds: int,
     fit_gap: bool,
-    needed_change: float,
+    give_up_above: float,
 ) -> tuple[LoopFit, Fitted]:
     """Fit a few rounds on an excerpt, for each kind of source and then each number of ghosts that is not given."""
     is_lone, excerpt = isinstance(grid, GatherGrid), grid.excerpt()
-    depths = depths_of_excerpt(excerpt, grid, depths)
+    depths = depths_at(excerpt, grid, depths)
 
     def trial(fit: LoopFit, ghost_count: int) -> Fitted:
         first_rounds = range(min(TRIAL_ROUNDS, rounds))
@@ -205,7 +214,7 @@ def _best_trial(
     first_count, *other_counts = (2, 0, 1) if ghosts is None else (GHOSTS[ghosts],)
     fit = LoopFit(Feedback(excerpt, depths, source=first_source))
     best = trial(fit, first_count)
-    if is_lone and best.change > FIRST_TRIAL_SHARE * needed_change:
+    if is_lone and best.change > FIRST_TRIAL_SHARE * give_up_above:
         return fit, best
 
     for other_source in other_sources:
@@ -228,7 +237,7 @@ def _on_near_offsets(line: LineGrid, depths: Array, trial: Feedback) -> LoopFit:
     """Near offsets show all that is unknown, and a solve costs the cube of the stations."""
     reach = max(FITTED_CABLE * line.wavelength, FITTED_DEPTHS * depths.max())
     near = line.nearer_than(trial.nearest + reach)
-    return LoopFit(Feedback(near, depths_of_excerpt(near, line, depths), source=trial.source))
+    return LoopFit(Feedback(near, depths_at(near, line, depths), source=trial.source))
 
 
 def _without_loud_direct_wave(grid: GatherGrid | LineGrid, depths: Array) -> tuple[GatherGrid | LineGrid, Array]:
@@ -244,7 +253,7 @@ def _without_loud_direct_wave(grid: GatherGrid | LineGrid, depths: Array) -> tup
     if (amplitudes * is_direct).max() < LOUD * (amplitudes * (nearest.times > echo)).max():
         return grid, depths
     further = grid.with_settings(replace(grid.settings, least_offset=reach))
-    return further, depths_of_excerpt(further, grid, depths)
+    return further, depths_at(further, grid, depths)
 
 
 def _details(feedback: Feedback, fitted: Fitted, peak: float) -> dict[str, Any]:
@@ -298,7 +307,7 @@ def predict_on_section(
 
     The formula holds over gentle slopes, so the model fades where the record does not bear it out.
     """
-    section = Section(traces, water_depth, replace(settings, lag=LAG))
+    section = Section(traces, water_depth, replace(settings, padding=PADDING))
 
     def trial_change(spreading: float) -> float:
         return _SectionLoop(section, thinned(len(traces), to=SPREADING_TRACES), spreading).fit(SPREADING_ROUNDS)[1]

@@ -1,5 +1,7 @@
 """The contribution gather: one trace's prediction before its sum over bounce points."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

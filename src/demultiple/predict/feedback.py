@@ -24,7 +24,9 @@ from ..grids.wavefield import RadialField, Wavefield, complex_times_real
 from ..signal.windows import hats, ramp
 from .sea_surface import SeaSurface, between
 
-LAG = 0.4  # Of the record's length: the padding in time. Fading the record keeps what comes later from wrapping round.
+PADDING = (
+    0.4  # Of the record's length: the padding in time. Fading the record keeps what comes later from wrapping round.
+)
 FADING = 7.5  # What wraps round in time is weakened by exp(-FADING). With 4, a hard floor loses 4 dB.
 FASTEST_ARRIVAL = 3500.0  # m/s. Before its hyperbola there is only noise, which would act on the record with no lag.
 GAP_SHAPES = 3  # Ways in which the gap's traces may change with offset.
@@ -130,7 +132,7 @@ class Feedback:
         self.spreading = source if isinstance(grid, LineGrid) else "line"
         self.gain = sampling.gain(self.spreading, self.damping)
         self.distances, self.ends = np.abs(grid.offsets), grid.places[grid.ends]
-        self.nearest = float(self.distances[grid.trusted].min())
+        self.nearest = float(self.distances[grid.is_recorded].min())
         self.gap = np.flatnonzero(self.distances < self.nearest - grid.spacing / 2)
         self.band = band_taper(sampling)
         (self.recorded,) = grid.spectra(self._reflections)
@@ -165,7 +167,7 @@ class Feedback:
         echoes = wavelet * np.exp(-1j * np.outer(surface.omega[frequencies], starts)) * squared_cosine
         return [(echoes * (1 - across) * np.cos(np.pi * n * across)).astype(np.complex64) for n in range(GAP_SHAPES)]
 
-    def multiples(self, estimate: Estimate) -> Array:
+    def multiples_in_place(self, estimate: Estimate) -> Array:
         """Return the multiples at every pair, (frequency, pair). They take the place of `recorded`."""
         sensitivities = self.sensitivities(estimate)
 

@@ -11,7 +11,7 @@ from scipy import fft
 
 from ..core import Array
 from ..core.parallel import in_parallel, kernel
-from ..grids.depth import DepthOrigin, depth_candidates, depths_of_excerpt, depths_on, top_of
+from ..grids.depth import DepthOrigin, depth_candidates, depths_at, depths_on, top_of
 from ..grids.gather import GatherGrid
 from ..grids.grid import Grid
 from ..grids.water import Floor, WaterEvents, flat_green, flat_green_field, vertical_wavenumber, water_wavenumber
@@ -23,12 +23,12 @@ FITTED_BAND = 2.0, 2.5  # Times the central frequency: where a fit's band fades.
 VELOCITY_RATIOS = (1.0, 1.07, 1.14, 1.22, 1.33, 1.5, 1.8)  # Of sediment to water, from which searches start.
 # A sediment that is nearer the water's velocity has no critical angle within any cable, so nothing shows its velocity.
 LEAST_CONTRAST = 0.02
-DEPTH_PLAY = 0.25  # Wavelengths by which a depth may be refined. Any more, and the fit could skip a cycle.
+DEPTH_PLAY = 0.25  # Wavelengths by which a fit may move its starting depth. Any more, and it could skip a cycle.
 
 # Under a lone gather. The unknowns are the reflection coefficient, the velocity ratio, and a shift in wavelengths.
 BOUNDS = (0, 0.95, -DEPTH_PLAY), (0.9, 3, DEPTH_PLAY)  # From mud that is slower than water, to basalt.
 NUDGES = 0.01, 0.004, 0.004  # From which derivatives are taken.
-LONGEST_STEPS = 0.2, 0.1, 0.1  # Over which they can be trusted.
+LONGEST_STEPS = 0.2, 0.1, 0.1  # Over which they can be recorded.
 REFLECTIONS = (0.1, 0.25, 0.45)  # From which a search starts.
 BRIEF_SEARCH, SOURCE_SEARCH, FULL_SEARCH = 1, 2, 8  # Gauss-Newton steps: to choose a start, the source, and the floor.
 SETTLED = 5e-4  # A step that lowers the misfit by a smaller share is the last.
@@ -78,7 +78,7 @@ def search_floor(grid: Grid, water_depth: ArrayLike | None, sources: tuple[str, 
         depths = depths_on(grid, water_depth).tolist()
     top = top_of(grid, max(depths))
     starts = [(depth, 0.0) for depth in depths]
-    for depth, slope in in_parallel(lambda depth: best_slope(top, depth, sources[-1]), depths):
+    for depth, slope in in_parallel(lambda depth: best_depth_and_slope(top, depth, sources[-1]), depths):
         if slope or np.abs(np.subtract(depths, depth)).min() > SAME_DEPTH * grid.wavelength:
             starts.append((depth, slope))
     best = _winner([FlatFit(top, depth, sources[-1], slope=slope) for depth, slope in starts], steps=BRIEF_SEARCH)
@@ -144,7 +144,7 @@ class FlatFit:
         self._waves = [np.broadcast_to(wavenumbers, kz.shape)[gets_through] for wavenumbers in (k, kx, kz)]
 
         self._stride = self._station_stride()
-        pairs = np.flatnonzero(grid.trusted & (grid.columns % self._stride == 0))
+        pairs = np.flatnonzero(grid.is_recorded & (grid.columns % self._stride == 0))
         self._columns = grid.columns[pairs] // self._stride
         self._tilt = tilt(narrow.sampling.omega, grid.offsets[pairs], slope, grid.velocity)
         self._residual = Residual(events, pairs, gain, passed=passed)
@@ -198,8 +198,8 @@ class FlatFit:
         return self._residual.record - self._residual.weighted(spectra)
 
     def _station_stride(self) -> int:
-        """Return the divisor of the ring that leaves about `FITTED_PAIRS` trusted pairs."""
-        columns = self.grid.columns[self.grid.trusted]
+        """Return the divisor of the ring that leaves about `FITTED_PAIRS` recorded pairs."""
+        columns = self.grid.columns[self.grid.is_recorded]
         divisors = [n for n in range(1, len(columns) + 1) if self.grid.width % n == 0]
         return min(divisors, key=lambda n: abs(np.log(max((columns % n == 0).sum(), 1e-9) / FITTED_PAIRS)))
 
@@ -236,13 +236,13 @@ def _folded_multiples(green: Array, counts: Array, bounced: Array, record: Array
     return folded * np.float32(1 / stride)
 
 
-def best_slope(grid: GatherGrid, depth: float, source: str) -> tuple[float, float]:
+def best_depth_and_slope(grid: GatherGrid, depth: float, source: str) -> tuple[float, float]:
     """Return the depth at the source, and the slope, at which predicted multiples correlate best with a lone shot.
 
     The slope is zero unless another is clearly better.
     """
     narrow, passed = _in_fitted_band(grid)
-    sampling, pairs = narrow.sampling, np.flatnonzero(grid.trusted)
+    sampling, pairs = narrow.sampling, np.flatnonzero(grid.is_recorded)
     events, gain = WaterEvents(narrow, np.array([depth])), grid.sampling.gain(source, grid.damping)
     record, floor_primary = events.record_and_floor(gain)
     green = flat_green_field(grid, depth, Floor(0.5), sampling.omega)
@@ -284,7 +284,7 @@ class _LineTrials:
         self._grid, passed = _in_fitted_band(excerpt)
         events, gain = WaterEvents(self._grid, water.depths), excerpt.sampling.gain(water.source, excerpt.damping)
         self._inputs = [spectra * passed for spectra in events.record_and_floor(gain)]
-        self._pairs = excerpt.some_trusted(SCALING_PAIRS)
+        self._pairs = excerpt.some_recorded(SCALING_PAIRS)
         self._residual = Residual(events, self._pairs, gain, passed=passed)
         self.first = self(water)
 
@@ -304,7 +304,7 @@ def _under_line(
     if len(sources) == 1 and not (by_angle or free_depth):
         return start
     excerpt = grid.excerpt()
-    nearby = depths_of_excerpt(excerpt, grid, start.depths)
+    nearby = depths_at(excerpt, grid, start.depths)
     by_source = (_LineTrials(excerpt, replace(start, depths=nearby, source=source)) for source in sources)
     trial = min(by_source, key=lambda trial: trial.first.misfit)
     (misfit, water), shift = trial.first, 0.0

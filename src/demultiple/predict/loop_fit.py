@@ -162,7 +162,7 @@ class Misfit:
 
 
 class LoopFit:
-    """The fit on some trusted pairs of one grid, at the coarsest sampling that holds its band."""
+    """The fit on some recorded pairs of one grid, at the coarsest sampling that holds its band."""
 
     def __init__(self, feedback: Feedback) -> None:
         self.feedback, grid = feedback, feedback.grid
@@ -177,11 +177,11 @@ class LoopFit:
     def _chosen_pairs(self) -> Array:
         """Return pairs in order of offset, so that neighbours in the list are alike."""
         feedback = self.feedback
-        trusted = np.flatnonzero(feedback.grid.trusted & (feedback.distances >= feedback.nearest))
+        recorded = np.flatnonzero(feedback.grid.is_recorded & (feedback.distances >= feedback.nearest))
         if len(feedback.grid.places) > 1:
-            trusted = np.intersect1d(trusted, feedback.grid.some_trusted(LINE_PAIRS))
-            return trusted[np.argsort(feedback.distances[trusted], kind="stable")]
-        one_side = trusted[np.unique(feedback.distances[trusted], return_index=True)[1]]
+            recorded = np.intersect1d(recorded, feedback.grid.some_recorded(LINE_PAIRS))
+            return recorded[np.argsort(feedback.distances[recorded], kind="stable")]
+        one_side = recorded[np.unique(feedback.distances[recorded], return_index=True)[1]]
         return one_side[:: max(round(len(one_side) / LONE_PAIRS), 1)]
 
     def first_guess(self, *, ghosts: int) -> Estimate:

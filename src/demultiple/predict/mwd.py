@@ -3,6 +3,8 @@
 The paper's equations are in `sun_wang.py`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,7 +16,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from ..core import WATER_VELOCITY, Array, Traces, blocks, offsets_of, one_of, switch, within
 from ..core.arrays import thinned
 from ..core.traces import normalised
-from ..grids.depth import DepthOrigin, depth_range, depths_on, surveyed
+from ..grids.depth import DepthOrigin, depth_range, depths_on, without_padding
 from ..grids.grid import Grid, GridSettings, sources_to_try
 from ..grids.prediction import each_grid
 from ..grids.section import SPREADINGS, depths_along
@@ -22,7 +24,7 @@ from ..grids.water import Floor
 from ..signal.resample import resample
 from ..signal.spectra import band
 from ..signal.windows import ramp
-from ..survey.mutes import after_first_multiple, floor_window
+from ..survey.mutes import earliest_multiple_mute, floor_window
 from ..survey.record import WorkingRecord, precondition_shots
 from .bounce import ITERATIONS, PAIRINGS, WIDTH, pairing_of
 from .floor_fit import BOUNDS, fit_floor, search_floor, shows_velocity
@@ -165,10 +167,10 @@ def local_mwd(traces: Traces | WorkingRecord, *, pairing: str = "weighted", **op
     return mwd(traces, pairing=one_of("pairing", pairing, PAIRINGS), **options)
 
 
-def search_water_layer(grid: Grid, water_depth: ArrayLike | None, source: str | None) -> Traces:
+def mwd_with_floor_search(grid: Grid, water_depth: ArrayLike | None, source: str | None) -> Traces:
     """Search for the water layer, doubting even a depth that is given, and return its multiples as `mwd` does.
 
-    This is the first step of `clean`, which goes on to match the model. So a floor that fails to fit still reflects.
+    This is the first step of `clean`. The floor's coefficient is at least `WEAKEST`, so there is a model to match.
     """
     water = search_floor(grid, water_depth, sources_to_try(source))
     if water.is_scaled:
@@ -191,7 +193,7 @@ def _predict(grid: Grid, water: WaterModel, origin: str, **summing: Any) -> Trac
     else:
         floor += ", over sediment whose velocity was not determined"
     note = (
-        f"Water depth {depth_range(surveyed(water.depths))}, {origin}. {floor}. "
+        f"Water depth {depth_range(without_padding(water.depths))}, {origin}. {floor}. "
         f"The amplitudes were taken to fall as from a {water.source} source."
     )
     details = {
@@ -271,7 +273,7 @@ class _Bounces:
             return -fading * resample(samples, (earlier - traces.t0) / traces.dt)
 
         reflections = traces.data * ramp(2 * (times - primary) / period + 3)  # Without the direct wave.
-        self.zone = after_first_multiple(traces, floor_times, period=period, velocity=velocity) * (traces.data != 0)
+        self.zone = earliest_multiple_mute(traces, floor_times, period=period, velocity=velocity) * (traces.data != 0)
         self._record, self._once = traces.data, bounced(reflections)
         self._twice = bounced(self._once)
         self._floor = bounced(reflections * floor_window(times, primary, multiple, period=period))

@@ -1,5 +1,7 @@
 """Surface-related multiple elimination (Verschuur and Berkhout): the record is its own operator."""
 
+from __future__ import annotations
+
 import itertools
 from typing import Any, NamedTuple
 
@@ -9,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..core import WATER_VELOCITY, Array, Traces, blocks, switch, whole, within
 from ..core.parallel import in_parallel
-from ..grids.depth import depths_of_excerpt, depths_on, top_of
+from ..grids.depth import depths_at, depths_on, top_of
 from ..grids.gather import GatherGrid
 from ..grids.grid import Grid, GridSettings, Weights, sources_to_try
 from ..grids.prediction import each_grid
@@ -23,7 +25,7 @@ from .bounce import Bounce, Pairing, bounce, pairing_of
 from .closed_loop import predict_on_section
 
 STEPS = 3
-LAG = 1.0  # The latest event, convolved with itself, is delayed by the whole record.
+PADDING = 1.0  # The latest event, convolved with itself, is delayed by the whole record.
 OBLIQUITIES = (1, 0, -1)
 TRIAL_STEPS = 2  # After only one, the wrong amplitudes of the higher orders would mislead the choice.
 TRIAL_PERIODS = 45  # After the first multiple: the part of a lone gather on which that choice is made.
@@ -76,8 +78,8 @@ def srme(
     and A is one filter that undoes the wavelet. The direct wave is muted first. Reciprocity, a fill of the near-offset
     gap and interpolation between shots supply the traces that a streamer lacks.
 
-    On a section there is no sum, and the steps converge to `closed_loop`'s result. That is returned, so `iterations`,
-    `aperture`, `obliquity`, `undo_wavelet`, `pairing` and `source` are for shots alone.
+    On a section there is no sum, and the steps converge to the closed loop's model. That is returned, however well it
+    fits, so `iterations`, `aperture`, `obliquity`, `undo_wavelet`, `pairing` and `source` are for shots alone.
 
     Parameters
     ----------
@@ -130,7 +132,7 @@ def srme(
     constraint = pairing_of(pairing)
     powers = OBLIQUITIES if obliquity is None else (within("obliquity", obliquity, -2, 2),)
     choices = [Amplitudes(power, kind) for power, kind in itertools.product(powers, sources_to_try(source))]
-    settings = GridSettings(water_velocity, max_frequency, lag=LAG)
+    settings = GridSettings(water_velocity, max_frequency, padding=PADDING)
 
     def on_grid(grid: Grid) -> Traces:
         depths = depths_on(grid, water_depth)
@@ -197,11 +199,11 @@ def _iterate(
 def _likeliest(choices: list[Amplitudes], grid: Grid, depths: Array, taper: Taper | None) -> Amplitudes:
     """Return the choice whose multiples leave the least L1 norm on an excerpt, late times counting more."""
     if isinstance(grid, GatherGrid):
-        excerpt: Grid = top_of(grid, float(depths[0]), periods=TRIAL_PERIODS, lag=LAG)
+        excerpt: Grid = top_of(grid, float(depths[0]), periods=TRIAL_PERIODS, padding=PADDING)
     else:
         excerpt = grid.excerpt()
-    mute = WaterEvents(excerpt, depths_of_excerpt(excerpt, grid, depths)).without_direct_wave
-    sampling, pairs = excerpt.sampling, excerpt.some_trusted(JUDGED_PAIRS)
+    mute = WaterEvents(excerpt, depths_at(excerpt, grid, depths)).without_direct_wave
+    sampling, pairs = excerpt.sampling, excerpt.some_recorded(JUDGED_PAIRS)
     record = excerpt.samples(pairs) * mute(pairs)
 
     def misfit(choice: Amplitudes) -> float:
@@ -217,7 +219,7 @@ class InverseWavelet:
 
     def __init__(self, grid: Grid, weights: Weights) -> None:
         self._sampling = sampling = grid.sampling
-        self._pairs = grid.some_trusted(FITTED_PAIRS)
+        self._pairs = grid.some_recorded(FITTED_PAIRS)
         record = grid.samples(self._pairs) * weights(self._pairs)
         smoothing = max(1, round(SMOOTHING * sampling.size * sampling.dt / sampling.period))
         amplitude = uniform_filter1d(np.abs(sampling.spectra(record)).mean(axis=1), smoothing)

@@ -58,7 +58,7 @@ def water_multiples(grid: Grid, water: WaterModel, *, terms: Collection[str] = T
     # A trace whose pair runs the other way has its source's side where the pair has its receiver's.
     subsets = [] if set(terms) == set(TERMS) else [terms, {OTHER_SIDE.get(name, name) for name in terms}]
     once, twice, *chosen = term_spectra(grid, water, *events.record_and_floor(gain), subsets=subsets, **summing)
-    pairs = grid.some_trusted(SCALING_PAIRS)
+    pairs = grid.some_recorded(SCALING_PAIRS)
     strength, misfit = Residual(events, pairs, gain).best_strength(water, once[:, pairs], twice[:, pairs])
     least_depths = water.depths - abs(water.slope) * np.abs(grid.offsets).max() / 2
 

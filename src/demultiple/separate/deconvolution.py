@@ -3,6 +3,8 @@
 The paper's equations, and their iteration, are in `poole.py`.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +15,7 @@ from ..core.arrays import thinned
 from ..core.gathers import FEWEST_OFFSETS
 from ..core.notices import notice, notice_traces
 from ..core.parallel import in_parallel
-from ..grids.depth import DepthOrigin, depth_range, depths_of_excerpt, depths_on, surveyed
+from ..grids.depth import DepthOrigin, depth_range, depths_at, depths_on, without_padding
 from ..grids.gather import GatherGrid
 from ..grids.grid import SOURCES, Grid, GridSettings, Sampling
 from ..grids.prediction import Parts, assembled, grid_of, live_groups
@@ -24,15 +26,15 @@ from ..subtract.evidence import has_multiples
 from ..survey.record import Details, precondition_shots
 from ..survey.sensors import Sensor
 from ..survey.spread import Acquisition, Spread, cable_spacing, sample_of
-from .gated_operator import Gate, GridDeconvolution, gate_for, gate_on
-from .poole import Fit, Options, best_step, has_diverged
-from .section import SectionDeconvolution
+from .on_grid import GridDeconvolution, OperatorShape, operator_shape, shape_on_grid
+from .on_section import SectionDeconvolution
+from .poole import Fit, Options, best_iteration, has_diverged
 
-# The most padding that g's longest legs can need, as shares of the record. Each grid keeps only what its gate does.
-LAG, LONE_LAG = 0.6, 1.2
-SAIL_LINE_LAG = 0.4  # Of the record's length. Legs are short in 3D, so they add little delay.
+# The most padding that g's longest legs can need, as shares of the record. Each grid keeps only what its shape does.
+PADDING, LONE_PADDING = 0.6, 1.2
+SAIL_LINE_PADDING = 0.4  # Of the record's length. Legs are short in 3D, so they add little delay.
 BRIEF_TRACES = 40  # Of a section, on which the kind of source is told.
-SHORTEST_ECHO = 2.0  # Periods. The operator reaches into the wavelet below it: at 1.5, it kept 0.7 to 0.9.
+SHORTEST_FLOOR_TIME = 2.0  # Periods. Below it g reaches into the wavelet: at 1.5, primaries lost 0.1 to 0.3.
 
 DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."
 NO_MULTIPLES = "traces are left as they were, since no multiples show at the water's period"
@@ -44,7 +46,7 @@ class SailLineOperator:
     """A fitted receiver-side operator, with all that is needed to apply it to other shots."""
 
     fit: Fit
-    gate: Gate
+    shape: OperatorShape
     depth: float
     patch: Patch
 
@@ -80,7 +82,7 @@ def deconvolve(
     3D for an areal grid, and the receiver-side form with one operator for the shots of several streamers.
 
     A fitted operator always finds something to remove. So traces that do not repeat themselves at the water's period
-    come back unchanged, with a warning, and so do those in water whose period is under two of the wavelet's.
+    come back unchanged, with a warning, and so do those in water whose two-way time is under two dominant periods.
     `papers.poole` is this function with the paper's operator and fit.
 
     Parameters
@@ -95,8 +97,9 @@ def deconvolve(
     second_order, shallow_term
         Switch off d_r and d_s (equation 4), or h (equation 6), to see what each does.
     gap, length
-        When g starts at zero offset and how long it lasts, in seconds. It follows the sea floor's
-        hyperbola, and by default covers half a period on each side of it. Lengthen it for deeper generators.
+        When g starts at zero offset and how long it lasts, in seconds. It follows the sea floor's hyperbola, and by
+        default covers half a period on each side of it. Lengthen it for deeper generators. If neither `water_depth`
+        nor the headers give a depth, the gap is taken as the water's two-way time.
     aperture
         The longest leg of g, in metres.
     knot_spacing
@@ -111,7 +114,8 @@ def deconvolve(
     design_window
         Fit only below the floor's primary and the waves that the water guides, which a plain operator would predict.
     solver_steps
-        Of LSQR, in each fit. Stopping early is the only damping. By default 15, or 200 for a single trace.
+        Of LSQR, in each solve: three for the conventional g, and one for each iteration. Stopping early is the only
+        damping. By default 15, or 200 for a single trace.
     source
         "line", or "point" for 2D field records. By default whichever leaves less.
     water_velocity
@@ -142,7 +146,7 @@ def deconvolve(
     >>> np.flatnonzero(np.abs(result.primaries.data) > 0.01)
     array([325])
     """
-    grids = GridSettings(water_velocity, max_frequency, lag=LAG, lone_lag=LONE_LAG)
+    grids = GridSettings(water_velocity, max_frequency, padding=PADDING, lone_padding=LONE_PADDING)
     record = precondition_shots(traces, by=by, prepare=prepare, force=force)
     traces = record.seismic
     shortest = water_velocity * traces.dt / 10  # Metres. Less is in another unit.
@@ -171,7 +175,7 @@ def deconvolve(
     multiples = assembled(record, by_sensor)
     of_second_order = [[(rows, part.details["second_order"]) for rows, part in parts] for parts in by_sensor]
     multiples.details["second_order"] = multiples.with_data(assembled(record, of_second_order).data)
-    return record.without(multiples)
+    return record.subtract(multiples)
 
 
 def _on_sensor(sensor: Sensor, options: Options, fitted: SailLineOperator | None) -> Parts:
@@ -195,11 +199,11 @@ def _on_sensor(sensor: Sensor, options: Options, fitted: SailLineOperator | None
 def _on_grid(grid: Grid, options: Options) -> Traces:
     """Fit an operator on a line, an area, a gather or a trace, and apply it there."""
     depths, origin = depths_on(grid, options.water_depth), DepthOrigin.of(grid.traces, options.water_depth)
-    gate, source = gate_on(grid, depths, options), _likely_source(grid, depths, options)
-    deconvolution = GridDeconvolution(grid, depths, gate, options, source=source)
+    shape, source = shape_on_grid(grid, depths, options), _likely_source(grid, depths, options)
+    deconvolution = GridDeconvolution(grid, depths, shape, options, source=source)
     details: Details = {
         "water_depth": depths,
-        "notes": [f"Water depth {depth_range(surveyed(depths))}, {origin.value}."],
+        "notes": [f"Water depth {depth_range(without_padding(depths))}, {origin.value}."],
     }
     if not (options.force or _grid_shows_multiples(deconvolution, grid.traces)):
         return _unchanged(grid.traces, details)
@@ -209,18 +213,20 @@ def _on_grid(grid: Grid, options: Options) -> Traces:
     if grid.dimensions == 2:
         details["notes"].append(f"The amplitudes were taken to fall as from a {source} source.")
         details["settings"] = {"source": source}
-    return _multiples(grid.traces, deconvolution.apply(fit), details)
+    return _as_traces(grid.traces, deconvolution.apply_in_place(fit), details)
 
 
 def _likely_source(grid: Grid, depths: Array, options: Options) -> str:
-    """Return the kind of source that leaves less after a brief fit, on a part of the record."""
+    """Return the kind of source that leaves less after a brief fit, on an excerpt of a line or on a whole gather."""
     if grid.dimensions != 2:  # Only a 2D sum over stations can spread differently from the record.
         return "line"
     if options.source is not None:
         return options.source
     excerpt, brief = grid.excerpt(), _brief(options)
-    nearby, gate = depths_of_excerpt(excerpt, grid, depths), gate_on(grid, depths, brief)
-    smooth = replace(gate, leg_step=2 * gate.leg_step, line_step=np.inf)  # Few unknowns need few steps.
+    nearby, shape = depths_at(excerpt, grid, depths), shape_on_grid(grid, depths, brief)
+    smooth = replace(
+        shape, offset_spacing=2 * shape.offset_spacing, knot_spacing=np.inf
+    )  # Few unknowns need few steps.
 
     def misfit(source: str) -> float:
         return min(GridDeconvolution(excerpt, nearby, smooth, brief, source=source).fit().misfits)
@@ -253,7 +259,7 @@ def _on_section(traces: Traces, spacing: float, options: Options) -> Traces:
     fit = deconvolution.fit()
     details = _with_fit(details, fit) | {"operator": deconvolution.at_middle(fit.taps)}
     details["notes"].append(f"The amplitudes were taken to fall as from a {source} source.")
-    return _multiples(traces, deconvolution.apply(fit), details)
+    return _as_traces(traces, deconvolution.apply(fit), details)
 
 
 def _on_sail_line(
@@ -261,10 +267,10 @@ def _on_sail_line(
 ) -> list[Traces]:
     """Apply one operator to each shot into several streamers. Unless it is given, fit it on a sample of them."""
 
-    def deconvolution_of(shots: list[Array], gate: Gate, depth: float, patch: Patch) -> GridDeconvolution:
+    def deconvolution_of(shots: list[Array], shape: OperatorShape, depth: float, patch: Patch) -> GridDeconvolution:
         rows = np.concatenate(shots)
-        grid = CableGrid(traces[rows], spread.at(rows), replace(options.grids, lag=SAIL_LINE_LAG), patch)
-        return GridDeconvolution(grid, np.array([depth]), gate, options, source="line")
+        grid = CableGrid(traces[rows], spread.at(rows), replace(options.grids, padding=SAIL_LINE_PADDING), patch)
+        return GridDeconvolution(grid, np.array([depth]), shape, options, source="line")
 
     details: Details = {}
     if fitted is None:
@@ -281,28 +287,28 @@ def _on_sail_line(
         details |= {"operator": deconvolution.g.at_middle(fitted.fit.taps), "settings": {"fitted": fitted}}
 
     def apply(rows: Array) -> Traces:
-        shot = deconvolution_of([rows], fitted.gate, fitted.depth, fitted.patch)
-        return _multiples(shot.grid.traces, shot.apply(fitted.fit), details)
+        shot = deconvolution_of([rows], fitted.shape, fitted.depth, fitted.patch)
+        return _as_traces(shot.grid.traces, shot.apply_in_place(fitted.fit), details)
 
     return in_parallel(apply, shots)
 
 
 def _sail_line_design(
     traces: Traces, spread: Spread, shots: list[Array], options: Options
-) -> tuple[Gate, float, Patch]:
-    """Return the gate, the one water depth, and the patch of surface on which every shot is to be summed."""
+) -> tuple[OperatorShape, float, Patch]:
+    """Return the shape, the one water depth, and the patch of surface on which every shot is to be summed."""
     first, soundings = traces[shots[0]], traces[np.concatenate(shots)].water_depths
     water_depth = options.water_depth
     if water_depth is None and soundings.any():
         water_depth = np.median(soundings[soundings > 0])
     depth = float(depths_on(GatherGrid.of_3d_shot(first, options.grids), water_depth)[0])
-    sampling = Sampling.of(first, lag=0, max_frequency=options.grids.max_frequency)
+    sampling = Sampling.of(first, padding=0, max_frequency=options.grids.max_frequency)
     longest = np.abs(offsets_of(first)).max()
-    gate = gate_for(sampling, options, depth=depth, spacing=spread.spacing, longest_offset=longest, dimensions=3)
+    shape = operator_shape(sampling, options, depth=depth, spacing=spread.spacing, longest_offset=longest, dimensions=3)
     between_cables = cable_spacing(spread.receivers[shots[0], 1])
     half_wavelength = 0.5 * options.grids.water_velocity * sampling.period
     steps = between_cables / np.ceil(between_cables / half_wavelength), spread.spacing
-    return gate, depth, Patch(steps, margin=gate.aperture, copy_velocity=copy_velocity(first))
+    return shape, depth, Patch(steps, margin=shape.aperture, copy_velocity=copy_velocity(first))
 
 
 def _summable_groups(traces: Traces, spread: Spread, is_live: Array) -> list[Array]:
@@ -315,7 +321,7 @@ def _summable_groups(traces: Traces, spread: Spread, is_live: Array) -> list[Arr
 
 
 def _grid_shows_multiples(deconvolution: GridDeconvolution, traces: Traces) -> bool:
-    grid, (record, echo) = deconvolution.grid, deconvolution.record_and_echo()
+    grid, (record, echo) = deconvolution.grid, deconvolution.record_and_trial_model()
     return _shows_multiples(record, echo, 2 * deconvolution.depths / grid.velocity, grid, named=traces)
 
 
@@ -329,10 +335,10 @@ def _section_shows_multiples(section: Section, rows: slice) -> bool:
 def _shows_multiples(record: Traces, echo: Array, floor_times: Array, grid: Grid | Section, *, named: Traces) -> bool:
     """Say whether some traces of a grid hold their own `echo` from the floor. If not, warn of the `named` ones."""
     period = grid.sampling.period
-    if np.median(floor_times) < SHORTEST_ECHO * period:
+    if np.median(floor_times) < SHORTEST_FLOOR_TIME * period:
         notice_traces(named.headers, TOO_SHALLOW)
         return False
-    floor_time = max(float(floor_times.min()), SHORTEST_ECHO * period)
+    floor_time = max(float(floor_times.min()), SHORTEST_FLOOR_TIME * period)
     is_clear = has_multiples(record, echo, floor_time=floor_time, period=period, velocity=grid.velocity)
     if not is_clear:
         notice_traces(named.headers, NO_MULTIPLES)
@@ -343,17 +349,17 @@ def _with_fit(details: Details, fit: Fit) -> Details:
     """Add what the fit found to some details, and warn if it diverged."""
     if has_diverged(fit.misfits):
         notice(1, DIVERGED)
-    step = best_step(fit.misfits)
-    form = f"after {step} of Poole's iterations" if step else "by conventional deconvolution"
-    notes = [f"Amplitudes down {1 - fit.misfits[step]:.0%} on average, {form}.", *details["notes"]]
+    best = best_iteration(fit.misfits)
+    form = f"after {best} of Poole's iterations" if best else "by conventional deconvolution"
+    notes = [f"Amplitudes down {1 - fit.misfits[best]:.0%} on average, {form}.", *details["notes"]]
     return details | {"misfits": fit.misfits, "notes": notes}
 
 
-def _multiples(traces: Traces, parts: list[Array], details: Details) -> Traces:
+def _as_traces(traces: Traces, parts: list[Array], details: Details) -> Traces:
     multiples, second_order = parts
     return traces.with_data(multiples, details | {"second_order": traces.with_data(second_order)})
 
 
 def _unchanged(traces: Traces, details: Details) -> Traces:
     zeros = [np.zeros_like(traces.data), np.zeros_like(traces.data)]
-    return _multiples(traces, zeros, details | {"notes": ["Nothing was removed.", *details["notes"]]})
+    return _as_traces(traces, zeros, details | {"notes": ["Nothing was removed.", *details["notes"]]})

@@ -1,5 +1,7 @@
 """Separation by moveout: transform, keep the multiples' zone, go back, and subtract."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -145,7 +147,7 @@ def radon(
     if horizon is None:
         return result
     weights = unprotected(record.traces, horizon, velocity=None if velocity is None else WATER_VELOCITY)
-    return record.without(record.traces.with_data(result.multiples.data * weights, result.details))
+    return record.subtract(record.traces.with_data(result.multiples.data * weights, result.details))
 
 
 def fk(

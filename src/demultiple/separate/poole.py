@@ -18,6 +18,7 @@ from ..grids.grid import GridSettings, Sampling
 from ..grids.wavefield import Wavefield
 
 DIVERGENCE = 1.02  # A misfit this many times the least so far.
+EXACT = 1e-4  # Misfits that differ by less are all rounding.
 TIE = 1.003  # Rounding moves a misfit by 0.1 %. The conventional step is far from the others, so it loses a tie.
 SOLVER_STEPS = 15  # Stopping early is the only damping.
 ONE_TRACE_SOLVER_STEPS = 200  # Its few taps can be solved for exactly.
@@ -25,12 +26,15 @@ QUIET = 0.05  # Of the mean residual. Robust weights stop growing where less is 
 
 
 def two_sided(d: Wavefield, g: Wavefield) -> Wavefield:
-    """Equation 1: the conventional multiples, d * g + g * d. Those of both sides at once are counted twice."""
+    """Equation 1: the conventional multiples, d * g + g * d. Those of both sides at once are counted twice.
+
+    This applies g. The fit needs only a few traces, and an adjoint, so it uses the faster twin `Legs.two_sided`.
+    """
     return d.shots @ g + g.T.shots @ d.T
 
 
 def source_corrected(d: Wavefield, source_side: Wavefield) -> Wavefield:
-    """Equation 4: d_s = d - (g * d) / 2, where `source_side` is g * d with the previous step's g."""
+    """Equation 4: d_s = d - (g * d) / 2, where `source_side` is g * d with the previous g."""
     return d - source_side / 2
 
 
@@ -57,7 +61,7 @@ class Options(NamedTuple):
     source: str | None
     force: bool
     grids: GridSettings
-    first_solves: int = 3  # The conventional step starts from nothing, and its robust weights need a residual.
+    first_solves: int = 3  # The conventional g starts from nothing, and any robust weights need a residual.
 
 
 def corrected(d: Wavefield, h: Wavefield, previous: Wavefield | None, sources: Array, options: Options) -> Wavefield:
@@ -98,9 +102,9 @@ class System(Protocol):
 
 
 class Fit(NamedTuple):
-    """The `taps` of the best step's g, and the share of the L1 norm that each step left.
+    """The `taps` of the best iteration's g, and the share of the weighted L1 norm that each iteration left.
 
-    `previous` are the taps of the step before that one. The conventional step has none.
+    `previous` are the taps of the iteration before that one. The conventional g has none.
     """
 
     taps: Array
@@ -109,17 +113,17 @@ class Fit(NamedTuple):
 
 
 def iterate(system: System, record: Array, weights: Array, options: Options) -> Fit:
-    """Fit the conventional g to a record (trace, time). Then correct the data with it and fit again, step by step."""
+    """Fit the conventional g to a record (trace, time). Then correct the data with it and fit again, in turn."""
     solver_steps = options.solver_steps or (SOLVER_STEPS if len(record) > 1 else ONE_TRACE_SOLVER_STEPS)
     taps: Array = np.zeros(system.unknowns)
     previous: Array | None = None
     residual: Array | None = None
     operators: list[tuple[Array, Array | None]] = []
     misfits = []
-    for step in range(options.iterations + 1):
+    for iteration in range(options.iterations + 1):
         system.correct(previous)
-        unexplained = record - system.forward(taps) if step else record
-        for _ in range(1 if step else options.first_solves):
+        unexplained = record - system.forward(taps) if iteration else record
+        for _ in range(1 if iteration else options.first_solves):
             own_weights = weights
             if options.robust and residual is not None:
                 own_weights = _robust(weights, residual, system.sampling)
@@ -127,11 +131,11 @@ def iterate(system: System, record: Array, weights: Array, options: Options) -> 
             residual = unexplained = record - system.forward(taps)
         operators.append((taps, previous))
         misfits.append(float(np.abs(unexplained * weights).sum() / np.abs(record * weights).sum()))
-        # The first corrected step starts from an operator that is too weak, and may be worse before it is better.
-        if step > 1 and has_diverged(misfits) and misfits[-1] > misfits[-2]:
+        # The first iteration starts from an operator that is too weak, and may be worse before it is better.
+        if iteration > 1 and has_diverged(misfits) and misfits[-1] > misfits[-2]:
             break
         previous = taps
-    return Fit(*operators[best_step(misfits)], misfits)
+    return Fit(*operators[best_iteration(misfits)], misfits)
 
 
 def _robust(weights: Array, residual: Array, sampling: Sampling) -> Array:
@@ -144,9 +148,9 @@ def _robust(weights: Array, residual: Array, sampling: Sampling) -> Array:
 
 
 def has_diverged(misfits: list[float]) -> bool:
-    return misfits[-1] > DIVERGENCE * min(misfits) + 1e-4
+    return misfits[-1] > DIVERGENCE * min(misfits) + EXACT
 
 
-def best_step(misfits: list[float]) -> int:
-    """Return the step that leaves least."""
+def best_iteration(misfits: list[float]) -> int:
+    """Return the iteration whose residual is least."""
     return int(np.argmin([TIE * misfits[0], *misfits[1:]]))

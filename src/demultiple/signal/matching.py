@@ -78,14 +78,9 @@ def global_filter(data: Array, model: Array, half_length: int) -> Array:
 
 def _with_margins(models: Array, half_length: tuple[int, int]) -> Array:
     """Return the models with what the lags reach: copies of the outer traces, and zeros before and after."""
-    count, traces, samples = models.shape
     sideways, lengthways = half_length
-    padded = np.zeros((count, traces + 2 * sideways, samples + 2 * lengthways), np.float32)
-    inside = padded[:, :, lengthways : lengthways + samples]
-    inside[:, :sideways] = models[:, :1]
-    inside[:, sideways : sideways + traces] = models
-    inside[:, sideways + traces :] = models[:, -1:]
-    return padded
+    widened = np.pad(np.ascontiguousarray(models, np.float32), ((0, 0), (sideways, sideways), (0, 0)), "edge")
+    return np.pad(widened, ((0, 0), (0, 0), (lengthways, lengthways)))
 
 
 def _mean_power(models: Array) -> Array:

@@ -5,10 +5,12 @@ import numpy as np
 from ..core import Array, Traces, offsets_of
 from ..core.traces import normalised
 from ..signal.gain import Balance
-from ..survey.mutes import after_guided_waves, first_multiple_times
+from ..survey.mutes import first_multiple_times, guided_waves_end
 from .matching import matched
 
-LEAST_FALL = 0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.09 and more.
+LEAST_REMOVED = (
+    0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.09 and more.
+)
 # With fewer periods than this after the first multiple, chance removes more: up to 0.17 in 20 periods. So the least
 # fall is raised in proportion, by this factor at most.
 ENOUGH_PERIODS, MOST_RAISED = 70, 3.6
@@ -29,7 +31,7 @@ def has_multiples(gather: Traces, model: Array, *, floor_time: float, period: fl
     gather, peak = normalised(gather[rows])
     offsets = np.abs(offsets_of(gather))[:, None]
     first_multiple = first_multiple_times(offsets, floor_time=floor_time, velocity=velocity) - 2 * period
-    start = np.maximum(first_multiple, after_guided_waves(offsets, period))
+    start = np.maximum(first_multiple, guided_waves_end(offsets, period))
     end = 2 * floor_time + LONGEST_TEST * period
     weights = Balance(gather, period).gain * ((gather.times > start) & (gather.times < end))
     data, model = gather.data * weights, model[rows] / np.float32(peak or 1)
@@ -44,6 +46,6 @@ def has_multiples(gather: Traces, model: Array, *, floor_time: float, period: fl
 
     fall = share_removed(0)
     tested_periods = (gather.times[-1] - 2 * floor_time) / period
-    if fall <= LEAST_FALL * np.clip(ENOUGH_PERIODS / tested_periods, 1, MOST_RAISED):
+    if fall <= LEAST_REMOVED * np.clip(ENOUGH_PERIODS / tested_periods, 1, MOST_RAISED):
         return False
     return bool(fall > OVER_CHANCE * np.median([share_removed(shift) for shift in DECOY_SHIFTS]))

@@ -1,5 +1,7 @@
 """The non-linear filter of Sellam et al. (2007)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,7 +12,7 @@ from ..core.gathers import is_too_small
 from ..signal.gain import butterworth_gain, matching_scale
 from ..signal.windows import ramp
 from ..survey.diagnosis import Kind
-from ..survey.mutes import after_guided_waves
+from ..survey.mutes import guided_waves_end
 from ..survey.picking import checked_picks
 from ..survey.record import WorkingRecord, precondition
 from ..transforms.moveout import Nmo, Velocity
@@ -56,9 +58,10 @@ def gain(
     threshold, order
         Epsilon and n of equation 3.
     smoothing
-        The size of the window over which magnitudes are summed, in resolution cells each way.
+        The full width of the window over which magnitudes are averaged, in resolution cells. In tau-p a cell is one
+        dominant period long, and half of one wide.
     smooth_data
-        Sum the data's magnitudes (A) over the window too. The paper sums only the model's (B).
+        Average the data's magnitudes (A) over the window too. The paper averages only the model's (B).
     velocity
         The primaries' RMS velocity in m/s, as for `transforms.nmo`; or a function that picks it,
         given a gather and its model.
@@ -112,7 +115,7 @@ def gain(
             return data.with_data(np.zeros_like(data.data))
         below_mute: Array | float = 1.0
         if outer_mute:
-            below_mute = ramp((data.times - after_guided_waves(offsets_of(data), period)[:, None]) / period)
+            below_mute = ramp((data.times - guided_waves_end(offsets_of(data), period)[:, None]) / period)
         own_picks = picks(data, predicted) if callable(picks) else picks
         nmo = Nmo(data if domain == "fk" else unsigned(data), own_picks, stretch=stretch)
         data, predicted = nmo.flat(data.data * below_mute), nmo.flat(predicted.data * below_mute)

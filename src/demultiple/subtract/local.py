@@ -42,11 +42,6 @@ def binary_filter(model_semblance: Array, *, threshold: float) -> Array:
     return (model_semblance <= threshold).astype(np.float32)
 
 
-def semblance_filter(data_semblance: Array, model_semblance: Array, *, threshold: float, order: float) -> Array:
-    """Return f = 1 / sqrt(1 + (C_m / (alpha C_d))^n): equation 16, with alpha the threshold and n the order."""
-    return butterworth_gain(data_semblance, model_semblance, threshold=threshold, order=order)
-
-
 def local_filter(
     traces: Traces,
     model: Traces,
@@ -131,7 +126,7 @@ def local_filter(
             if method == "binary":
                 kept = binary_filter(of_model, threshold=alpha)
             else:
-                kept = semblance_filter(of_data, of_model, threshold=alpha, order=order)
+                kept = butterworth_gain(of_data, of_model, threshold=alpha, order=order)  # Equation 16
 
         # Only what is removed goes back through the transform, so its errors do not touch the rest.
         multiples = transform.inverse((1 - kept) * transform.values)

@@ -29,6 +29,8 @@ FLAT, CURVED = 0.75, 1.5  # Moveouts across the gather, under which an event is 
 FASTEST_RMS = 4000.0  # No raw primary near the top of a marine record is flatter than at this velocity.
 COHERENT, OVER_CHANCE = 0.25, 5.0  # An event's least semblance, and that as a multiple of noise's.
 MOST_MOVEOUT = 12.0  # Longer spreads are cut to this moveout of the water's waves, over which a hyperbola holds.
+SLOWEST_TRIAL = 1.15  # Times the water's squared slowness, so that its events peak within the scan.
+RIVAL_SHARE = 0.6  # Of a window's best semblance. A flat event this strong counts, even beside a curved one.
 NEAR_WATER, WELL_ABOVE_WATER = 0.05, 1.3  # Velocities within this share of the water's; and above this multiple of it.
 
 # Votes. A gather is corrected if its top is flat, or enough of its early votes, or enough of them all.
@@ -48,6 +50,8 @@ ANY_DIP, USUAL_DIP = 20.0, 5.0  # Degrees. The headers get the benefit of the fi
 EXPLAINED, UNEXPLAINED = 0.9, 0.6  # Shares of the arrivals that a suspicion must fit, and that the headers must not.
 LAGS = np.arange(-1.5, 1, 0.125)[:, None]  # Periods. A wavelet that is late makes its multiple seem as much early.
 ECHO, SECOND_ECHO = 0.75, 0.55  # The least correlations of the first arrival with what is to pass for its multiples.
+GREAT_MOVEOUT = 8  # Periods. No other event follows a multiple over so many by chance.
+ON_THE_FLOOR = 0.9  # Of the water's depth. No cable is towed so deep.
 
 FORCE = "If you are sure of the record, --force (in Python, force=True) skips this test."
 GIVE = "Give them in metres with --offsets FIRST STEP (in Python, offsets=)."
@@ -172,7 +176,7 @@ def _is_ocean_bottom(gather: Traces, events: "_Events") -> bool:
 
 def _headers_say_ocean_bottom(gather: Traces) -> bool:
     depth = -gather.header_unit * np.median(scaled(gather.headers, ("receiver_elevation",), "depth_scalar"))
-    return bool(0 < 0.9 * np.median(gather.water_depths[:, 1]) < depth)
+    return bool(0 < ON_THE_FLOOR * np.median(gather.water_depths[:, 1]) < depth)
 
 
 class _Events:
@@ -228,7 +232,7 @@ class _Events:
             far, near = (np.sqrt(time**2 + slowness_squared * squares[end]) for end in (-1, 0))
             return (far - near) / self.period
 
-        slowest = 1.15 / WATER_VELOCITY**2
+        slowest = SLOWEST_TRIAL / WATER_VELOCITY**2
         trials = np.linspace(0, slowest, 2 + int(min(4 * float(moveout(slowest, squares)), 8 * MOST_MOVEOUT)))
         samples = self._samples_at(np.sqrt(window[:, None] ** 2 + trials[:, None, None] * squares))
         values = balanced[rows, samples] * (samples < len(self.times) - 1)  # (trial, time, trace)
@@ -240,7 +244,7 @@ class _Events:
         if not is_event.any():
             return None
         moveouts = moveout(trials, squares)
-        is_flat = is_event & (moveouts <= FLAT) & (semblance > 0.6 * semblance.max())
+        is_flat = is_event & (moveouts <= FLAT) & (semblance > RIVAL_SHARE * semblance.max())
         is_flat[:-1] &= semblance[:-1] >= semblance[1:]  # Not the flank of a curved event.
         if is_flat.any():
             live = squares[values[0, len(window) // 2] != 0]
@@ -327,7 +331,7 @@ class _Events:
     def _are_multiples(self, first: Array, second: Array, among: slice) -> bool:
         """Another event can pass for one multiple, unless that has a great moveout, but hardly for two."""
         is_first = self.echoes(first, among) >= ECHO
-        if not is_first.any() or np.ptp(first[0]) > 8 * self.period:
+        if not is_first.any() or np.ptp(first[0]) > GREAT_MOVEOUT * self.period:
             return bool(is_first.any())
         return bool((is_first & (self.echoes(second, among, sign=1) >= SECOND_ECHO)).any())
 

@@ -29,12 +29,12 @@ GUIDED_VELOCITY = 1300.0  # m/s. What the water guides has passed by the time th
 GUIDED_RINGING = 3.0  # Periods more, for the source's own length.
 
 
-def after_direct_wave(offsets: Array, period: float) -> Array:
+def direct_wave_end(offsets: Array, period: float) -> Array:
     """Return the time at each offset by which the direct wave has passed, in the coldest water."""
     return np.abs(offsets) / SLOWEST_WATER + GUIDED_RINGING / 2 * period
 
 
-def after_guided_waves(offsets: Array, period: float) -> Array:
+def guided_waves_end(offsets: Array, period: float) -> Array:
     """Return the time at each offset by which the direct wave, and what travels with it in the water, has passed."""
     return np.abs(offsets) / GUIDED_VELOCITY + GUIDED_RINGING * period
 
@@ -51,7 +51,7 @@ def floor_window(times: Array, primary: Array, multiple: Array, *, period: float
     return ramp((times - primary) / cycle + 3) * ramp(2 * (end - times) / cycle + 0.5)
 
 
-def after_first_multiple(
+def earliest_multiple_mute(
     traces: Traces, floor_times: Array | float, *, period: float, velocity: float = WATER_VELOCITY
 ) -> Array:
     """Return weights (trace, sample) for multiples: 0 before the first can arrive, and 1 from its wavelet on.
@@ -67,7 +67,7 @@ def after_first_multiple(
     return ramp((lead + start) / (start - end))
 
 
-def after_onset(models: list[Array], samples_a_period: float) -> Array:
+def onset_mute(models: list[Array], samples_a_period: float) -> Array:
     """Return weights (trace, sample) that are 0 until a period before any of some models begins."""
     is_live = np.any([model != 0 for model in models], axis=0)
     onsets = np.where(is_live.any(axis=1), is_live.argmax(axis=1), np.inf).astype(np.float32)

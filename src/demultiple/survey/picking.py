@@ -17,7 +17,7 @@ from ..core.traces import normalised
 from ..signal.spectra import band
 from ..transforms.moveout import Velocity, as_picks, velocities_at
 from .diagnosis import FORCE
-from .mutes import after_direct_wave
+from .mutes import direct_wave_end
 from .record import WorkingRecord, live_gathers, precondition
 
 VELOCITIES = 1 / np.sqrt(np.linspace(1430.0**-2, 4000.0**-2, 90))  # Even steps of moveout.
@@ -83,7 +83,7 @@ def pick_velocities(primaries: Traces, multiples: Traces | None, *, floor_time: 
     return Picked(picks, float(_along(semblance[:, columns], velocities[None]).mean()))
 
 
-def function_of(gather: Traces, picks: Array, *, floor_time: float) -> Array:
+def velocity_function(gather: Traces, picks: Array, *, floor_time: float) -> Array:
     """Return rows of (time, RMS velocity) from given picks: those at the nearest trace, from the sea floor down."""
     nearest = gather.headers[[np.abs(offsets_of(gather)).argmin()]]
     times = np.r_[floor_time, gather.times[gather.times > floor_time]]
@@ -175,7 +175,7 @@ def _semblance(gather: Traces, period: float, *, damping: float = 1e-5) -> Array
 
 
 def _below_direct_wave(gather: Traces, period: float) -> Traces:
-    return gather.with_data(gather.data * (gather.times > after_direct_wave(offsets_of(gather), period)[:, None]))
+    return gather.with_data(gather.data * (gather.times > direct_wave_end(offsets_of(gather), period)[:, None]))
 
 
 def _along(values: Array, velocities: Array) -> Array:

@@ -18,7 +18,7 @@ from ..core.parallel import in_parallel
 from ..core.traces import finite, normalised, require_alike, require_same_order, require_traces
 from ..signal.spectra import band
 from .diagnosis import Diagnosis, Kind, diagnose
-from .mutes import after_onset, without_new_frequencies
+from .mutes import onset_mute, without_new_frequencies
 from .preparation import Edits, working_copy
 from .sensors import Sensor, sensors_of
 from .spread import Spread, along_the_line, is_section, sample_of
@@ -78,7 +78,7 @@ class WorkingRecord:
         require_same_order(self.traces.headers, model.headers, self.traces.offsets, model.offsets)
         return finite(model).data
 
-    def without(self, multiples: Traces) -> Separation:
+    def subtract(self, multiples: Traces) -> Separation:
         """Take multiples from the untouched data, and pass on their details. They get its mutes, in place."""
         removed = self.traces.with_data(multiples.data)
         for rows in blocks(*removed.data.shape):
@@ -90,7 +90,7 @@ class WorkingRecord:
         order = np.argsort(self.numbers)
         return self.traces[order[np.searchsorted(self.numbers, numbers, sorter=order)]]
 
-    def as_recorded(self, multiples: Array, details: Details) -> Traces:
+    def with_sensitivities(self, multiples: Array, details: Details) -> Traces:
         """Return multiples of the working copy with the channels' own sensitivities, which they are given in place."""
         multiples *= self.edits.sensitivities[:, None]
         return self.traces.with_data(multiples, details)
@@ -113,7 +113,7 @@ def precondition(
     A method names the kinds of record that it `takes`. Any other, or one whose samples contradict its headers, is
     refused unless it is forced.
     """
-    if isinstance(traces, WorkingRecord):
+    if isinstance(traces, WorkingRecord):  # From another method, or a chunk of a file. Its headers have been checked.
         record = traces
     else:
         record = _checked(traces, default_by=default_by, by=by, needs_positions=needs_positions)
@@ -243,10 +243,10 @@ def each_gather(
         if masks:
             estimated = without_new_frequencies(estimated, gather, period=period)
         if models:
-            estimated = estimated * after_onset([samples[in_record] for samples in modelled], period / gather.dt)
+            estimated = estimated * onset_mute([samples[in_record] for samples in modelled], period / gather.dt)
         multiples[in_record] = estimated * np.float32(peak)
         return result.details if index == len(gathers) - 1 else {}
 
     details = in_parallel(separate, range(len(gathers)))
     of_largest = details[-1] if details else {}
-    return record.without(record.as_recorded(multiples, of_largest | {"notes": record.edits.notes()}))
+    return record.subtract(record.with_sensitivities(multiples, of_largest | {"notes": record.edits.notes()}))

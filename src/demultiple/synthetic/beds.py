@@ -89,7 +89,7 @@ class Beds:
         return Earth(interfaces, self.velocity.tolist(), self.density.tolist())
 
     def blocked(self, count: int) -> "Beds":
-        """Return the water over so many thick layers, which keep the beds' mean slowness and density."""
+        """Return the water over `count` thick layers, which keep the beds' mean slowness and density."""
         count = whole("count", count, 1, len(self.thickness) - 1)
         # Unequal shares keep the multiples of one layer off the primaries of the next.
         shares = np.cumsum(1 + 0.35 * np.sin(2.4 * np.arange(count)))

@@ -16,7 +16,7 @@ from .earth import Earth
 class Survey:
     """Where each trace is shot and recorded, and with what wavelet.
 
-    The class methods lay out the usual spreads; they pass further keywords on.
+    The class methods lay out the usual spreads; their `settings` are the last four attributes.
 
     Attributes
     ----------
@@ -76,17 +76,13 @@ class Survey:
         Each has so many `channels`, a `spacing` apart, from the offset `near` outwards.
         """
         inline = near + within("spacing", spacing, 0.01, unit="metres") * np.arange(whole("channels", channels, 1))
-        return cls._moving(shots, [(x, y) for y in cables for x in inline], **settings)
+        fixed = cls.fixed_spread(shots, [(x, y) for y in cables for x in inline])
+        return cls(fixed.sources, fixed.sources + fixed.receivers, **settings)
 
     @classmethod
     def split_spread(cls, shots: ArrayLike, spacing: float, each_side: int, **settings: Any) -> "Survey":
         """Return a spread that moves with the `shots`: a receiver at each, and `each_side` more, `spacing` m apart."""
         return cls.streamer(shots, -spacing * each_side, spacing, 2 * each_side + 1, **settings)
-
-    @classmethod
-    def _moving(cls, shots: ArrayLike, spread: ArrayLike, **settings: Any) -> "Survey":
-        fixed = cls.fixed_spread(shots, spread)
-        return cls(fixed.sources, fixed.sources + fixed.receivers, **settings)
 
     @property
     def samples(self) -> int:
@@ -99,12 +95,12 @@ class Survey:
         return np.where(vector[:, 0] < 0, -1, 1) * np.hypot(*vector.T)
 
     def wavelet(self, omega: Array) -> Array:
-        """Return the spectrum of the sampled wavelet, whose peak is 1, at real or complex frequencies."""
+        """Return the spectrum of the sampled wavelet, whose peak is 1, at real or complex `omega` in rad/s."""
         ratio = (omega / (2 * np.pi * self.frequency)) ** 2
         return 2 / (np.sqrt(np.pi) * self.frequency * self.dt) * ratio * np.exp(-ratio)
 
     def traces(self, data: Array, earth: Earth) -> Traces:
-        """Return samples as `Traces`, with the geometry and the water depth in their headers."""
+        """Return `data` (trace, sample) as `Traces`, with the geometry and the `earth`'s water depth in the headers."""
         shot = np.cumsum(np.diff(self.sources, axis=0, prepend=np.inf).any(axis=1))
         middles = ((self.sources + self.receivers)[:, 0] / 2).round(2)
         step = np.diff(np.unique(middles)).min(initial=1e9)

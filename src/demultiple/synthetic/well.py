@@ -110,6 +110,8 @@ def read_well(
     within("bed_time", bed_time, 0.0005, 0.1, "seconds")
     curves = {one_of("kind of curve", kind, MNEMONICS): mnemonic for kind, mnemonic in (curves or {}).items()}
     if not isinstance(source, str | PathLike):
+        if rig_floor:
+            raise InputError("Typed tops are below sea level, so rig_floor is only for a file. Leave it out.")
         log = typed_layers(source, water_depth=water_depth)
     elif re.search(r"^\s*~[VWC]", text := read_text(source), re.MULTILINE | re.IGNORECASE):
         log = read_las(Path(source).name, text, water_depth=water_depth, rig_floor=rig_floor, curves=curves)

@@ -117,8 +117,7 @@ class LocalTauP:
         coefficients = fft.rfft(values.astype(np.float32), self.size)[..., : len(omega)]
         if not self.is_sparse:
             coefficients = coefficients * self._rho_filter(omega)
-        as_one_batch = coefficients.transpose(2, 0, 1)[:, None]
-        spectra = self.waves.at_traces(as_one_batch, omega, summed=True)[:, 0]
+        spectra = self.waves.spectra(coefficients.transpose(2, 0, 1).astype(np.complex64, order="C"), omega)
         padded = fft.irfft(spectra.T, self.size)
         return padded[np.argsort(self.order), self.pad : len(self.times) - self.pad]
 

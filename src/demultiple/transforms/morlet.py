@@ -84,7 +84,7 @@ class MorletFrame:
         ]
 
     def forward(self, data: Array) -> list[Array]:
-        """Return the inner products of traces (trace, sample) with every wavelet."""
+        """Return the inner products of `data` (trace, sample) with every wavelet."""
         if np.ndim(data) != 2:
             raise InputError(f"data must be an array of (trace, sample); got the shape {np.shape(data)}.")
         spectra = np.ascontiguousarray(fft.rfft(data, self.size), np.complex64)
@@ -100,7 +100,7 @@ class MorletFrame:
         return self.inverse_in_place([np.array(octave, np.complex64) for octave in coefficients])
 
     def inverse_in_place(self, coefficients: Sequence[Array]) -> Array:
-        """Do the same faster, by overwriting the coefficients."""
+        """Return the same as `inverse` faster, by overwriting the `coefficients`."""
         spectra = np.zeros((coefficients[0].shape[1], self.size // 2 + 1), np.complex64)
         shapes = [(len(bank), len(spectra), length) for bank, length in zip(self._synthesis, self.lengths, strict=True)]
         if [np.shape(octave) for octave in coefficients] != shapes:

@@ -1,5 +1,7 @@
 """Normal moveout by velocity picks, the t-squared stretch, velocity spectra and stacking."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from dataclasses import replace
@@ -10,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
-from ..core import Array, InputError, Traces, offsets_of, within
+from ..core import Array, InputError, Traces, offsets_of, whole, within
 from ..core.gathers import labelled, nearest_rows, rows_by_label
 from ..core.headers import factor, scaled, sensor_groups
 from ..core.parallel import kernel
@@ -224,6 +226,7 @@ def velocity_spectrum(
     """
     unit = normalised(finite(gather))[0]
     trials = np.array([within("A trial velocity", velocity, 300, 1e4, "m/s") for velocity in np.ravel(velocities)])
+    whole("The number of trial velocities", len(trials), 1)
     seconds = band(unit).period if window is None else within("window", window, unit.dt, unit.duration, "seconds")
     moveouts = offsets_of(unit) / trials[:, None] / unit.dt
     sums = _sums_along_hyperbolas(np.pad(unit.data, ((0, 0), (0, 1))), moveouts, unit.t0 / unit.dt)

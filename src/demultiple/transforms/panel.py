@@ -41,10 +41,10 @@ class Panel:
 
 
 def local_amplitude(panel: Panel, gather: Traces, window: float = 1.0) -> Array:
-    """Average magnitudes over `window` resolution cells each way.
+    """Average magnitudes over `window` resolution cells along each axis.
 
     In tau-p a cell is one period of the gather's central frequency long and half of one wide. In f-k it
-    is three samples each way, the padded transform's main lobe.
+    is three samples along each axis, the padded transform's main lobe.
     """
     if np.iscomplexobj(panel.values):
         cell = [3.0, 3.0]

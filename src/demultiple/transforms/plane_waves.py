@@ -5,7 +5,7 @@ A cell is one window of one gather: an index into the flattened (batch, window).
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +18,6 @@ FEWEST_SLOPES, MOST_SLOPES = 6, 60  # On each side of zero: enough to tell dips 
 EVEN = 1e-5  # Traces within this share of their spacing of a regular grid are taken to be on it.
 SYSTEMS = 1024  # Windows that are solved at a time, over frequencies and rows: their work stays in the cache.
 SINGLE_PRECISION_DAMPING = 1e-3  # With less, A W A* + lambda is too near singular for a recursion in float32.
-FEW_COMPONENTS = 10  # Up to about this many, it is measured to be faster to project the waves before blending them.
-TRACES = 1024  # Traces whose waves are blended at a time on their way to a projection, again for the cache.
 
 # Systems that go through Levinson's recursion side by side. One number of each makes a "pack": LANES real parts, then
 # LANES imaginary parts. Loops over packs have a fixed length and stride, which the compiler needs to vectorise them.
@@ -51,7 +49,7 @@ def sparse_stack(waves: Array, traces: Array, weights: Array, damping: float, *,
     """
     solve = _solve_toeplitz if is_even else _solve_by_cholesky
     coefficients = slant_stack(waves, solve(waves, weights, damping, traces))
-    _scale(coefficients, weights)
+    coefficients *= weights
     return coefficients
 
 
@@ -62,14 +60,6 @@ def _solve_toeplitz(waves: Array, weights: Array, damping: float, traces: Array)
     if damping < SINGLE_PRECISION_DAMPING:
         lags = lags.astype(float)
     return _solve_by_levinson(lags, damping, traces)
-
-
-class _Block(NamedTuple):
-    """Windows that share their waves, solved at some frequencies."""
-
-    frequencies: slice
-    cells: Array  # Indices into the flattened (batch, window).
-    coefficients: Array  # (frequency, cell, slope)
 
 
 class PlaneWaves:
@@ -97,37 +87,34 @@ class PlaneWaves:
         """Return the slant stack, or with `energy` (batch, window, slope) the solution of equation 7."""
         shape = (len(omega), spectra.shape[1], len(self.rows), len(self.slopes))
         coefficients = np.zeros((shape[0], shape[1] * shape[2], shape[3]), np.complex64)
-        for block in self._solved_blocks(spectra, omega, energy, damping):
-            coefficients[block.frequencies, block.cells] = block.coefficients
+        for frequencies, cells, solved in self._solved_blocks(spectra, omega, energy, damping):
+            coefficients[frequencies, cells] = solved
         return coefficients.reshape(shape)
 
     def energy(self, spectra: Array, omega: Array, iterations: int = 1, damping: float = 1e-3) -> Array:
         """Return e of equation 4: from the slant stack, then from each sparse solution in turn."""
         previous = self.energy(spectra, omega, iterations - 1, damping) if iterations > 1 else None
         energy = np.zeros((spectra.shape[1] * len(self.rows), len(self.slopes)), np.float32)
-        for block in self._solved_blocks(spectra, omega, previous, damping):
-            _add_rows(energy, block.cells, slope_energy(block.coefficients))
+        for _, cells, solved in self._solved_blocks(spectra, omega, previous, damping):
+            energy[cells] += slope_energy(solved)
         return energy.reshape(spectra.shape[1], len(self.rows), len(self.slopes))
 
-    def at_traces(self, coefficients: Array, omega: Array, *, summed: bool, basis: Array | None = None) -> Array:
-        """Blend the windows at each trace: (frequency, batch, trace, slope), or the sum over slopes.
-
-        With a real `basis` (frequency, slope, component), return the waves' projections on it instead,
-        (frequency, batch, trace, component), without ever holding every slope of every trace.
-        """
+    def at_traces(self, coefficients: Array, omega: Array) -> Array:
+        """Blend the windows' waves at each trace: (frequency, batch, trace, slope)."""
         coefficients = np.ascontiguousarray(coefficients, np.complex64)
-        if summed:
-            if basis is not None:
-                raise ValueError("A basis needs summed=False.")
-            return self._project_then_blend(coefficients, omega, np.ones((1, len(self.slopes), 1)))[..., 0]
-        if basis is not None and self.is_even and basis.shape[2] <= FEW_COMPONENTS:
-            return self._project_then_blend(coefficients, omega, basis)
-        if basis is not None:
-            return self._blend_then_project(coefficients, omega, basis)
-        blended = self._zeros_at_traces(coefficients, len(self.slopes))
+        blended = np.zeros((*coefficients.shape[:2], self.rows[-1, -1] + 1, len(self.slopes)), np.complex64)
         for f in range(len(omega)):
             _blend_waves(coefficients[f], self._waves_at(omega[f]), self.rows, self.tapers, blended[f])
         return blended
+
+    def spectra(self, coefficients: Array, omega: Array) -> Array:
+        """Return one gather, (frequency, trace), from its coefficients as (frequency, window, slope)."""
+        spectra = np.zeros((len(omega), self.rows[-1, -1] + 1), np.complex64)
+        for window, (rows, taper) in enumerate(zip(self.rows, self.tapers, strict=True)):
+            if window < len(self._layouts):  # Even windows all have the waves of the first.
+                waves = self._waves(omega, window)
+            spectra[:, rows] += taper * (waves @ coefficients[:, window, :, None])[..., 0]
+        return spectra
 
     def blending(self, omega: float, windows: slice, traces: slice) -> Array:
         """Return the matrices (slope, trace, window) that take even windows' coefficients to tapered waves."""
@@ -152,13 +139,16 @@ class PlaneWaves:
             return [np.flatnonzero(is_live)]
         return [np.flatnonzero(rows) * len(self.rows) + window for window, rows in enumerate(is_live.T)]
 
-    def _solved_blocks(self, spectra: Array, omega: Array, energy: Array | None, damping: float) -> Iterator[_Block]:
-        """Yield the coefficients of every window that holds any data."""
+    def _solved_blocks(
+        self, spectra: Array, omega: Array, energy: Array | None, damping: float
+    ) -> Iterator[tuple[slice, Array, Array]]:
+        """Yield some frequencies, some cells that hold data, and their coefficients as (frequency, cell, slope)."""
         spectra = np.ascontiguousarray(spectra, np.complex64)
         by_cell = None
         if energy is not None:
             by_cell = np.broadcast_to(energy, (spectra.shape[1], *energy.shape[1:])).reshape(-1, len(self.slopes))
-        for layout, live_cells in enumerate(self._cells_by_layout(_live_windows(spectra, self.rows))):
+        has_data: Any = spectra.any(axis=0)  # (batch, trace)
+        for layout, live_cells in enumerate(self._cells_by_layout(has_data[:, self.rows].any(axis=2))):
             waves = self._waves(omega, layout)
             for run in blocks(len(live_cells), 1, SYSTEMS):
                 cells = live_cells[run]
@@ -169,40 +159,7 @@ class PlaneWaves:
                         solved = slant_stack(waves[frequencies], traces)
                     else:
                         solved = sparse_stack(waves[frequencies], traces, weights, damping, is_even=self.is_even)
-                    yield _Block(frequencies, cells, solved)
-
-    def _zeros_at_traces(self, coefficients: Array, components: int) -> Array:
-        return np.zeros((*coefficients.shape[:2], self.rows[-1, -1] + 1, components), np.complex64)
-
-    def _project_then_blend(self, coefficients: Array, omega: Array, basis: Array) -> Array:
-        """Take each window straight to its traces' components, by one matrix of waves times basis."""
-        projected = self._zeros_at_traces(coefficients, basis.shape[2])
-        basis = np.broadcast_to(basis.astype(np.float32), (len(omega), *basis.shape[1:]))
-        by_cell = coefficients.reshape(len(omega), -1, len(self.slopes))
-        for layout, live_cells in enumerate(self._cells_by_layout(_live_coefficients(coefficients))):
-            for frequencies in blocks(len(omega), max(len(live_cells), len(self.slopes)), SYSTEMS):
-                waves = self._waves(omega[frequencies], layout).transpose(0, 2, 1)
-                matrix = (waves[..., None] * basis[frequencies, :, None]).reshape(*waves.shape[:2], -1)
-                for run in blocks(len(live_cells), 1, SYSTEMS):
-                    cells = live_cells[run]
-                    in_windows = by_cell[frequencies].take(cells, axis=1) @ matrix
-                    _blend_windows(in_windows, cells, self.rows, self.tapers, projected[frequencies])
-        return projected
-
-    def _blend_then_project(self, coefficients: Array, omega: Array, basis: Array) -> Array:
-        """Blend a few rows at a time, and project them while they are in the cache."""
-        projected = self._zeros_at_traces(coefficients, basis.shape[2])
-        basis = np.broadcast_to(basis.astype(np.complex64), (len(omega), *basis.shape[1:]))
-        _, batch, traces, _ = projected.shape
-        space = np.zeros((max(TRACES // traces, 1), traces, len(self.slopes)), np.complex64)
-        for f in range(len(omega)):
-            waves = self._waves_at(omega[f])
-            for rows in blocks(batch, 1, len(space)):
-                blended = space[: rows.stop - rows.start]
-                reached = slice(*_blend_waves(coefficients[f, rows], waves, self.rows, self.tapers, blended))
-                np.matmul(blended[:, reached], basis[f], out=projected[f, rows, reached])
-                blended[:, reached] = 0
-        return projected
+                    yield frequencies, cells, solved
 
 
 @kernel
@@ -366,45 +323,6 @@ def _cholesky(lower: Array, damping: float, y: Array) -> None:
         y[i] *= lower[i, i].real
 
 
-@kernel
-def _scale(coefficients: Array, weights: Array) -> None:
-    """Multiply (frequency, cell, slope) by real weights (cell, slope), in place."""
-    flat_weights = weights.ravel()
-    for f in range(len(coefficients)):
-        parts = coefficients[f].reshape(-1).view(np.float32)
-        for k in range(len(flat_weights)):
-            parts[2 * k] *= flat_weights[k]
-            parts[2 * k + 1] *= flat_weights[k]
-
-
-@kernel
-def _add_rows(total: Array, cells: Array, values: Array) -> None:
-    """Do total[cells] += values, without NumPy's two copies."""
-    for k, cell in enumerate(cells):
-        for p in range(values.shape[1]):
-            total[cell, p] += values[k, p]
-
-
-@kernel
-def _live_windows(spectra: Array, rows: Array) -> Array:
-    """Return whether each (batch, window) holds any data at any frequency."""
-    is_live = np.zeros((spectra.shape[1], len(rows)), np.bool_)
-    for f, b, w in np.ndindex(len(spectra), spectra.shape[1], len(rows)):
-        if not is_live[b, w]:
-            is_live[b, w] = _any(spectra[f, b, rows[w, 0] : rows[w, -1] + 1])
-    return is_live
-
-
-@kernel
-def _live_coefficients(coefficients: Array) -> Array:
-    """Return whether each (batch, window) holds any plane wave at any frequency."""
-    is_live = np.zeros(coefficients.shape[1:3], np.bool_)
-    for f, b, w in np.ndindex(coefficients.shape[:3]):
-        if not is_live[b, w]:
-            is_live[b, w] = _any(coefficients[f, b, w])
-    return is_live
-
-
 @step
 def _any(values: Array) -> bool:
     if values[0] != 0:
@@ -432,31 +350,13 @@ def _windowed(spectra: Array, rows: Array, cells: Array) -> Array:
 
 
 @kernel
-def _blend_windows(values: Array, cells: Array, rows: Array, tapers: Array, blended: Array) -> None:
-    """Add (frequency, cell, trace and component), tapered, to (frequency, batch, trace, component)."""
-    windows, size = rows.shape
-    floats = 2 * blended.shape[3]  # In a trace.
-    shares = np.empty((windows, size * floats), np.float32)
-    for w, i, k in np.ndindex(windows, size, floats):
-        shares[w, i * floats + k] = tapers[w, i]
-    parts, totals = values.view(np.float32), blended.reshape(len(blended), -1).view(np.float32)
-    for f in range(len(values)):
-        for k, cell in enumerate(cells):
-            b, w = divmod(cell, windows)
-            first = np.uint64((b * blended.shape[2] + rows[w, 0]) * floats)
-            for j in range(size * floats):
-                totals[f, first + np.uint64(j)] += shares[w, j] * parts[f, k, j]
-
-
-@kernel
-def _blend_waves(coefficients: Array, waves: Array, rows: Array, tapers: Array, blended: Array) -> tuple[int, int]:
-    """Add the tapered waves of (batch, window, slope) to (batch, trace, slope), and return the range of traces reached.
+def _blend_waves(coefficients: Array, waves: Array, rows: Array, tapers: Array, blended: Array) -> None:
+    """Add the tapered waves of (batch, window, slope) to (batch, trace, slope).
 
     `waves` is (window, trace, slope), or has one window that stands for all.
     """
     batch, windows, slopes = coefficients.shape
     size, floats = rows.shape[1], np.uint64(2 * slopes)  # Unsigned indices need no test for wrapping round.
-    first, last = blended.shape[1], 0
     # A wave a + ib times a coefficient s is a s + b (i s): two real products along the parts as they lie in memory.
     real, imaginary = np.empty(2 * waves.size, np.float32), np.empty(2 * waves.size, np.float32)
     for k, wave in enumerate(waves.ravel()):
@@ -466,7 +366,6 @@ def _blend_waves(coefficients: Array, waves: Array, rows: Array, tapers: Array, 
     for b, w in np.ndindex(batch, windows):
         if not _any(coefficients[b, w]):
             continue
-        first, last = min(first, rows[w, 0]), max(last, rows[w, -1] + 1)
         parts, layout = coefficients[b, w].view(np.float32), w if len(waves) > 1 else 0
         for p in range(slopes):
             turned[2 * p], turned[2 * p + 1] = -parts[2 * p + 1], parts[2 * p]
@@ -475,4 +374,3 @@ def _blend_waves(coefficients: Array, waves: Array, rows: Array, tapers: Array, 
             trace = np.uint64(b * blended.shape[1] + rows[w, i]) * floats
             for k in range(floats):
                 totals[trace + k] += taper * (real[own + k] * parts[k] + imaginary[own + k] * turned[k])
-    return first, last

@@ -3,7 +3,6 @@
 import math
 import threading
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -18,13 +17,6 @@ KEPT_OPERATORS = 8  # A line's CDP gathers cycle through a few sets of offsets.
 KEPT_INVERSES = 2  # For each operator: enough to compare least squares with the sparse method.
 
 _LOOKING_UP = threading.Lock()
-
-
-class _Phasors(NamedTuple):
-    """exp(-i omega q g) for the first moveout and for the step between two: (frequency, cosine or sine, trace)."""
-
-    first: Array
-    step: Array
 
 
 class ToeplitzInverse:
@@ -65,7 +57,7 @@ class RadonOperator:
     Moveouts q are evenly spaced, so L is a polynomial in exp(-i omega dq g) and is never stored, and
     L* L is Toeplitz whatever the offsets. `shape` is g at each trace: x / X, or its square.
 
-    Threads may share an operator. Its tables are built on first use, by one thread while the others wait.
+    Threads may share an operator. Its inverses are built on first use, by one thread while the others wait.
     """
 
     def __init__(self, shape: Array, moveouts: Array, dt: float, size: int, count: int) -> None:
@@ -74,7 +66,9 @@ class RadonOperator:
         self.moveout_step = moveouts[1] - moveouts[0]
         self.omega = 2 * np.pi * fft.rfftfreq(size, dt)[:count, None]
         self._building = threading.Lock()
-        self._built_phasors: _Phasors | None = None
+        # exp(-i omega q g) for the first moveout, and for the step between two: (frequency, cosine or sine, trace).
+        phase = -self.omega * np.pad(shape, (0, -self.traces % LANES))
+        self._phasors = _cosine_and_sine(moveouts[0] * phase), _cosine_and_sine(self.moveout_step * phase)
         self._inverses: dict[tuple[float, type], ToeplitzInverse] = {}
 
     def spectra(self, rows: Array) -> Array:
@@ -83,17 +77,15 @@ class RadonOperator:
 
     def rows(self, spectra: Array) -> Array:
         """Take (frequency, row) to (row, time)."""
-        padded = np.zeros((spectra.shape[1], self.size // 2 + 1), np.complex64)
-        padded[:, : self.count] = spectra.T
-        return fft.irfft(padded, self.size, overwrite_x=True)
+        return fft.irfft(spectra.T.astype(np.complex64, copy=False), self.size)
 
     def forward(self, model: Array) -> Array:
         """Return L m: the data that a panel predicts."""
-        return _spread(model.astype(np.complex64, copy=False), *self._phasors(), self.traces)
+        return _spread(model.astype(np.complex64, copy=False), *self._phasors, self.traces)
 
     def adjoint(self, data: Array) -> Array:
         """Return L* d: the stack along each curve."""
-        return _gather(data.astype(np.complex64, copy=False), *self._phasors(), len(self.moveouts))
+        return _gather(data.astype(np.complex64, copy=False), *self._phasors, len(self.moveouts))
 
     def inverse(self, damping: float, dtype: type = np.complex64) -> ToeplitzInverse:
         """Return (L* L + damping I)^-1. Its first column is equation 9 of Sellam et al., as a sum."""
@@ -105,15 +97,6 @@ class RadonOperator:
                 columns[:, 0] += damping
                 self._inverses[damping, dtype] = ToeplitzInverse(columns, dtype)
             return self._inverses[damping, dtype]
-
-    def _phasors(self) -> _Phasors:
-        with self._building:
-            if self._built_phasors is None:
-                phase = -self.omega * np.pad(self.shape, (0, -self.traces % LANES))
-                self._built_phasors = _Phasors(
-                    first=_cosine_and_sine(self.moveouts[0] * phase), step=_cosine_and_sine(self.moveout_step * phase)
-                )
-            return self._built_phasors
 
 
 def cached_operator(

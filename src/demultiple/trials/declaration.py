@@ -19,7 +19,7 @@ Settings = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """All that a contender sees: the record, and what a processor would know of it.
+    """All that a contender sees: the record's `traces`, and what a processor would know of it.
 
     Attributes
     ----------
@@ -83,9 +83,10 @@ class Case:
 
 
 class Measure(NamedTuple):
-    """A number for a contender's result on one earth, `of(case, result)`, and how far a rerun may move it.
+    """A number for a contender's result on one earth, `of(case, result)`. A rerun may move it by `tolerance`.
 
     Its `name` heads a column, in lower case with underscores. It is stored to two decimals, so decibels suit it.
+    `more_is_better` says which way tuning and verdicts go.
     """
 
     name: str
@@ -128,7 +129,7 @@ class Range(NamedTuple):
         return round(value) if isinstance(self.low, int) and isinstance(self.high, int) else float(f"{value:.3g}")
 
     def share(self, value: float) -> float:
-        """Undo `at`."""
+        """Return the share of the way at which a `value` lies, which undoes `at`."""
         return math.log(value / self.low) / math.log(self.high / self.low)
 
 
@@ -164,7 +165,7 @@ class Contender:
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Earths of one kind. `draw(seed)` returns a `Case`, and must give the same one for the same seed.
+    """Earths of one kind, by `name`. `draw(seed)` returns a `Case`, and must give the same one for the same seed.
 
     Attributes
     ----------
@@ -190,7 +191,7 @@ class Family:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Every contender on every family.
+    """All its `contenders` on all its `families`. The `name` is that of its stored table.
 
     On each family, every contender is tuned on the same practice earths, until the mean of the first measure has
     converged. Then it is scored on other earths. A scored row also holds the contender's processor "seconds".

@@ -8,6 +8,7 @@ round adds less than `CONVERGED`.
 
 import json
 import math
+import operator
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, partial
@@ -15,7 +16,7 @@ from itertools import groupby
 from os import PathLike
 from pathlib import Path
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -103,39 +104,28 @@ def tuned(trial: Trial, family: Family, row_of: Callable[[Key], Measured]) -> Ca
     return best
 
 
-class Tuning(NamedTuple):
-    """A task: to tune contenders on a family. They share its practice earths, and their common steps on them."""
+def _tuning_rows(trial: Trial, family: Family, contenders: list[str], rows: Rows) -> Rows:
+    """Tune contenders on a family, whose practice earths and common steps they share, and add the missing rows.
 
-    trial: Trial
-    family: Family
-    contenders: list[str]
-    rows: Rows
+    In this process those go straight into the table, and survive Ctrl-C.
+    """
+    draw, measure = cache(family.draw), next(iter(trial.measured))
 
-    def run(self) -> Rows:
-        """Add the rows that are missing. In this process they go straight into the table, and survive Ctrl-C."""
-        draw, measure = cache(self.family.draw), next(iter(self.trial.measured))
+    def row_of(key: Key) -> Measured:
+        if measure not in rows.get(key, {}):
+            rows[key] = rows.get(key, {}) | measured(trial, draw(key.seed), key)
+        return rows[key]
 
-        def row_of(key: Key) -> Measured:
-            if measure not in self.rows.get(key, {}):
-                self.rows[key] = self.rows.get(key, {}) | measured(self.trial, draw(key.seed), key)
-            return self.rows[key]
-
-        best = tuned(self.trial, self.family, row_of)
-        for name in self.contenders:
-            best(name)
-        return self.rows
+    best = tuned(trial, family, row_of)
+    for name in contenders:
+        best(name)
+    return rows
 
 
-class Scoring(NamedTuple):
-    """A task: the rows of one earth, which share its modelling and their common steps."""
-
-    trial: Trial
-    family: Family
-    keys: list[Key]
-
-    def run(self) -> Rows:
-        case = self.family.draw(self.keys[0].seed)
-        return {key: measured(self.trial, case, key) for key in self.keys}
+def _scored_rows(trial: Trial, family: Family, keys: list[Key]) -> Rows:
+    """Return the rows of one earth, which share its modelling and their common steps."""
+    case = family.draw(keys[0].seed)
+    return {key: measured(trial, case, key) for key in keys}
 
 
 class Store:
@@ -182,21 +172,24 @@ class Runner:
         )
 
     def run(self, tuned_as: Table | None = None) -> Table:
+        """Work out and store the rows that are missing, and return all that the trial calls for."""
         trial = self.trial
         known = {(key.family, key.contender): json.loads(key.settings) for key in (tuned_as or Table()).rows}
-        tasks: dict[str, Tuning] = {}
+        untuned: dict[Family, list[str]] = {}
         for family in trial.families:
             for name in trial.contenders:
                 if (family.name, name) not in known and self.stored_tuning(family, name)[0] is None:
-                    task = Tuning(trial, family.practice, [], self.tuning.table.rows)
-                    tasks.setdefault(family.practice.name, task).contenders.append(name)
-        self.tuning.fill(self._finished(Tuning.run, list(tasks.values()), "tuning", unit="family"))
+                    untuned.setdefault(family.practice, []).append(name)
+        tasks = [partial(_tuning_rows, trial, *entry, self.tuning.table.rows) for entry in untuned.items()]
+        self.tuning.fill(self._finished(tasks, "tuning", unit="family"))
 
         keys, rows = self.score_keys(known), self.scores.table.rows
         missing = [key for key in keys if not trial.measured.keys() <= rows.get(key, {}).keys()]
         self.scores.fill(self.computed(missing, "scoring"))
-        self.scores.keep(keys)
-        return self.scores.table
+        # A row goes only if another of its earth and contender has taken its place.
+        current = {key[:3] for key in keys}
+        self.scores.keep([*keys, *(key for key in self.scores.table.rows if key[:3] not in current)])
+        return Table((key, self.scores.table.rows[key]) for key in keys)
 
     def stored_tuning(self, family: Family, contender: str) -> tuple[Settings | None, list[Key]]:
         """Replay a contender's stored tuning. Return its best settings, or None if a row is missing, and its rows."""
@@ -234,12 +227,12 @@ class Runner:
         # Families of one seed may share their earth's modelling. Later ones tend to be larger, so they start first.
         order = {name: -index for index, name in enumerate(families)}
         by_earth = groupby(sorted(keys, key=lambda key: (key.seed, order[key.family])), key=lambda key: key[:2])
-        tasks = [Scoring(self.trial, families[name], list(rows)) for (name, _), rows in by_earth]
-        return self._finished(Scoring.run, tasks, stage, unit="earth")
+        tasks = [partial(_scored_rows, self.trial, families[name], list(rows)) for (name, _), rows in by_earth]
+        return self._finished(tasks, stage, unit="earth")
 
-    def _finished(self, work: Callable[..., Rows], tasks: list, stage: str, *, unit: str) -> Iterator[Rows]:
+    def _finished(self, tasks: list, stage: str, *, unit: str) -> Iterator[Rows]:
         if tasks:
-            label, results = f"{self.trial.name}: {stage}", self._run_tasks(work, tasks)
+            label, results = f"{self.trial.name}: {stage}", self._run_tasks(operator.call, tasks)
             for rows in tqdm(results, label, len(tasks), unit=unit, disable=not self._progress, mininterval=2):
                 yield {Key(*key): row for key, row in rows.items()}  # Dask sends a dictionary's keys as plain tuples.
 

@@ -69,7 +69,7 @@ class Table:
         return list(dict.fromkeys(key.contender for key in self.rows))
 
     def summary(self, measure: str = "score", statistic: str = "mean") -> pd.DataFrame:
-        """Return a `measure` with contenders down and families across: its "mean", "median", "min" or "max"."""
+        """Return a `measure` with contenders down and families across. `statistic` may be "median", "min" or "max"."""
         frame = self.frame
         one_of("measure", measure, list(frame.columns.drop(KEY_COLUMNS)))
         return frame.pivot_table(measure, "contender", "family", aggfunc=statistic, sort=False)
@@ -143,7 +143,7 @@ def _row(line: int, cells: dict[str, str]) -> tuple[Key, Measured]:
 
 
 class Difference(NamedTuple):
-    """The mean of paired differences, and its 95 % t interval."""
+    """The `mean` of paired differences, and its 95 % t interval from `low` to `high`."""
 
     mean: float
     low: float

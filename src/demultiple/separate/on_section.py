@@ -26,7 +26,7 @@ class SectionDeconvolution:
         sampling, samples, floor_times = section.sampling, section.samples[rows], section.floor_times[rows]
         self._section, self._options = section, options
         self._neighbours = round(options.knot_spacing / spacing) if options.knot_spacing and spacing else NEIGHBOURS
-        gaps, length = _gate(section, options)
+        gaps, length = _gaps_and_length(section, options)
         gaps = gaps[rows]
         self.sampling = sampling.coarsest()  # The filter needs no more taps than the band can tell apart.
         self._tap_times = self.sampling.dt * np.arange(1 + round(length / self.sampling.dt))
@@ -97,7 +97,7 @@ class SectionDeconvolution:
         return None if taps is None else self._g(taps)
 
 
-def _gate(section: Section, options: Options) -> tuple[Array, float]:
+def _gaps_and_length(section: Section, options: Options) -> tuple[Array, float]:
     """Return the time at which g starts on each trace, and its length, in seconds. By default it holds the floor."""
     reach, floor_times = REACH * section.sampling.period, section.floor_times
     gaps = floor_times - np.minimum(reach, floor_times / 2)

@@ -29,35 +29,35 @@ PADDING = 1.3  # Of g's longest delay. The second-order term is delayed twice, b
 
 
 @dataclass(frozen=True)
-class Gate:
+class OperatorShape:
     """Where g may be non-zero, and how fast it may vary.
 
-    g starts `start` seconds after the sea floor's echo, and follows its hyperbola. With a `plain_gap`, it starts that
-    many seconds late at every leg, as in the paper. `leg_step` and `line_step` are the metres between knots along the
-    leg, and along the line.
+    g starts `lag_from_floor` seconds after the sea floor's reflection, and follows its hyperbola. Or, as in the paper,
+    it has a `constant_gap` at every leg. `offset_spacing` and `knot_spacing` are the metres between the points at which
+    it is free, along the leg and along the line.
     """
 
-    start: float
-    taps: int
+    lag_from_floor: float
+    tap_count: int
     aperture: float
-    leg_step: float
-    line_step: float
-    plain_gap: float | None = None
+    offset_spacing: float
+    knot_spacing: float
+    constant_gap: float | None = None
 
 
-def gate_on(grid: Grid, depths: Array, options: Options) -> Gate:
+def shape_on_grid(grid: Grid, depths: Array, options: Options) -> OperatorShape:
     depth, longest = float(np.median(depths)), np.abs(grid.offsets).max()
-    return gate_for(
+    return operator_shape(
         grid.sampling, options, depth=depth, spacing=grid.spacing, longest_offset=longest, dimensions=grid.dimensions
     )
 
 
-def gate_for(
+def operator_shape(
     sampling: Sampling, options: Options, *, depth: float, spacing: float, longest_offset: float, dimensions: int
-) -> Gate:
-    """Return the gate, which by default is half a period each side of the floor's echo."""
+) -> OperatorShape:
+    """Decide g's gap, length and aperture. By default it spans the floor's reflection, half a period on each side."""
     velocity, aperture, length = options.grids.water_velocity, options.aperture, options.length
-    wavelength, water_period = velocity * sampling.period, 2 * depth / velocity
+    wavelength, floor_time = velocity * sampling.period, 2 * depth / velocity
     if aperture is None:
         if not options.follow_floor:
             aperture = min(PLAIN_DEPTHS * depth, PLAIN_WAVELENGTHS * wavelength)
@@ -68,32 +68,32 @@ def gate_for(
     aperture = min(aperture, max(longest_offset, spacing))
 
     half = max(round(0.5 * sampling.period / sampling.dt), 2) * sampling.dt
-    start = max(-half, -water_period / 2) if options.gap is None else options.gap - water_period
+    lag_from_floor = max(-half, -floor_time / 2) if options.gap is None else options.gap - floor_time
     if length is None:
         moveout = 0.0
-        if not options.follow_floor and dimensions > 1:  # One gate must hold the echo at every leg.
-            moveout = np.hypot(aperture / velocity, water_period) - water_period
-        length = max(moveout + half - start, half)
+        if not options.follow_floor and dimensions > 1:  # One shape must hold the echo at every leg.
+            moveout = np.hypot(aperture / velocity, floor_time) - floor_time
+        length = max(moveout + half - lag_from_floor, half)
     following_step = max(LEG_WAVELENGTHS * wavelength, LEG_DEPTHS * depth)
-    return Gate(
-        start=start,
-        taps=1 + round(length / sampling.dt),
+    return OperatorShape(
+        lag_from_floor=lag_from_floor,
+        tap_count=1 + round(length / sampling.dt),
         aperture=aperture,
-        leg_step=max(following_step, spacing) if options.follow_floor else spacing,
-        line_step=options.knot_spacing or LINE_STEP * wavelength,
-        plain_gap=None if options.follow_floor else water_period + start,
+        offset_spacing=max(following_step, spacing) if options.follow_floor else spacing,
+        knot_spacing=options.knot_spacing or LINE_STEP * wavelength,
+        constant_gap=None if options.follow_floor else floor_time + lag_from_floor,
     )
 
 
 class GridDeconvolution:
-    """Feeds Poole's equations from one grid, for one kind of source."""
+    """Feeds Poole's equations from one grid, for one kind of source. It shortens the grid's padding, in place."""
 
-    def __init__(self, grid: Grid, depths: Array, gate: Gate, options: Options, *, source: str) -> None:
-        self.grid, self.depths, self.gate, self._options = grid, depths, gate, options
-        self.g = GatedOperator(grid, gate, depths)
+    def __init__(self, grid: Grid, depths: Array, shape: OperatorShape, options: Options, *, source: str) -> None:
+        self.grid, self.depths, self.shape, self._options = grid, depths, shape, options
+        self.g = GatedOperator(grid, shape, depths)
         grid.sampling = _padded(grid.sampling, PADDING * (self.g.delays.max() + self.g.tap_times[-1]))
         self._events, self._gain = WaterEvents(grid, depths), grid.sampling.gain(source)
-        self._d, self._h = self._record_and_shallow_part()
+        self._d, self._h = self._d_and_h()
 
     def fit(self) -> Fit:
         system, pairs, sampling = (
@@ -110,8 +110,8 @@ class GridDeconvolution:
             record = system.sampling.in_time(sampling.spectra(record))
         return iterate(system, record, weights[:, nearest], self._options)
 
-    def apply(self, fit: Fit) -> list[Array]:
-        """Return the recorded traces' multiples, and their part of second order. They overwrite d and h."""
+    def apply_in_place(self, fit: Fit) -> list[Array]:
+        """Return the record's multiples, and their part of second order. They overwrite d and h, so this comes last."""
         filters = self.g.filters(fit.taps)
         previous = None if fit.previous is None else self.g.filters(fit.previous)
 
@@ -122,9 +122,11 @@ class GridDeconvolution:
         self.grid.each_frequency(formula, [self._d, self._h], into=[self._d, self._h])
         return [self.grid.restore(spectra, self._gain, depths=self.depths) for spectra in (self._d, self._h)]
 
-    def record_and_echo(self) -> tuple[Traces, Array]:
+    def record_and_trial_model(self) -> tuple[Traces, Array]:
         """Return the fitted traces, and the record after one more trip to the floor: a model that fits nothing."""
-        spike = Gate(start=0.0, taps=1, aperture=self.gate.aperture, leg_step=np.inf, line_step=np.inf)
+        spike = OperatorShape(
+            lag_from_floor=0.0, tap_count=1, aperture=self.shape.aperture, offset_spacing=np.inf, knot_spacing=np.inf
+        )
         system = TapSystem(GatedOperator(self.grid, spike, self.depths), self._d, self._h, self._options)
         system.correct(None)
         pairs, sampling = self.g.legs.fit_pairs, self.grid.sampling
@@ -134,20 +136,22 @@ class GridDeconvolution:
     def _record(self, pairs: Array) -> Array:
         return self.grid.samples(pairs) * self._gain * self._events.without_direct_wave(pairs)
 
-    def _record_and_shallow_part(self) -> list[Array]:
-        """Return the spectra of d, and of h: the record within g's time interval."""
-        sampling, gate = self.grid.sampling, self.gate
-        length = gate.taps * sampling.dt
-        if gate.plain_gap is None:
-            return self._events.record_and_floor(self._gain, longer=max(gate.start + length - sampling.period, 0))
+    def _d_and_h(self) -> list[Array]:
+        """Return the spectra of d and h. h is d within g's time interval: from the gap on, or along the floor."""
+        sampling, shape = self.grid.sampling, self.shape
+        length = shape.tap_count * sampling.dt
+        if shape.constant_gap is None:
+            return self._events.record_and_floor(
+                self._gain, longer=max(shape.lag_from_floor + length - sampling.period, 0)
+            )
         # The mute tapers off over a period outside the interval, so as not to cut through a wavelet.
-        inside = np.minimum(sampling.times - gate.plain_gap, gate.plain_gap + length - sampling.times)
+        inside = np.minimum(sampling.times - shape.constant_gap, shape.constant_gap + length - sampling.times)
         interval = ramp(inside / sampling.period + 1)
 
-        def record(pairs: Rows) -> Array:
+        def muted_gain(pairs: Rows) -> Array:
             return self._events.without_direct_wave(pairs) * self._gain
 
-        return self.grid.spectra(record, lambda pairs: record(pairs) * interval)
+        return self.grid.spectra(muted_gain, lambda pairs: muted_gain(pairs) * interval)
 
     def _weights(self, record: Array) -> Array:
         """Return each sample's weight: none in a mute or at the very end, where predictions lack their future."""
@@ -182,21 +186,25 @@ class GatedOperator:
     The unknowns are the filters' `taps` at knots, as one vector. Between knots the filters are interpolated.
     """
 
-    def __init__(self, grid: Grid, gate: Gate, depths: Array) -> None:
-        self.grid, self.legs = grid, grid.legs(gate.aperture)
+    def __init__(self, grid: Grid, shape: OperatorShape, depths: Array) -> None:
+        self.grid, self.legs = grid, grid.legs(shape.aperture)
         length = np.linalg.norm(self.legs.vectors, axis=1)
-        if gate.plain_gap is None:
+        if shape.constant_gap is None:
             there_and_back = 2 * np.sqrt(depths[self.legs.ends].prod(axis=0))
             path = np.hypot(length, there_and_back)
-            self.delays = (path / grid.velocity + gate.start).astype(np.float32)
-            # Scaling by the fall of a true reflection's amplitude makes every unknown about as large.
-            amplitude = (there_and_back / path) ** 1.5 * ramp(2.5 * (1 - length / gate.aperture))
+            self.delays = (path / grid.velocity + shape.lag_from_floor).astype(np.float32)
+            # A true reflection falls by its obliquity and its spreading. Scaling by that makes every unknown about as
+            # large. The outer two fifths of the aperture are tapered.
+            amplitude = (there_and_back / path) ** 1.5 * ramp(2.5 * (1 - length / shape.aperture))
         else:
-            self.delays, amplitude = np.full(len(length), gate.plain_gap, np.float32), np.ones(len(length))
-        self.tap_times = grid.sampling.dt * np.arange(gate.taps)
-        axes = [(self.legs.positions, gate.line_step), *((axis, gate.leg_step) for axis in self.legs.vectors.T)]
+            self.delays, amplitude = np.full(len(length), shape.constant_gap, np.float32), np.ones(len(length))
+        self.tap_times = grid.sampling.dt * np.arange(shape.tap_count)
+        axes = [
+            (self.legs.positions, shape.knot_spacing),
+            *((axis, shape.offset_spacing) for axis in self.legs.vectors.T),
+        ]
         self.knots = _knot_weights(axes, amplitude)
-        self.unknowns = self.knots.shape[1] * gate.taps
+        self.unknowns = self.knots.shape[1] * shape.tap_count
 
     def filters(self, taps: Array, legs: Rows = slice(None)) -> Array:
         """Return (tap, leg)."""
@@ -204,9 +212,9 @@ class GatedOperator:
 
     def spectra(self, filters: Array, omega: Array, legs: Rows = slice(None)) -> Array:
         """Return g as (frequency, leg)."""
-        return self.echoes(omega, legs) * complex_times_real(phasors(np.outer(omega, self.tap_times)), filters)
+        return self.delay_phasors(omega, legs) * complex_times_real(phasors(np.outer(omega, self.tap_times)), filters)
 
-    def echoes(self, omega: Array, legs: Rows) -> Array:
+    def delay_phasors(self, omega: Array, legs: Rows) -> Array:
         """Return the spectra (frequency, leg) of the spikes."""
         return phasors(np.outer(omega.astype(np.float32), self.delays[legs]))
 
@@ -234,9 +242,9 @@ class TapSystem:
         self._blocks = list(blocks(len(omega), self._values[0].size, FIT_BLOCK))
         self._knots = g.knots[g.legs.fit_legs]
         self._fourier = phasors(np.outer(omega, g.tap_times))
-        self._echoes = np.empty((len(omega), len(g.legs.fit_legs)), np.complex64)
-        for some in blocks(*self._echoes.shape):
-            self._echoes[some] = g.echoes(omega[some], g.legs.fit_legs)
+        self._delays = np.empty((len(omega), len(g.legs.fit_legs)), np.complex64)
+        for some in blocks(*self._delays.shape):
+            self._delays[some] = g.delay_phasors(omega[some], g.legs.fit_legs)
 
     def correct(self, previous: Array | None) -> None:
         grid, sources = self._g.grid, self._legs.fit_sources
@@ -262,7 +270,7 @@ class TapSystem:
 
         def predict(some: slice) -> Array:
             spectra = complex_times_real(self._fourier[some], filters)
-            spectra *= self._echoes[some]
+            spectra *= self._delays[some]
             return self._legs.two_sided(self._values[some], spectra)
 
         return np.concatenate(in_parallel(predict, self._blocks))
@@ -275,7 +283,7 @@ class TapSystem:
         residual = self.sampling.in_time_adjoint(samples)
 
         def correlate(some: slice) -> Array:
-            spectra = self._legs.two_sided_adjoint(self._values[some], residual[some]) * self._echoes[some].conj()
+            spectra = self._legs.two_sided_adjoint(self._values[some], residual[some]) * self._delays[some].conj()
             at_knots = self._knots.T @ np.ascontiguousarray(spectra.T).view(np.float32)
             return (at_knots.view(np.complex64) @ self._fourier[some].conj()).real
 
