@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from records import corrected
 
 import demultiple as dm
 
@@ -68,11 +69,20 @@ def test_a_public_function_documents_each_parameter_and_a_method_has_an_example(
             assert "Returns" in text and ">>>" in text, function.__name__
 
 
-@pytest.mark.parametrize("shots", [1, 12], ids=["lone", "line"])
-def test_the_books_toy_predictor_finds_the_first_multiple(shots, tmp_path):
+@pytest.fixture
+def toys(tmp_path):
     (tmp_path / "toy.py").write_text(re.search(r"```python\n(.*?)```", CODE_PAGE, re.S)[1])
-    toy = runpy.run_path(str(tmp_path / "toy.py"))["toy"]
+    return runpy.run_path(str(tmp_path / "toy.py"))
+
+
+@pytest.mark.parametrize("shots", [1, 12], ids=["lone", "line"])
+def test_the_books_toy_predictor_finds_the_first_multiple(shots, toys):
     survey = dm.synthetic.Survey.streamer(25 * np.arange(shots), 0, 12.5, 30, duration=0.7)
     record = dm.synthetic.reflectivity(dm.synthetic.Earth.layers([180], [1500, 1600]), survey).recorded
-    model = toy(record)
+    model = toys["toy"](record)
     assert model.times[np.abs(model.data[30 * (shots // 2)]).argmax()] == pytest.approx(4 * 180 / 1500, abs=0.012)
+
+
+def test_the_books_toy_filter_keeps_flat_events(toys):
+    record, primaries = corrected()
+    assert dm.scores.snr(primaries, toys["keep_the_stack"](record)) > dm.scores.snr(primaries, record) + 6

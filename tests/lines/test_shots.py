@@ -108,3 +108,15 @@ def test_a_log_hears_of_a_long_chunk_before_it_ends(capsys, monkeypatch):
     printed = capsys.readouterr()
     assert not printed.out and "40 of 100 traces done  predicting\n" in printed.err
     assert re.search(r"done  predicting, part \d+ of 12\n", printed.err)
+
+
+@pytest.mark.filterwarnings("ignore:.*left as")
+@pytest.mark.parametrize("flow", ["clean", "decon"])
+def test_a_middle_shot_without_multiples_does_not_speak_for_the_file(flow, tmp_path):
+    earth = dm.synthetic.Earth.layers([200, 330], [1500, 1700, 2200])
+    survey = dm.synthetic.Survey.streamer([0, 2000, 4000], 25, 25, 32, dt=0.008, duration=1.3, frequency=14)
+    record = dm.synthetic.reflectivity(earth, survey)
+    record.recorded.data[32:64] = record.truth.data[32:64]
+    dm.write(tmp_path / "in.sgy", record.recorded)
+    result, middle, *_ = dm.lines.process(flow, tmp_path / "in.sgy", tmp_path / "out.sgy").notes
+    assert " down " in result and middle.startswith("Near the middle of the file: Nothing was removed.")

@@ -37,7 +37,9 @@ def test_the_kernel_is_equations_6_and_7(delay_half, reach, by_error):
     rng = np.random.default_rng(0)
     d, x = (rng.normal(size=(2, 1, 7, 30)) + 1j * rng.normal(size=(2, 1, 7, 30))).astype("c8")
     filtered, windows = x.copy(), {"half_window": 4, "half_delay_window": delay_half, "reach": reach}
-    filters, delays = _adapt_in_place(d, filtered, **windows, max_lag=2, by_error=by_error, damping=0.0, reported=7)
+    filters, delays = _adapt_in_place(
+        d, filtered, **windows, max_lag=2, by_error=by_error, damping=0.0, reported=7, zero=0.0
+    )
     for trace, r in np.ndindex(7, 30):
         fit, test = (
             np.s_[0, max(trace - reach, 0) : trace + reach + 1, max(r - h, 0) : r + h + 1] for h in (4, delay_half)

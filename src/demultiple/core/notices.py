@@ -43,7 +43,7 @@ def progress_of(total: int, *, shown: bool) -> Iterator[Callable[[int], object]]
 
 def announce(step: str | None = None, *, part: str = "") -> None:
     """Show beside the progress the step that is beginning, such as "predicting by SRME", or how far it has come."""
-    if (bar := _BAR.get()) is not None:
+    if (bar := _BAR.get()) is not None and (step or bar.desc):
         bar.set_description_str(step or bar.desc, refresh=False)
         bar.set_postfix_str(part, refresh=False)
         bar.update(0)
@@ -69,22 +69,22 @@ def notice_traces(headers: Array, what: str) -> None:
 
 def _tell(noticed: Tally) -> None:
     if (tally := _TALLY.get()) is None:
-        warn_of(noticed)
+        warn_of(noticed, stacklevel=6)  # At the line that called the method, so that each call is warned.
     else:
         with _COUNTING:
             tally.update(noticed)
 
 
-def warn_of(tally: Tally) -> None:
+def warn_of(tally: Tally, *, stacklevel: int = 3) -> None:
     """Give one warning for each thing that was noticed."""
     traces: dict[str, Counter[tuple[int, int]]] = {}
     for key, count in tally.items():
         if isinstance(key, str):
-            warnings.warn(counted(count, key), stacklevel=3)
+            warnings.warn(counted(count, key), stacklevel=stacklevel)
         else:
             traces.setdefault(key[0], Counter())[key[1:]] = count
     for what, places in traces.items():
-        warnings.warn(f"{counted(places.total(), what)}: {_by_channel_and_shot(places)}.", stacklevel=3)
+        warnings.warn(f"{counted(places.total(), what)}: {_by_channel_and_shot(places)}.", stacklevel=stacklevel)
 
 
 def _by_channel_and_shot(places: Iterable[tuple[int, int]]) -> str:

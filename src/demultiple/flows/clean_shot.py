@@ -33,9 +33,8 @@ GLOBAL_LEAD, LOCAL_LEAD = 0.3, 0.1
 
 # Radon
 LONGEST_MOVEOUT = 0.4  # Of the direct wave's time to the far offset. That of a multiple is seldom more.
-LEAST_MOVEOUT = (
-    -0.15
-)  # The least moveout that is modelled, as a share of the longest: room for picks that are too slow.
+# The least moveout that is modelled, as a share of the longest: room for picks that are too slow.
+LEAST_MOVEOUT = -0.15
 FITTED_TRACES = 200  # About so many. More add time, and no resolution.
 FEWEST_PERIODS = 8  # Of moveout that is modelled, on a short cable.
 ITERATIONS = 40  # Half as many serve the predicted multiples, which have no primaries to be told from.

@@ -34,6 +34,7 @@ STRETCHED = 0.02, 0.06  # The NMO stretch of the nearest trace, between which th
 # The residual moveout that the fit allows for: this share of the direct wave's time, within these periods.
 MOVEOUT_SHARE, MOVEOUTS = 0.3, (0.75, 12.0)
 
+# Beyond the ends.
 ORDER = 3  # Of the prediction filter: the number of dips that it can follow. `_predict` is written out for three.
 HISTORY = 14  # Traces that the filter is fitted to: several for each tap, and few enough for events to be straight.
 SILENCE = 1e-60  # A power below that of any single-precision sample, so that dead traces do not divide by zero.

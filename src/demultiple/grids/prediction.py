@@ -50,7 +50,7 @@ def each_grid(
 
 
 def assembled(record: WorkingRecord, by_sensor: list[Parts]) -> Traces:
-    """Put each part at its rows of the record, with the details of the commonest sensor. Other rows are zero."""
+    """Put each part at its rows of the record, with the details of the commonest live sensor. Other rows are zero."""
     parts = [
         (sensor.rows[rows], model) for sensor, own in zip(record.sensors, by_sensor, strict=True) for rows, model in own
     ]
@@ -60,7 +60,7 @@ def assembled(record: WorkingRecord, by_sensor: list[Parts]) -> Traces:
         multiples = np.zeros_like(record.traces.data)
         for rows, model in parts:
             multiples[rows] = model.data
-    details = _details_of([model for commonest in by_sensor[:1] for _, model in commonest])
+    details = _details_of([model for _, model in next(filter(None, by_sensor), [])])
     geometry = [str(sensor.spread) for sensor in record.sensors[:1]]
     notes = [*details.get("notes", []), *geometry, *record.edits.notes()]
     return record.with_sensitivities(multiples, details | {"notes": notes})

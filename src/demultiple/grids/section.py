@@ -34,7 +34,9 @@ CORRELATED_TRACES = 200
 
 
 class Section:
-    """Live traces in order along a line, moved to zero offset and scaled to a peak of 1. It does what a `Grid` does.
+    """Live traces in order along a line, moved to zero offset and scaled to a peak of 1.
+
+    Like a `Grid`, it has a `sampling`, and can `restore` what is predicted on it.
 
     Attributes
     ----------

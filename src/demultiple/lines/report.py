@@ -63,11 +63,19 @@ def report_of(flow: str, part: Part, chunks: list[ChunkResult], *, is_model: boo
         fall = 10 * np.log10(before / max(after, 1e-10 * before))
         result = f"{fall_in_words(fall, 'first removed event')}."
 
+    if is_model:
+        result = f"If the model is subtracted as it stands: {result}"
+    is_many_shots = shots and len(part.gathers) > 1
+    if is_many_shots:
+        result = shots_note(shots, total=len(part.gathers))
+
     notes = list(example.details["notes"])
-    if flow != "clean" or not (shots or before):
-        notes.insert(0, f"If the model is subtracted as it stands: {result}" if is_model else result)
-    elif shots and len(part.gathers) > 1:  # The first of clean's own notes is its result, but on one chunk only.
-        notes[:1] = [shots_note(shots, total=len(part.gathers))]
+    if (shots or before) and not example.multiples.data.any():  # That it was left alone is no news of the whole file.
+        notes = [result, f"Near the middle of the file: {' '.join(notes)}"]
+    elif flow != "clean" or not (shots or before):
+        notes.insert(0, result)
+    elif is_many_shots:  # The first of clean's own notes is its result, but on one chunk only.
+        notes[:1] = [result]
     elif len(chunks) > 1:
         notes[:1] = [" Near the middle of the file: ".join([result, *notes[:1]])]
     if len(part.gathers) > 1 and not part.is_section:

@@ -4,7 +4,7 @@
 |----------------------------------------------------|--------------------------------------------------|
 | Section 3-1, wave extrapolation through the water  | `predict.mwd`                                    |
 | Section 6-3, NMO to make hyperbolas parabolic      | `Nmo` in transforms/moveout.py                   |
-| Equations 4-11, the least-squares Radon transform  | `least_squares` in transforms/radon.py   |
+| Equations 4-11, the least-squares Radon transform  | `least_squares` in transforms/radon.py           |
 | Equation 3, the gain                               | `butterworth_gain` in signal/gain.py             |
 | Figure 3, the filter                               | `subtract.gain`                                  |
 

@@ -182,9 +182,8 @@ def predict_by_loop(
         return grid.traces.with_data(np.zeros_like(grid.traces.data), {"change": best.change})
 
     announce("predicting by the closed loop")
-    details = _details(fit.feedback, best, grid.peak) | {
-        "water_depth": water_depths
-    }  # Before the record is overwritten.
+    # The details come first, since the prediction overwrites the record.
+    details = _details(fit.feedback, best, grid.peak) | {"water_depth": water_depths}
     feedback = fit.feedback if fit.feedback.grid is grid else Feedback(grid, depths, source=fit.feedback.source)
     return grid.traces.with_data(
         grid.restore(feedback.multiples_in_place(best.estimate), feedback.gain, depths=depths), details

@@ -24,9 +24,8 @@ from ..grids.wavefield import RadialField, Wavefield, complex_times_real
 from ..signal.windows import hats, ramp
 from .sea_surface import SeaSurface, between
 
-PADDING = (
-    0.4  # Of the record's length: the padding in time. Fading the record keeps what comes later from wrapping round.
-)
+# Of the record's length: the padding in time. Fading the record keeps what comes later from wrapping round.
+PADDING = 0.4
 FADING = 7.5  # What wraps round in time is weakened by exp(-FADING). With 4, a hard floor loses 4 dB.
 FASTEST_ARRIVAL = 3500.0  # m/s. Before its hyperbola there is only noise, which would act on the record with no lag.
 GAP_SHAPES = 3  # Ways in which the gap's traces may change with offset.

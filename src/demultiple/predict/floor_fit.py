@@ -28,7 +28,7 @@ DEPTH_PLAY = 0.25  # Wavelengths by which a fit may move its starting depth. Any
 # Under a lone gather. The unknowns are the reflection coefficient, the velocity ratio, and a shift in wavelengths.
 BOUNDS = (0, 0.95, -DEPTH_PLAY), (0.9, 3, DEPTH_PLAY)  # From mud that is slower than water, to basalt.
 NUDGES = 0.01, 0.004, 0.004  # From which derivatives are taken.
-LONGEST_STEPS = 0.2, 0.1, 0.1  # Over which they can be recorded.
+LONGEST_STEPS = 0.2, 0.1, 0.1  # Over which they can be trusted.
 REFLECTIONS = (0.1, 0.25, 0.45)  # From which a search starts.
 BRIEF_SEARCH, SOURCE_SEARCH, FULL_SEARCH = 1, 2, 8  # Gauss-Newton steps: to choose a start, the source, and the floor.
 SETTLED = 5e-4  # A step that lowers the misfit by a smaller share is the last.

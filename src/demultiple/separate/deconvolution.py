@@ -30,13 +30,13 @@ from .on_grid import GridDeconvolution, OperatorShape, operator_shape, shape_on_
 from .on_section import SectionDeconvolution
 from .poole import Fit, Options, best_iteration, has_diverged
 
-# The most padding that g's longest legs can need, as shares of the record. Each grid keeps only what its shape does.
+# The most padding that g's longest legs can need, as shares of the record. Each grid keeps only what its g needs.
 PADDING, LONE_PADDING = 0.6, 1.2
 SAIL_LINE_PADDING = 0.4  # Of the record's length. Legs are short in 3D, so they add little delay.
 BRIEF_TRACES = 40  # Of a section, on which the kind of source is told.
 SHORTEST_FLOOR_TIME = 2.0  # Periods. Below it g reaches into the wavelet: at 1.5, primaries lost 0.1 to 0.3.
 
-DIVERGED = "deconvolutions began to diverge, and were stopped at their best step."
+DIVERGED = "deconvolutions began to diverge, and were stopped at their best iteration."
 NO_MULTIPLES = "traces are left as they were, since no multiples show at the water's period"
 TOO_SHALLOW = "traces are left as they were, since the water is too shallow to tell multiples from the wavelet"
 
@@ -76,8 +76,8 @@ def deconvolve(
 ) -> Separation:
     """Remove water-layer multiples with an operator g that is estimated from their periodicity.
 
-    Each step fits g in d = p + g * (d_r - h / 2) + (d_s - h / 2) * g (equation 6), where d_r and d_s are
-    the data less half their prediction by the last step's g, and h is the data within g's time interval.
+    Each iteration fits g in d = p + g * (d_r - h / 2) + (d_s - h / 2) * g (equation 6), where d_r and d_s are
+    the data less half their prediction by the last g, and h is the data within g's time interval.
     The geometry decides the form: 1D for a section, flat earth for a lone gather, 2D for a line, full
     3D for an areal grid, and the receiver-side form with one operator for the shots of several streamers.
 
@@ -93,7 +93,7 @@ def deconvolve(
         In metres, or rows of (x, depth), with y for x if the traces run nearer that way. Else from the
         headers, else from the data. Along a section, it says which arrival is to be followed as the floor.
     iterations
-        0 is conventional deconvolution (equation 1). Steps stop early if they begin to diverge.
+        0 is conventional deconvolution (equation 1). They stop early if they begin to diverge.
     second_order, shallow_term
         Switch off d_r and d_s (equation 4), or h (equation 6), to see what each does.
     gap, length
@@ -136,7 +136,7 @@ def deconvolve(
     Separation
         Its `details` hold the "water_depth" in metres, and the "second_order" part of the multiples. If there were
         any, they also hold the "operator" at the middle station as traces, and the "misfits": the L1 norm left after
-        each step, over the data's.
+        each iteration, over the data's.
 
     Examples
     --------
@@ -224,9 +224,8 @@ def _likely_source(grid: Grid, depths: Array, options: Options) -> str:
         return options.source
     excerpt, brief = grid.excerpt(), _brief(options)
     nearby, shape = depths_at(excerpt, grid, depths), shape_on_grid(grid, depths, brief)
-    smooth = replace(
-        shape, offset_spacing=2 * shape.offset_spacing, knot_spacing=np.inf
-    )  # Few unknowns need few steps.
+    # Few unknowns need few steps.
+    smooth = replace(shape, offset_spacing=2 * shape.offset_spacing, knot_spacing=np.inf)
 
     def misfit(source: str) -> float:
         return min(GridDeconvolution(excerpt, nearby, smooth, brief, source=source).fit().misfits)
@@ -296,7 +295,7 @@ def _on_sail_line(
 def _sail_line_design(
     traces: Traces, spread: Spread, shots: list[Array], options: Options
 ) -> tuple[OperatorShape, float, Patch]:
-    """Return the shape, the one water depth, and the patch of surface on which every shot is to be summed."""
+    """Return g's shape, the one water depth, and the patch of surface on which every shot is to be summed."""
     first, soundings = traces[shots[0]], traces[np.concatenate(shots)].water_depths
     water_depth = options.water_depth
     if water_depth is None and soundings.any():

@@ -71,7 +71,7 @@ def operator_shape(
     lag_from_floor = max(-half, -floor_time / 2) if options.gap is None else options.gap - floor_time
     if length is None:
         moveout = 0.0
-        if not options.follow_floor and dimensions > 1:  # One shape must hold the echo at every leg.
+        if not options.follow_floor and dimensions > 1:  # One time interval must hold the echo at every leg.
             moveout = np.hypot(aperture / velocity, floor_time) - floor_time
         length = max(moveout + half - lag_from_floor, half)
     following_step = max(LEG_WAVELENGTHS * wavelength, LEG_DEPTHS * depth)

@@ -19,7 +19,7 @@ from ..grids.wavefield import Wavefield
 
 DIVERGENCE = 1.02  # A misfit this many times the least so far.
 EXACT = 1e-4  # Misfits that differ by less are all rounding.
-TIE = 1.003  # Rounding moves a misfit by 0.1 %. The conventional step is far from the others, so it loses a tie.
+TIE = 1.003  # Rounding moves a misfit by 0.1 %. The conventional g is far from the others, so it loses a tie.
 SOLVER_STEPS = 15  # Stopping early is the only damping.
 ONE_TRACE_SOLVER_STEPS = 200  # Its few taps can be solved for exactly.
 QUIET = 0.05  # Of the mean residual. Robust weights stop growing where less is left.
@@ -44,7 +44,7 @@ def shallow_corrected(d_s: Wavefield, h: Wavefield) -> Wavefield:
 
 
 class Options(NamedTuple):
-    """The keywords of `deconvolve`, once they are checked."""
+    """The keywords of `deconvolve`, once they are checked, with the settings of its `grids`."""
 
     water_depth: ArrayLike | None
     iterations: int

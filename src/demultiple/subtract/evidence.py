@@ -8,9 +8,8 @@ from ..signal.gain import Balance
 from ..survey.mutes import first_multiple_times, guided_waves_end
 from .matching import matched
 
-LEAST_REMOVED = (
-    0.05  # Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.09 and more.
-)
+# Of the L1 norm. 22 modelled records without multiples gave 0.044 at most; real ones 0.09 and more.
+LEAST_REMOVED = 0.05
 # With fewer periods than this after the first multiple, chance removes more: up to 0.17 in 20 periods. So the least
 # fall is raised in proportion, by this factor at most.
 ENOUGH_PERIODS, MOST_RAISED = 70, 3.6

@@ -116,6 +116,8 @@ def unary(
         def fit(data: Array, model: Array, stride: float) -> _Octave:
             """Fit one octave, whose coefficients are `stride` samples apart. The model is overwritten."""
             _, count, size = data.shape
+            single_rounding = size * np.finfo(np.float32).eps / 2
+            is_single = damping >= DAMPING_OVER_ROUNDING * single_rounding and not reach  # Sums over traces never are.
             filters, delays = _adapt_in_place(
                 data,
                 model,
@@ -126,6 +128,7 @@ def unary(
                 by_error=criterion == "error",
                 damping=float(damping),
                 reported=count if neighbours else 1,
+                zero=np.float32(0) if is_single else np.float64(0),
             )
             return _Octave(model, filters, delays)
 
@@ -190,32 +193,8 @@ def _unit(values: Array) -> Array:
     return values * (1 / np.maximum(np.abs(values), np.finfo(np.float32).tiny))
 
 
-def _adapt_in_place(
-    data: Array,
-    model: Array,
-    *,
-    half_window: int,
-    half_delay_window: int,
-    max_lag: int,
-    reach: int,
-    by_error: bool,
-    damping: float,
-    reported: int,
-) -> tuple[Array, Array]:
-    """Overwrite one octave of the model (voice, trace, time) with a x_l.
-
-    Return the filters a and the lags l of the first `reported` traces.
-    The boxcars extend `half_window` or `half_delay_window` coefficients and `reach` traces each way.
-    The transform is periodic, so delays wrap through its padding; the boxcars do not.
-    """
-    single_rounding = data.shape[2] * np.finfo(np.float32).eps / 2
-    single = damping >= DAMPING_OVER_ROUNDING * single_rounding and not reach  # Sums over traces are always double.
-    zero = np.float32(0) if single else np.float64(0)
-    return _adapt(data, model, half_window, half_delay_window, max_lag, reach, by_error, damping, reported, zero)
-
-
 @kernel
-def _adapt(
+def _adapt_in_place(
     data: Array,
     model: Array,
     half_window: int,
@@ -227,7 +206,12 @@ def _adapt(
     reported: int,
     zero: float,
 ) -> tuple[Array, Array]:
-    """Do the work of `_adapt_in_place`, with running sums in the precision of `zero`."""
+    """Overwrite one octave of the model (voice, trace, time) with a x_l, by running sums in the precision of `zero`.
+
+    Return the filters a and the lags l of the first `reported` traces.
+    The boxcars extend `half_window` or `half_delay_window` coefficients and `reach` traces each way.
+    The transform is periodic, so delays wrap through its padding; the boxcars do not.
+    """
     voices, traces, size = data.shape
     filters, delays = np.empty((voices, reported, size), data.dtype), np.empty((voices, reported, size), np.int16)
     lags, margin = 2 * max_lag + 1, max(half_window, half_delay_window)

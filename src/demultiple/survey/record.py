@@ -79,7 +79,7 @@ class WorkingRecord:
         return finite(model).data
 
     def subtract(self, multiples: Traces) -> Separation:
-        """Take multiples from the untouched data, and pass on their details. They get its mutes, in place."""
+        """Take multiples from the untouched record, and pass on their details. They are given its mutes, in place."""
         removed = self.traces.with_data(multiples.data)
         for rows in blocks(*removed.data.shape):
             removed.data[rows][self.traces.data[rows] == 0] = 0
@@ -136,7 +136,7 @@ def precondition_shots(
     force: bool,
     takes: Collection[Kind] = ("raw", "section"),
 ) -> WorkingRecord:
-    """Do the same for a method that predicts multiples, which needs raw shots and their positions."""
+    """Call `precondition` for a method that predicts multiples, which needs raw shots and their positions."""
     return precondition(traces, by=by, prepare=prepare, needs_positions=True, takes=takes, force=force)
 
 
@@ -249,4 +249,5 @@ def each_gather(
 
     details = in_parallel(separate, range(len(gathers)))
     of_largest = details[-1] if details else {}
-    return record.subtract(record.with_sensitivities(multiples, of_largest | {"notes": record.edits.notes()}))
+    notes = [*of_largest.get("notes", []), *record.edits.notes()]
+    return record.subtract(record.with_sensitivities(multiples, of_largest | {"notes": notes}))

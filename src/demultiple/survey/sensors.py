@@ -30,7 +30,7 @@ TRAILED = "traces have no receiver coordinates, so the cable was taken to trail 
 COORDINATES = "source_x", "source_y", "receiver_x", "receiver_y"
 UNITS = "coordinate_scalar", "coordinate_unit"
 
-FEWEST_TRACES = 10  # Fewer cannot outvote one.
+FEWEST_TRACES = 10  # Fewer traces cannot outvote a wrong offset.
 OUTLIER_LEAP = 2.0  # Times the next shorter offset. No cable has so long a gap near its tail.
 OUTLIER_STEPS = 4  # Receiver intervals between a trace and its place on the cable.
 REGULAR_SHARE = 0.7  # Of the steps in offset. If so many are alike, the traces are in their order on a cable.
