@@ -15,7 +15,7 @@ def closed():
 def made_up_line(shots=12):
     recorded, primaries = (each[np.tile(np.arange(48), shots)] for each in corrected())
     primaries.headers["shot"] = recorded.headers["shot"] = np.repeat(11 + np.arange(shots), 48)
-    details = {"shots": [{"row": 48, "water_depth": 300}], "typical": np.arange(48, 96), "notes": ["Down $5$ dB."]}
+    details = {"shots": [{"row": 48, "first_multiple": 0.8}], "typical": np.arange(48, 96), "notes": ["Down $5$ dB."]}
     return dm.Separation(primaries, recorded - primaries, details)
 
 
@@ -26,6 +26,15 @@ def test_the_panels_add_up_on_one_grey_scale():
         whole, *parts = (ax.images[0] for ax in row)
         assert np.allclose(whole.get_array(), sum(part.get_array() for part in parts), atol=1e-5)
         assert {part.get_clim() for part in parts} == {whole.get_clim()}
+
+
+def test_the_arrow_points_at_the_first_multiple_in_water_of_any_velocity():
+    earth = dm.synthetic.Earth.layers([200, 330], [1420, 1700, 2200])
+    survey = dm.synthetic.Survey.streamer(0, 50, 25, 32, dt=0.008, duration=1.3, frequency=14)
+    shot = dm.synthetic.reflectivity(earth, survey).recorded
+    result = dm.clean(shot, water_velocity=1420, water_depth=200)
+    arrow, _ = dm.plot.cleaning(result).axes[-1].texts
+    assert arrow.xy[1] == pytest.approx(np.hypot(4 * 200, 50) / 1420, abs=0.012)  # 1500 m/s would be 0.03 s early.
 
 
 @pytest.mark.parametrize("offsets", [corrected()[0].offsets, None])

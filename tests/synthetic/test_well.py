@@ -217,6 +217,14 @@ def test_typed_layers_that_are_none(rows):
         read_well(rows)
 
 
+def test_curves_are_refused_where_they_would_choose_nothing(tmp_path):
+    table = tmp_path / "layers.csv"
+    table.write_text("top,velocity,checkshot\n0,1500,1500\n150,2000,2200\n")
+    for source in table, [(0, 1500), (150, 2000)]:
+        with pytest.raises(dm.InputError, match="LAS file"):
+            read_well(source, curves={"velocity": "checkshot"})
+
+
 def test_typed_tops_have_no_rig_floor():
     with pytest.raises(dm.InputError, match="rig_floor is only for a file"):
         read_well([(0, 1500), (150, 2000)], rig_floor=30)

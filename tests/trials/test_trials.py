@@ -11,6 +11,7 @@ import demultiple as dm
 from demultiple import trials
 from demultiple.trials import Case, Contender, Difference, Family, Given, Range, Table, Trial, difference
 from demultiple.trials.runner import Runner, tune
+from demultiple.trials.table import Key
 
 RUN_TRIALS = str(Path(__file__).parents[2] / "data_scripts/run_trials.py")
 audit = SimpleNamespace(**runpy.run_path(RUN_TRIALS))
@@ -73,6 +74,16 @@ def test_the_interval_is_students():
     found = Difference.of(np.array([1.0, 2, 3, 4, 5]))
     assert found == pytest.approx((3, 1.037, 4.963), abs=1e-3)
     assert [found.verdict(margin) for margin in (1, 1.1, 4.9, 5)] == ["holds", *["undecided"] * 2, "does not hold"]
+
+
+@pytest.mark.parametrize(
+    ("measure", "words"),
+    [("gain", "+0.3 dB (+0.2 to +0.4)"), ("kept", "+0.30 (+0.18 to +0.42)"), ("seconds", "+0.30 s (+0.18 to +0.42)")],
+)
+def test_a_difference_is_printed_in_its_measures_unit(measure, words):
+    values = {"ours": [0.85, 0.9, 0.95], "theirs": [0.6, 0.6, 0.6]}
+    table = Table((Key("odd", seed, name, "{}"), {measure: values[name][seed]}) for name in values for seed in range(3))
+    assert str(difference(table, "odd", "ours", "theirs", measure)) == words
 
 
 class Bowl:

@@ -98,8 +98,9 @@ def clean(
     Separation
         Its `details` hold "notes" in words, of which the first is the result. Unless the record was left alone, they
         have the "water_depth" in metres. Shots also give the rows of a "typical" one, and "shots": for each, its "row"
-        of least offset, its "water_depth", its "picks" as rows of (time, RMS velocity) or None if none were made,
-        whether it "used_moveout", and the "fall" in dB of its energy from the first multiple on.
+        of least offset, its "water_depth", the time of its "first_multiple" on that row, its "picks" as rows of (time,
+        RMS velocity) or None if none were made, whether it "used_moveout", and the "fall" in dB of its energy from the
+        first multiple on.
 
     Examples
     --------
@@ -168,10 +169,12 @@ def clean(
                 force=force,
             )
             model[rows] = below_horizon(removed)
-            nearest = rows[np.abs(offsets_of(gather)).argmin()]
+            nearest = np.abs(offsets_of(gather)).argmin()
+            arrivals = first_multiple_times(offsets_of(gather), floor_time=floor_times[rows], velocity=water_velocity)
             return removed.details | {
-                "row": int(grid.numbers[nearest]),
-                "water_depth": float(floor_times[nearest] * water_velocity / 2),
+                "row": int(grid.numbers[rows[nearest]]),
+                "water_depth": float(floor_times[rows[nearest]] * water_velocity / 2),
+                "first_multiple": float(arrivals[nearest]),
                 "fall": _energy_fall(gather, model[rows], floor_time=floor_time, water_velocity=water_velocity),
             }
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
-from ..core import WATER_VELOCITY, Separation, Traces
+from ..core import Separation, Traces
 from ..core.gathers import gather_key, nearest_rows, rows_by_label
 from ..core.notices import tallied
 from ..core.traces import require_separation
@@ -174,9 +174,8 @@ def _row(figure: SubFigure, name: str, result: Separation, display: dict[str, An
     if transform is not None:
         image(axes[-1], transform, clip=clip_of(transform.values, 99.8))
         mark_cut(axes[-1], result, like=axes[0])
-    if (shots := result.details.get("shots")) and result.primaries.offsets is not None:
-        nearest = np.abs(result.primaries.offsets).min()
-        _mark_first_multiple(axes[len(panels) - 1], np.hypot(4 * shots[0]["water_depth"], nearest) / WATER_VELOCITY)
+    if shots := result.details.get("shots"):
+        _mark_first_multiple(axes[len(panels) - 1], shots[0]["first_multiple"])
 
 
 def _mark_first_multiple(ax: Axes, time: float) -> None:

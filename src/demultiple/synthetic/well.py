@@ -109,14 +109,7 @@ def read_well(
     }
     within("bed_time", bed_time, 0.0005, 0.1, "seconds")
     curves = {one_of("kind of curve", kind, MNEMONICS): mnemonic for kind, mnemonic in (curves or {}).items()}
-    if not isinstance(source, str | PathLike):
-        if rig_floor:
-            raise InputError("Typed tops are below sea level, so rig_floor is only for a file. Leave it out.")
-        log = typed_layers(source, water_depth=water_depth)
-    elif re.search(r"^\s*~[VWC]", text := read_text(source), re.MULTILINE | re.IGNORECASE):
-        log = read_las(Path(source).name, text, water_depth=water_depth, rig_floor=rig_floor, curves=curves)
-    else:
-        log = read_layers(Path(source).name, text, water_depth=water_depth, rig_floor=rig_floor)
+    log = _log_in(source, water_depth=water_depth, rig_floor=rig_floor, curves=curves)
     if tops is not None:
         log.tops = read_tops(log, Path(tops).name, read_text(tops))
     for quantity in POSSIBLE:
@@ -126,6 +119,28 @@ def read_well(
     notes = [f"The water is {beds.water_depth:.1f} m deep.", *log.notes]
     measured = {quantity: np.column_stack([log.depth, log.curves[quantity]]) for quantity in CURVES}
     return Well(beds, sorted(top for top in log.tops if top[0] >= beds.water_depth), measured, filled, notes)
+
+
+def _log_in(
+    source: str | PathLike[str] | Sequence[Sequence[Any]],
+    *,
+    water_depth: float | None,
+    rig_floor: float | None,
+    curves: Mapping[str, str],
+) -> Log:
+    """Read a LAS file, a table or typed rows, and refuse a keyword that would have no effect on it."""
+    if isinstance(source, str | PathLike):
+        name, text = Path(source).name, read_text(source)
+        if re.search(r"^\s*~[VWC]", text, re.MULTILINE | re.IGNORECASE):
+            return read_las(name, text, water_depth=water_depth, rig_floor=rig_floor, curves=curves)
+        if curves:
+            raise InputError(f"{name} is not a LAS file, so leave curves out. A table's headings name its columns.")
+        return read_layers(name, text, water_depth=water_depth, rig_floor=rig_floor)
+    if rig_floor:
+        raise InputError("Typed tops are below sea level, so rig_floor is only for a file. Leave it out.")
+    if curves:
+        raise InputError("Typed rows have no mnemonics, so curves is only for a LAS file. Leave it out.")
+    return typed_layers(source, water_depth=water_depth)
 
 
 def _expected(quantity: str, velocity: Array) -> Array:

@@ -87,7 +87,7 @@ class Finding:
     @property
     def lead(self) -> Difference:
         """The mean, and its interval, which for one earth is unbounded."""
-        return Difference.of(self.leads.mean(keepdims=True) if self.one_earth else self.leads)
+        return Difference.of(self.leads.mean(keepdims=True) if self.one_earth else self.leads, self.claim.measure)
 
     @property
     def verdict(self) -> str:

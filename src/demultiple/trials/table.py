@@ -150,14 +150,15 @@ class Difference(NamedTuple):
     high: float
 
     @classmethod
-    def of(cls, differences: Array) -> "Difference":
-        """Return it for `differences`, one an earth. With fewer than three, the interval is unbounded."""
+    def of(cls, differences: Array, measure: str = "gain") -> "Difference":
+        """Return it for `differences` in a `measure`, one an earth. Fewer than three leave the interval unbounded."""
+        kind = {"kept": _OfShares, "seconds": _OfSeconds}.get(measure, cls)  # All other measures are in decibels.
         mean, count = float(np.mean(differences)), len(differences)
         if count < FEWEST_EARTHS:
-            return cls(mean, -np.inf, np.inf)
+            return kind(mean, -np.inf, np.inf)
         standard_error = np.std(differences, ddof=1) / np.sqrt(count)
         reach = float(special.stdtrit(count - 1, (1 + CONFIDENCE) / 2) * standard_error)
-        return cls(mean, mean - reach, mean + reach)
+        return kind(mean, mean - reach, mean + reach)
 
     def verdict(self, margin: float = 0.0) -> str:
         """Return whether "the difference exceeds the `margin`" "holds", "does not hold" or is "undecided"."""
@@ -166,8 +167,21 @@ class Difference(NamedTuple):
         return "does not hold" if self.high < margin else "undecided"
 
     def __str__(self) -> str:
-        interval = f"{self.low:+.1f} to {self.high:+.1f}" if np.isfinite(self.low) else "too few earths to tell"
-        return f"{self.mean:+.1f} dB ({interval})"
+        return self._in_words("+.1f", " dB")
+
+    def _in_words(self, form: str, unit: str) -> str:
+        interval = f"{self.low:{form}} to {self.high:{form}}" if np.isfinite(self.low) else "too few earths to tell"
+        return f"{self.mean:{form}}{unit} ({interval})"
+
+
+class _OfShares(Difference):
+    def __str__(self) -> str:
+        return self._in_words("+.2f", "")
+
+
+class _OfSeconds(Difference):
+    def __str__(self) -> str:
+        return self._in_words("+.2f", " s")
 
 
 def difference(table: Table, family: str, contender: str, rival: str, measure: str = "gain") -> Difference:
@@ -179,4 +193,4 @@ def difference(table: Table, family: str, contender: str, rival: str, measure: s
     shared = sorted(ours.keys() & theirs.keys())
     if not shared:
         raise InputError(f"{contender} and {rival} share no earth of {family}, so they cannot be paired.")
-    return Difference.of(np.array([ours[seed] - theirs[seed] for seed in shared]))
+    return Difference.of(np.array([ours[seed] - theirs[seed] for seed in shared]), measure)
