@@ -1,3 +1,4 @@
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -30,16 +31,45 @@ def test_items_run_at_once_in_order_and_share_their_callers_tally(three_threads)
     assert tally == {"things": 6}
 
 
-def test_blas_is_held_to_one_thread_and_then_restored():
-    def counts(_=None):
-        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+def blas_threads(_=None):
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
+
+def test_blas_is_held_to_one_thread_and_then_restored():
     with threadpool_limits(2):
-        before = counts()
         for items in [0], [0, 1]:
-            assert np.max(parallel.in_parallel(counts, items)) == 1
+            assert parallel.in_parallel(blas_threads, items) == [{1}] * len(items)
         assert parallel.in_parallel(lambda _: parallel.thread_count(), [0]) == [2]
-        assert counts() == before
+        assert blas_threads() == {2}
+
+
+def test_blas_stays_held_until_the_last_of_two_callers_leaves(three_threads):
+    first_is_in, second_is_in, first_is_out = (threading.Event() for _ in range(3))
+
+    def first(_):
+        first_is_in.set()
+        assert second_is_in.wait(30)
+        return blas_threads()
+
+    def second(_):
+        second_is_in.set()
+        assert first_is_out.wait(30)
+        return blas_threads(), parallel.thread_count()
+
+    with ThreadPoolExecutor(2) as callers:
+        early = callers.submit(parallel.in_parallel, first, [0])
+        assert first_is_in.wait(30)
+        late = callers.submit(parallel.in_parallel, second, [0])
+        early.add_done_callback(lambda _: first_is_out.set())
+    assert (early.result(), late.result(), blas_threads()) == ([{1}], [({1}, 3)], {3})
+
+
+@pytest.mark.parametrize(("setting", "threads"), [("", 6), ("2", 2)])
+def test_the_cores_are_used_where_blas_cannot_be_asked(monkeypatch, setting, threads):
+    monkeypatch.setattr(parallel, "_blas", list)
+    monkeypatch.setattr(os, "cpu_count", lambda: 6)
+    monkeypatch.setenv("OMP_NUM_THREADS", setting)
+    assert parallel.thread_count() == threads
 
 
 @pytest.mark.parametrize("flow", ["mwd", "decon"])

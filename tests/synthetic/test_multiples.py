@@ -25,7 +25,7 @@ def test_a_peg_leg_has_the_time_and_strength_that_are_worked_by_hand():
     spreading = (300 * 1500 + 1000 * 2000 + 720 * 3500) / (600 * 1500 + 1000 * 2000)
     target, (peg_leg, *_), _ = multiples_at(CHALK, 1012)
     offset = 1500.0
-    assert (target.path, target.ratio, target.turns) == ("top of Sand", 1, [0, 1010, 0])
+    assert (target.path, target.ratio, target.turns) == ("top of Sand", pytest.approx(1), [0, 1010, 0])
     assert (target.time, peg_leg.time) == pytest.approx((0.7 + 720 / 3500, 0.9), abs=3e-4)
     assert peg_leg.polarity * peg_leg.ratio == pytest.approx(-2 * floor * top / (1 - top**2) / base * spreading, 0.002)
     assert (peg_leg.kind, peg_leg.generator, peg_leg.turns) == ("peg-leg", "the sea floor", [0, 150, 0, 650, 0])

@@ -5,17 +5,19 @@ slower. Ours sleep. So the methods hold BLAS to one thread, and spread whole gat
 threads of their own as BLAS would have had. OMP_NUM_THREADS and `threadpool_limits` thus govern both.
 """
 
+import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from contextvars import ContextVar, copy_context
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import Context, ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
 import numba
 import scipy.linalg  # noqa: F401 - loads NumPy's BLAS and SciPy's, which are both to be limited.
 from numba.core.caching import FunctionCache
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, OpenBLASController, ThreadpoolController
 
 from .notices import announce
 
@@ -25,40 +27,78 @@ MOST_THREADS = 8  # Each has working memory of its own, and beyond this the inte
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _IS_WORKER: ContextVar[bool] = ContextVar("is_worker", default=False)
-_THREADS: ContextVar[int] = ContextVar("threads", default=0)  # What BLAS had, while `in_parallel` holds it to one.
+_HELD: dict[object, tuple[int, int]] = {}  # For each limit of BLAS: how many callers hold it to one, and what it was.
+_HOLDING = threading.Lock()
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _STEP_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
 def thread_count() -> int:
     """Return how many threads `in_parallel` may use here. Within it, that is one."""
-    counts = [library.num_threads for library in _blas().lib_controllers]
-    return 1 if _IS_WORKER.get() else _THREADS.get() or min(min(counts, default=1), MOST_THREADS)
+    with _one_blas_thread() as threads:
+        return 1 if _IS_WORKER.get() else threads
 
 
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Return the function of each item, in order. A call from within another runs on its caller's thread."""
-    items, threads = list(items), thread_count()
-    if threads == 1:
-        return _counted(map(function, items), total=len(items))
+    items = list(items)
 
-    def as_worker(item: Item) -> Result:
-        _THREADS.set(threads)
-        _IS_WORKER.set(len(items) > 1)  # A lone item leaves the threads to the loops within it.
-        with _blas().limit(limits=1):  # Some builds of BLAS keep a limit for each thread.
-            return function(item)
+    def as_worker(context: Context, item: Item) -> Result:
+        context.run(_IS_WORKER.set, True)
+        with _one_blas_thread():  # For the builds of BLAS that keep a limit for each thread.
+            return context.run(function, item)
 
-    contexts = [copy_context() for _ in items]  # They carry the caller's tally of notices.
-    if len(items) == 1:
-        return [contexts[0].run(as_worker, items[0])]
-    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
-        return _counted(pool.map(lambda context, item: context.run(as_worker, item), contexts, items), total=len(items))
+    with _one_blas_thread() as threads:
+        if _IS_WORKER.get() or threads == 1 or len(items) < 2:  # A lone item leaves the threads to the loops within it.
+            return _counted(map(function, items), total=len(items))
+        contexts = [copy_context() for _ in items]  # They carry the caller's tally of notices.
+        with ThreadPoolExecutor(threads) as pool:
+            return _counted(pool.map(as_worker, contexts, items), total=len(items))
+
+
+@cache
+def _blas() -> list[LibController]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[int]:
+    """Hold every BLAS to one thread, and give the number that it had."""
+    with ExitStack() as held:
+        counts = [held.enter_context(_held_to_one(library)) for library in _blas()]
+        if not counts:  # Apple's Accelerate, which NumPy uses on a Mac, cannot be asked.
+            setting = os.environ.get("OMP_NUM_THREADS", "")
+            counts = [(int(setting) if setting.isdigit() else os.cpu_count()) or 1]
+        yield min(*counts, MOST_THREADS)
+
+
+@contextmanager
+def _held_to_one(library: LibController) -> Iterator[int]:
+    """The first caller in sets a limit, and the last one out restores it. So none undoes it under another."""
+    is_for_the_process = getattr(library, "threading_layer", None) == "pthreads"
+    limit = library, None if is_for_the_process else threading.get_ident()
+    with _HOLDING:
+        holders, usual = _HELD.get(limit) or (0, library.num_threads)
+        _HELD[limit] = holders + 1, usual
+        if not holders:
+            _set_threads(library, 1)
+    try:
+        yield usual
+    finally:
+        with _HOLDING:
+            holders, usual = _HELD.pop(limit)
+            if holders > 1:
+                _HELD[limit] = holders - 1, usual
+            else:
+                _set_threads(library, usual)
+
+
+def _set_threads(library: LibController, count: int) -> None:
+    """Set a limit from any thread. threadpoolctl heeds only the first that set OpenBLAS, until it is told to forget."""
+    OpenBLASController.clear_controlling_thread(force=True)
+    library.set_num_threads(count)
+    OpenBLASController.clear_controlling_thread(force=True)
 
 
 def _counted(results: Iterator[Result], *, total: int) -> list[Result]:
