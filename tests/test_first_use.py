@@ -4,15 +4,16 @@ import sys
 THREADS = """
 import sys, threading
 from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
 import demultiple as dm
 
 sys.setswitchinterval(1e-5)
-names = "read predict subtract separate lines".split()
+names = "read write clean predict subtract separate lines.process lines.stack signal.spectrum".split()
 together = threading.Barrier(len(names))
 
 def use(name):
     together.wait()
-    getattr(dm, name)
+    attrgetter(name)(dm)
 
 with ThreadPoolExecutor(len(names)) as callers:
     list(callers.map(use, names))

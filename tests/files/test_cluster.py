@@ -92,6 +92,7 @@ def test_a_script_that_workers_cannot_load_is_told_the_cure(gathers, tmp_path):
 
 def test_two_threads_of_a_new_process_may_each_run_a_file(gathers, tmp_path):
     (tmp_path / "job.py").write_text(f"""
+import os, time
 from concurrent.futures import ThreadPoolExecutor
 import dask
 import demultiple as dm
@@ -100,12 +101,19 @@ def run(name):
     dm.lines.process("radon", "in.sgy", name + ".sgy", {RADON}, workers=1)
 
 if __name__ == "__main__":
+    expected = dict(os.environ)
     with ThreadPoolExecutor(2) as callers:
-        list(callers.map(run, "ab"))
+        runs = [callers.submit(run, name) for name in "ab"]
+        while not all(run.done() for run in runs):
+            name = f"MINE_{{len(expected)}}"
+            os.environ[name] = expected[name] = "set meanwhile"
+            time.sleep(0.05)
+    assert [run.result() for run in runs] == [None, None]
+    assert os.environ.items() >= expected.items() and os.getenv("PYTHONHASHSEED") == expected.get("PYTHONHASHSEED")
     assert dask.config.get("distributed.worker.profile.enabled")
 """)
     run = python("job.py", cwd=tmp_path)
-    assert not run.returncode, run.stderr
+    assert (run.returncode, run.stderr) == (0, "")
     assert (tmp_path / "a.sgy").read_bytes() == (tmp_path / "b.sgy").read_bytes()
 
 

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import pytest
 from records import corrected
@@ -14,6 +15,15 @@ RADON = [sys.executable, "-m", "demultiple", "radon", "--method", "ls", "--moveo
 def stream(tmp_path):
     dm.write(tmp_path / "in.su", corrected()[0])
     return (tmp_path / "in.su").read_bytes()
+
+
+def test_a_terminal_is_refused_by_its_name(tmp_path, stream):
+    with ExitStack() as stack:
+        _, terminal = (stack.enter_context(open(end, "rb")) for end in os.openpty())
+        name = os.ttyname(terminal.fileno())
+        for source, output in (tmp_path / "in.su", name), (name, tmp_path / "out.su"):
+            with pytest.raises(dm.InputError, match="is a terminal"):
+                dm.lines.process("radon", source, output)
 
 
 def test_a_pipe_carries_traces_alone_and_a_stream_is_added_to(tmp_path, stream):

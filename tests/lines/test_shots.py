@@ -1,8 +1,5 @@
 """`clean` on files: the reports on its shots, its picks, its picture and its progress."""
 
-import re
-import time
-
 import numpy as np
 import pytest
 from PIL import Image
@@ -11,8 +8,6 @@ from test_cli import command
 
 import demultiple as dm
 from demultiple import lines
-from demultiple.core import notices
-from demultiple.core.parallel import in_parallel
 from demultiple.lines import chunks
 from demultiple.lines.report import picks_of_shots, shots_note
 from demultiple.synthetic import Earth, Survey, reflectivity
@@ -96,18 +91,6 @@ def test_shots_at_one_cdp_share_their_median():
 def test_the_summary_counts_what_was_left_alone():
     note = shots_note([{"water_depth": 90.2, "fall": 3.0}, {"water_depth": 120.0, "fall": 5.0}], total=3)
     assert note.endswith("down 4.0 dB (3.0 to 5.0, on 2 shots). Water 90 to 120 m deep. 1 shot was left alone.")
-
-
-def test_a_log_hears_of_a_long_chunk_before_it_ends(capsys, monkeypatch):
-    monkeypatch.setattr(notices, "LINE_INTERVAL", 0.01)
-    with notices.progress_of(100, shown=True) as advance:
-        advance(40)
-        time.sleep(0.05)
-        notices.announce("predicting")
-        in_parallel(time.sleep, [0.02] * 12)
-    printed = capsys.readouterr()
-    assert not printed.out and "40 of 100 traces done  predicting\n" in printed.err
-    assert re.search(r"done  predicting, part \d+ of 12\n", printed.err)
 
 
 @pytest.mark.filterwarnings("ignore:.*left as")

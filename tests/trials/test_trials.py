@@ -1,5 +1,6 @@
 import runpy
 import time
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -160,6 +161,22 @@ def test_tuning_resumes_at_the_try_where_it_stopped(tmp_path):
         trials.run(on_one_earth(bowl=Contender(before, spans("a", "b"))), tmp_path)
     assert trials.run(on_one_earth(bowl=Contender(after, spans("a", "b"))), tmp_path).rows.keys() == table.rows.keys()
     assert before.tried + after.tried == whole.tried
+
+
+def test_a_long_tuning_on_a_worker_is_saved_on_its_way(tmp_path, monkeypatch):
+    def on_a_worker(function, tasks):
+        """Each task gets a copy of the rows, as it does on Dask."""
+        for task in tasks:
+            yield task.func(*task.args[:-1], copy(task.args[-1]))
+
+    whole, before, after = Bowl(), Bowl(stop_at=9), Bowl()
+    table = trials.run(on_one_earth(bowl=Contender(whole, spans("a", "b"))))
+    monkeypatch.setattr("demultiple.trials.runner.SAVE_INTERVAL", 0)
+    monkeypatch.setattr("demultiple.trials.runner.SLOWEST_ROWS", 0)
+    with pytest.raises(KeyboardInterrupt):
+        Runner(on_one_earth(bowl=Contender(before, spans("a", "b"))), tmp_path, on_a_worker).run()
+    resumed = Runner(on_one_earth(bowl=Contender(after, spans("a", "b"))), tmp_path, on_a_worker).run()
+    assert resumed.rows.keys() == table.rows.keys() and before.tried + after.tried == whole.tried
 
 
 def test_a_shared_step_is_made_once_an_earth_and_its_seconds_count_for_all_who_use_it(monkeypatch):

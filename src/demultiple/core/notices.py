@@ -1,13 +1,16 @@
 """What a run tells whoever is waiting: how far it has come, and what it has noticed."""
 
 import re
+import shutil
 import sys
 import threading
+import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,36 +20,64 @@ from .arrays import Array
 Tally = Counter[str | tuple[str, int, int]]  # Counts by message; and traces, as (message, shot, channel).
 MOST_NAMED = 12  # Channels or shots in one list.
 SINGULAR = {"are": "is", "were": "was", "have": "has", "hold": "holds", "they": "it", "their": "its", "them": "it"}
+BAR_INTERVAL = 0.25  # Seconds
 LINE_INTERVAL = 30.0  # Seconds: a short run prints nothing, and an hour's run about two screens.
-LINE = "{elapsed}  {n} of {total} traces done  {desc}{postfix}\n"
+LINE = "{elapsed}  {n} of {total} traces done  {desc}{postfix}"
 
-_BAR: ContextVar[Any] = ContextVar("bar", default=None)
 _TALLY: ContextVar[Tally | None] = ContextVar("tally", default=None)
 _COUNTING = threading.Lock()
 
 
-@contextmanager
-def progress_of(total: int, *, shown: bool) -> Iterator[Callable[[int], object]]:
-    """Give a function that counts traces as done: in a bar on a terminal, and by a line now and then in a log."""
-    from tqdm import tqdm
+@dataclass
+class _Progress:
+    total: int
+    done: int = 0
+    step: str = ""
+    part: str = ""
 
-    style: dict[str, Any] = {"unit": "trace"}
-    if not sys.stderr.isatty():
-        style = {"bar_format": LINE, "delay": LINE_INTERVAL, "mininterval": LINE_INTERVAL, "maxinterval": LINE_INTERVAL}
-    with tqdm(total=total, disable=not shown, leave=False, miniters=0, **style) as bar:
-        token = _BAR.set(bar if shown else None)
-        try:
-            yield bar.update
-        finally:
-            _BAR.reset(token)
+    def advance(self, count: int) -> None:
+        self.done += count
+
+
+_PROGRESS: ContextVar[_Progress | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def progress_of(total: int, *, shown: bool) -> Iterator[Callable[[int], None]]:
+    """Give a function that counts traces as done: in a bar on a terminal, and by a line now and then in a log.
+
+    A thread of its own shows them, so a long step is not silent, and a log that breaks does not stop the work.
+    """
+    progress, finished = _Progress(total), threading.Event()
+    with ExitStack() as stack:
+        if shown and sys.stderr is not None:
+            clock = threading.Thread(target=_show, args=(progress, finished), daemon=True)
+            clock.start()
+            stack.callback(clock.join)
+            stack.callback(finished.set)
+            stack.callback(_PROGRESS.reset, _PROGRESS.set(progress))
+        yield progress.advance
+
+
+def _show(progress: _Progress, finished: threading.Event) -> None:
+    start, is_terminal = time.monotonic(), sys.stderr.isatty()
+    width = shutil.get_terminal_size().columns - 1
+    style: dict[str, Any] = {"ncols": width, "unit": "trace"} if is_terminal else {"bar_format": LINE}
+    with suppress(OSError):
+        while not finished.wait(BAR_INTERVAL if is_terminal else LINE_INTERVAL):
+            from tqdm import tqdm  # A short run does not wait for it.
+
+            elapsed, step, part = time.monotonic() - start, progress.step, progress.part
+            line = tqdm.format_meter(progress.done, progress.total, elapsed, prefix=step, postfix=part, **style)
+            print(line, end="\r" if is_terminal else "\n", file=sys.stderr, flush=True)
+        if is_terminal:
+            print(" " * width, end="\r", file=sys.stderr, flush=True)
 
 
 def announce(step: str | None = None, *, part: str = "") -> None:
     """Show beside the progress the step that is beginning, such as "predicting by SRME", or how far it has come."""
-    if (bar := _BAR.get()) is not None and (step or bar.desc):
-        bar.set_description_str(step or bar.desc, refresh=False)
-        bar.set_postfix_str(part, refresh=False)
-        bar.update(0)
+    if (progress := _PROGRESS.get()) is not None and (step or progress.step):
+        progress.step, progress.part = step or progress.step, part
 
 
 def counted(count: int, plural: str) -> str:

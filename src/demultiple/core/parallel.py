@@ -76,8 +76,9 @@ def _one_blas_thread() -> Iterator[int]:
 @contextmanager
 def _held_to_one(library: LibController) -> Iterator[int]:
     """The first caller in sets a limit, and the last one out restores it. So none undoes it under another."""
-    is_for_the_process = getattr(library, "threading_layer", None) == "pthreads"
-    limit = library, None if is_for_the_process else threading.get_ident()
+    is_on_openmp = library.internal_api == "openblas" and library.threading_layer == "openmp"
+    is_for_each_thread = is_on_openmp or library.internal_api == "mkl"
+    limit = library, threading.get_ident() if is_for_each_thread else None
     with _HOLDING:
         holders, usual = _HELD.get(limit) or (0, library.num_threads)
         _HELD[limit] = holders + 1, usual

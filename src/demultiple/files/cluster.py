@@ -42,15 +42,17 @@ def local_cluster(workers: int) -> Iterator[Any]:
 
     A scheduler runs whatever it is sent. Ours listens on this machine only, and to none but the holder of its new key.
     """
-    from unittest.mock import patch  # It restores the environment. All three are slow to load.
-
-    import dask
+    import dask  # Both are slow to load.
     import distributed
 
     count = whole("workers", workers, 1, 256)
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="demultiple-", ignore_cleanup_errors=True))
-        with _STARTING, dask.config.set(LOCAL_SETTINGS), patch.dict(os.environ):
+        # Dask restores its logs when any cluster closes, so each has a filter of its own.
+        for handler in logging.getLogger("distributed").handlers:
+            handler.addFilter(only_critical := lambda record: record.levelno >= logging.CRITICAL)
+            stack.callback(handler.removeFilter, only_critical)
+        with _STARTING, dask.config.set(LOCAL_SETTINGS), _restoring("PYTHONHASHSEED"):
             try:
                 cluster = distributed.LocalCluster(
                     n_workers=count,
@@ -72,6 +74,18 @@ def local_cluster(workers: int) -> Iterator[Any]:
                     'put its work under `if __name__ == "__main__":`.'
                 ) from None
         yield stack.enter_context(cluster)
+
+
+@contextmanager
+def _restoring(variable: str) -> Iterator[None]:
+    """Put back one variable of the environment, which Dask sets for its workers to inherit."""
+    before = os.environ.get(variable)
+    try:
+        yield
+    finally:
+        os.environ.pop(variable, None)
+        if before is not None:
+            os.environ[variable] = before
 
 
 @contextmanager

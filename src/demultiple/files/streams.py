@@ -86,10 +86,12 @@ def about(name: str) -> Iterator[None]:
         raise (error if name in str(error) else InputError(f"{name}: {error}")) from None
 
 
-def open_stream(path: Path, mode: str, descriptor: int | None) -> IO[bytes]:
-    if descriptor is not None and os.isatty(descriptor):
-        raise InputError(f"{path} is a terminal, and traces are binary. Use a pipe or a file.")
-    return open(path if descriptor is None else descriptor, mode, closefd=descriptor is None)
+@contextmanager
+def open_stream(path: Path, mode: str, descriptor: int | None) -> Iterator[IO[bytes]]:
+    with open(path if descriptor is None else descriptor, mode, closefd=descriptor is None) as stream:
+        if stream.isatty():
+            raise InputError(f"{path} is a terminal, and traces are binary. Use a pipe or a file.")
+        yield stream
 
 
 class Draft:

@@ -1,5 +1,5 @@
 """Windows, spectra and gains that the methods share."""
 
-import lazy_loader
+from ..core.lazy import on_first_use
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = on_first_use(__name__, __file__)

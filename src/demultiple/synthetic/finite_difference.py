@@ -359,7 +359,7 @@ class Propagator:
         except (CompileError, OSError, RuntimeError) as error:
             raise MissingError(
                 f"Devito needs a C compiler, and {dv.configuration['compiler'].cc!r} is missing or fails. "
-                "Install gcc or clang with its headers, or set CC to the name of one."
+                "Install gcc or clang with its headers, or set CC to the name of one. If you have one, check CFLAGS."
             ) from error
         return operator
 

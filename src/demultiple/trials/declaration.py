@@ -186,7 +186,7 @@ class Family:
     @property
     def practice(self) -> "Family":
         """The family on which contenders are tuned for this one."""
-        return self.tuned_on or self
+        return self if self.tuned_on is None else self.tuned_on.practice
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,10 @@ round adds less than `CONVERGED`.
 import json
 import math
 import operator
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cache, partial
 from itertools import groupby
 from os import PathLike
@@ -37,6 +39,10 @@ WORTH_A_MOVE = 0.02  # dB. Less is within the rounding of the stored rows.
 SHARP = 1.0  # dB. If a step costs more, a parabola's peak between the steps may be over `CONVERGED` higher.
 NOTCHES = 32  # Into which a range is cut. Tries keep to them, so that one which is met again costs nothing.
 SCAN, STEP = 8, 4  # In notches: between the tries across a whole range, and of a move.
+
+# A family's tuning stops to be saved after so many seconds. It must then model its earths and common steps again, so it
+# first runs for so many times its slowest row.
+SAVE_INTERVAL, SLOWEST_ROWS = 120.0, 20
 
 
 def run(
@@ -104,21 +110,32 @@ def tuned(trial: Trial, family: Family, row_of: Callable[[Key], Measured]) -> Ca
     return best
 
 
+class _TimeToSaveError(Exception):
+    pass
+
+
 def _tuning_rows(trial: Trial, family: Family, contenders: list[str], rows: Rows) -> Rows:
     """Tune contenders on a family, whose practice earths and common steps they share, and add the missing rows.
 
-    In this process those go straight into the table, and survive Ctrl-C.
+    In this process those go straight into the table, and survive Ctrl-C. A long tuning returns before it is done, so
+    that a worker's rows are saved too.
     """
     draw, measure = cache(family.draw), next(iter(trial.measured))
+    start, seconds = time.monotonic(), []
 
     def row_of(key: Key) -> Measured:
         if measure not in rows.get(key, {}):
+            before = time.monotonic()
             rows[key] = rows.get(key, {}) | measured(trial, draw(key.seed), key)
+            seconds.append(time.monotonic() - before)
+            if time.monotonic() - start > max(SAVE_INTERVAL, SLOWEST_ROWS * max(seconds)):
+                raise _TimeToSaveError
         return rows[key]
 
     best = tuned(trial, family, row_of)
-    for name in contenders:
-        best(name)
+    with suppress(_TimeToSaveError):
+        for name in contenders:
+            best(name)
     return rows
 
 
@@ -175,13 +192,9 @@ class Runner:
         """Work out and store the rows that are missing, and return all that the trial calls for."""
         trial = self.trial
         known = {(key.family, key.contender): json.loads(key.settings) for key in (tuned_as or Table()).rows}
-        untuned: dict[Family, list[str]] = {}
-        for family in trial.families:
-            for name in trial.contenders:
-                if (family.name, name) not in known and self.stored_tuning(family, name)[0] is None:
-                    untuned.setdefault(family.practice, []).append(name)
-        tasks = [partial(_tuning_rows, trial, *entry, self.tuning.table.rows) for entry in untuned.items()]
-        self.tuning.fill(self._finished(tasks, "tuning", unit="family"))
+        while untuned := self._untuned(known):
+            tasks = [partial(_tuning_rows, trial, *entry, self.tuning.table.rows) for entry in untuned.items()]
+            self.tuning.fill(self._finished(tasks, "tuning", unit="family"))
 
         keys, rows = self.score_keys(known), self.scores.table.rows
         missing = [key for key in keys if not trial.measured.keys() <= rows.get(key, {}).keys()]
@@ -190,6 +203,15 @@ class Runner:
         current = {key[:3] for key in keys}
         self.scores.keep([*keys, *(key for key in self.scores.table.rows if key[:3] not in current)])
         return Table((key, self.scores.table.rows[key]) for key in keys)
+
+    def _untuned(self, known: Mapping[tuple[str, str], Settings]) -> dict[Family, list[str]]:
+        """Return for each family of practice earths the contenders whose settings are neither `known` nor stored."""
+        untuned: dict[Family, list[str]] = {}
+        for family in self.trial.families:
+            for name in self.trial.contenders:
+                if (family.name, name) not in known and self.stored_tuning(family, name)[0] is None:
+                    untuned.setdefault(family.practice, []).append(name)
+        return untuned
 
     def stored_tuning(self, family: Family, contender: str) -> tuple[Settings | None, list[Key]]:
         """Replay a contender's stored tuning. Return its best settings, or None if a row is missing, and its rows."""
@@ -233,7 +255,7 @@ class Runner:
     def _finished(self, tasks: list, stage: str, *, unit: str) -> Iterator[Rows]:
         if tasks:
             label, results = f"{self.trial.name}: {stage}", self._run_tasks(operator.call, tasks)
-            for rows in tqdm(results, label, len(tasks), unit=unit, disable=not self._progress, mininterval=2):
+            for rows in tqdm(results, label, len(tasks), unit=unit, mininterval=2) if self._progress else results:
                 yield {Key(*key): row for key, row in rows.items()}  # Dask sends a dictionary's keys as plain tuples.
 
 
