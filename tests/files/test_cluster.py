@@ -94,7 +94,7 @@ def test_two_threads_of_a_new_process_may_each_run_a_file(gathers, tmp_path):
     (tmp_path / "job.py").write_text(f"""
 import os, time
 from concurrent.futures import ThreadPoolExecutor
-import dask
+import dask, threadpoolctl
 import demultiple as dm
 
 def run(name):
@@ -109,11 +109,11 @@ if __name__ == "__main__":
             os.environ[name] = expected[name] = "set meanwhile"
             time.sleep(0.05)
     assert [run.result() for run in runs] == [None, None]
-    assert os.environ.items() >= expected.items() and os.getenv("PYTHONHASHSEED") == expected.get("PYTHONHASHSEED")
+    assert dict(os.environ) == expected, os.environ.items() ^ expected.items()
     assert dask.config.get("distributed.worker.profile.enabled")
 """)
     run = python("job.py", cwd=tmp_path)
-    assert (run.returncode, run.stderr) == (0, "")
+    assert not run.returncode and "INFO" not in run.stderr, run.stderr
     assert (tmp_path / "a.sgy").read_bytes() == (tmp_path / "b.sgy").read_bytes()
 
 

@@ -32,6 +32,7 @@ LOCAL_SETTINGS = {
     "distributed.admin.tick.interval": "500ms",
 }
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+SET_BY_DASK = "PYTHONHASHSEED", "__DASK_PARENT_PID"  # In our own environment, whatever its settings.
 IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"  # It is the caller's to handle.
 _STARTING = threading.Lock()  # Dask's settings are the whole process's.
 
@@ -52,7 +53,7 @@ def local_cluster(workers: int) -> Iterator[Any]:
         for handler in logging.getLogger("distributed").handlers:
             handler.addFilter(only_critical := lambda record: record.levelno >= logging.CRITICAL)
             stack.callback(handler.removeFilter, only_critical)
-        with _STARTING, dask.config.set(LOCAL_SETTINGS), _restoring("PYTHONHASHSEED"):
+        with _STARTING, dask.config.set(LOCAL_SETTINGS), _restoring(SET_BY_DASK):
             try:
                 cluster = distributed.LocalCluster(
                     n_workers=count,
@@ -77,15 +78,15 @@ def local_cluster(workers: int) -> Iterator[Any]:
 
 
 @contextmanager
-def _restoring(variable: str) -> Iterator[None]:
-    """Put back one variable of the environment, which Dask sets for its workers to inherit."""
-    before = os.environ.get(variable)
+def _restoring(variables: tuple[str, ...]) -> Iterator[None]:
+    """Put back some variables of the environment. The others may have been set meanwhile, by another thread."""
+    before = {name: os.environ[name] for name in variables if name in os.environ}
     try:
         yield
     finally:
-        os.environ.pop(variable, None)
-        if before is not None:
-            os.environ[variable] = before
+        for name in variables:
+            os.environ.pop(name, None)
+        os.environ.update(before)
 
 
 @contextmanager
