@@ -18,6 +18,7 @@ from ..grids.grid import Grid, GridSettings, sources_to_try
 from ..grids.prediction import each_grid
 from ..predict.closed_loop import WORST_CHANGE, loop_settings, predict_by_loop, predict_on_section
 from ..predict.mwd import mwd_with_floor_search
+from ..predict.srme import PADDING as SRME_PADDING
 from ..predict.srme import Amplitudes, srme_on_grid
 from ..signal.spectra import band
 from ..subtract.evidence import has_multiples
@@ -115,7 +116,7 @@ def clean(
     horizon = None if protect is None else as_horizon(protect)
     sources_to_try(source)
     radon, strength = switch("radon", radon), one_of("strength", strength, STRENGTHS)
-    settings = GridSettings(water_velocity, max_frequency, padding=1.0)  # SRME doubles traveltimes.
+    settings = GridSettings(water_velocity, max_frequency, padding=SRME_PADDING)
 
     def below_horizon(multiples: Traces) -> Array:
         if horizon is None or not multiples.data.any():

@@ -91,21 +91,20 @@ def clean_shot(
         shot.match([mwd, model], locally=steps.matches_locally, is_deep=steps.is_deep)
 
     # On the shots of a line, the primaries of dipping beds are not flat after NMO.
-    suits_radon = steps.is_lone and len(gather) >= FEWEST_TRACES
-    own_picks = shot.picked().picks if suits_radon and steps.given_picks is None else None
-    if suits_radon and steps.wants_radon:
-        picks = (
-            own_picks
-            if steps.given_picks is None
-            else velocity_function(shot.record, steps.given_picks, floor_time=floor_time)
-        )
-        assert picks is not None
+    if not steps.is_lone or len(gather) < FEWEST_TRACES:
+        return gather.with_data(shot.multiples(), {"picks": None, "used_moveout": False})
+
+    if steps.given_picks is None:
+        picks = own_picks = shot.picked().picks
+    else:
+        picks, own_picks = velocity_function(shot.record, steps.given_picks, floor_time=floor_time), None
+    if steps.wants_radon:
         # In shallow water peg-legs lie on every primary, so there too only what is slight may go.
         slow_events = shot.slow_events(picks, is_model_poor=steps.is_deep and not steps.uses_loop)
         if steps.given_picks is not None and not force:
             _check_velocities(shot, picks, slow_events)
         shot.remove(slow_events)
-    return gather.with_data(shot.multiples(), {"picks": own_picks, "used_moveout": suits_radon and steps.wants_radon})
+    return gather.with_data(shot.multiples(), {"picks": own_picks, "used_moveout": steps.wants_radon})
 
 
 class Shot:

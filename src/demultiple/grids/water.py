@@ -17,7 +17,7 @@ from ..core.parallel import kernel
 from ..signal.spectra import phasors
 from ..survey.mutes import floor_window
 from .gather import GatherGrid
-from .grid import Grid
+from .grid import Grid, Weights
 from .interpolate import Rows
 from .line import LineGrid
 from .wavefield import PADDING, Bands, FlatField, StationField, convolve
@@ -48,11 +48,15 @@ class WaterEvents:
 
     def record_and_floor(self, gain: Array, *, longer: float = 0.0) -> list[Array]:
         """Return the spectra of the gained record without its direct wave, and of its sea-floor primary alone."""
+        return self.record_and_part(gain, lambda pairs: self.floor_window(pairs, longer))
+
+    def record_and_part(self, gain: Array, window: Weights) -> list[Array]:
+        """Return the spectra of the gained record without its direct wave, and of its part within a `window`."""
 
         def muted_gain(pairs: Rows) -> Array:
             return self.without_direct_wave(pairs) * gain
 
-        return self.grid.spectra(muted_gain, lambda pairs: muted_gain(pairs) * self.floor_window(pairs, longer))
+        return self.grid.spectra(muted_gain, lambda pairs: muted_gain(pairs) * window(pairs))
 
     def misfit_weights(self, pairs: Array, samples: Array) -> Array:
         """Return weights (pair, time) that give these samples an L1 norm of 1.

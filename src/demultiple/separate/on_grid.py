@@ -96,11 +96,8 @@ class GridDeconvolution:
         self._d, self._h = self._d_and_h()
 
     def fit(self) -> Fit:
-        system, pairs, sampling = (
-            TapSystem(self.g, self._d, self._h, self._options),
-            self.g.legs.fit_pairs,
-            self.grid.sampling,
-        )
+        system = TapSystem(self.g, self._d, self._h, self._options)
+        pairs, sampling = self.g.legs.fit_pairs, self.grid.sampling
         record = self._record(pairs)
         weights = self._weights(record)
         if self._options.design_window:
@@ -147,11 +144,7 @@ class GridDeconvolution:
         # The mute tapers off over a period outside the interval, so as not to cut through a wavelet.
         inside = np.minimum(sampling.times - shape.constant_gap, shape.constant_gap + length - sampling.times)
         interval = ramp(inside / sampling.period + 1)
-
-        def muted_gain(pairs: Rows) -> Array:
-            return self._events.without_direct_wave(pairs) * self._gain
-
-        return self.grid.spectra(muted_gain, lambda pairs: muted_gain(pairs) * interval)
+        return self._events.record_and_part(self._gain, lambda pairs: interval)
 
     def _weights(self, record: Array) -> Array:
         """Return each sample's weight: none in a mute or at the very end, where predictions lack their future."""
@@ -255,10 +248,8 @@ class TapSystem:
             if filters is None:
                 field = d.at(sources)
             else:
-                h, g = (
-                    grid.extended_field(self._h[frequencies]),
-                    self._g.field(filters, self.sampling.omega[frequencies]),
-                )
+                h = grid.extended_field(self._h[frequencies])
+                g = self._g.field(filters, self.sampling.omega[frequencies])
                 field = corrected(d, h, g, sources, self._options)
             self._values[frequencies] = self._legs.fit_values(field)
 
